@@ -1,0 +1,1 @@
+"""What runs on any pricer: curves, yield files, instruments, lattices, calibration and scenarios."""

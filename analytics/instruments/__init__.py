@@ -1,0 +1,1 @@
+"""Bonds, caps, swaptions and hedges."""

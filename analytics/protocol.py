@@ -1,0 +1,168 @@
+"""What every generated module offers, and so all that analytics may rely on.
+
+Times are in the model's unit: whole periods if it is discrete, years if it is continuous. Rates are per unit of
+time, continuously compounded. Methods take the state by keyword, default to `initial`, broadcast as NumPy does and
+return a float for scalar input. `t` is the valuation date, counted from today; it matters only on a fitted curve.
+`tau`, `expiry` and `maturity` all count from `t`. Input outside the domain raises `ValueError`.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Values = Any
+"""A float for scalar input, otherwise an array of the broadcast shape."""
+Measure = Literal["real-world", "risk-neutral"]
+"""The real-world measure is the one that the spec's equations are written in."""
+
+
+class DiscountCurve(Protocol):
+    """Today's curve, in the model's unit of time. Both methods take arrays."""
+
+    def discount(self, tau: Any, /) -> Values: ...
+    def forward(self, tau: Any, /) -> Values: ...
+
+
+class Model(Protocol):
+    """A generated model. One that is not `affine` has dynamics alone, and its closed forms raise `ValueError`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def time(self) -> str:
+        """`"discrete"` or `"continuous"`."""
+
+    @property
+    def period(self) -> float:
+        """Years in one unit of time; 1 in continuous time."""
+
+    @property
+    def affine(self) -> bool: ...
+    @property
+    def gaussian(self) -> bool:
+        """Whether the model is affine and its state normal under the risk-neutral measure."""
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a continuous-time state can jump."""
+
+    @property
+    def needs_curve(self) -> bool:
+        """True of forward-rate models, whose volatilities and variances need no curve but whose prices do."""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The state's keywords, in the order of every state axis."""
+
+    @property
+    def shocks(self) -> tuple[str, ...]:
+        """The names along every shock axis: a discrete model's shocks, or the Brownian motions."""
+
+    @property
+    def domains(self) -> Mapping[str, tuple[float, float, bool, bool]]:
+        """Each parameter's `(low, high, low is included, high is included)`, by keyword."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Each parameter's value, by keyword, in the order of every parameter axis."""
+
+    @property
+    def initial(self) -> dict[str, float]:
+        """Today's state."""
+
+    @property
+    def state_bounds(self) -> dict[str, tuple[float, float]]:
+        """Each state's `(low, high)`. Conditions that join several states are checked by the methods instead."""
+
+    @property
+    def curve(self) -> float | DiscountCurve | None:
+        """The curve that the model is fitted to, as it was given."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other parameters or another `curve`."""
+
+    def short_rate(self, *, t: ArrayLike = 0, **state: Any) -> Values:
+        """The riskless rate, with the shift that fits the curve."""
+
+    # Continuous time only.
+
+    def drift(self, *, measure: Measure = "real-world", **state: Any) -> Array:
+        """The `dt` coefficient of each state equation (last axis: states), jumps apart."""
+
+    def volatility(self, **state: Any) -> Array:
+        """The loadings of the state on *independent* Brownian motions (last axes: states, shocks)."""
+
+    def to_unit_volatility(self, x: ArrayLike) -> Values:
+        """For a one-factor diffusion: an increasing function of the state, with volatility 1."""
+
+    def from_unit_volatility(self, y: ArrayLike) -> Values:
+        """Its inverse. Beyond the function's range it gives the state's bound on that side."""
+
+    # Affine models only.
+
+    def coefficients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Values, Array]:
+        """`(A, B)` with `-log P = A + B @ state`; `A` holds the fit to the curve."""
+
+    def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, **state: Any) -> Values: ...
+    def spot(self, tau: ArrayLike, *, t: ArrayLike = 0, **state: Any) -> Values: ...
+    def forward(self, tau: ArrayLike, *, t: ArrayLike = 0, **state: Any) -> Values: ...
+    def forward_volatility(self, tau: ArrayLike, **state: Any) -> Array: ...
+    def forward_drift(self, tau: ArrayLike, **state: Any) -> Values: ...
+    def option_variance(self, expiry: ArrayLike, maturity: ArrayLike, **state: Any) -> Values: ...
+    def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, **state: Any) -> Values: ...
+    def zero_option(
+        self,
+        expiry: ArrayLike,
+        maturity: ArrayLike,
+        strike: ArrayLike,
+        kind: str = "call",
+        *,
+        t: ArrayLike = 0,
+        **state: Any,
+    ) -> Values: ...
+    def transform(self, expiry: float, loading: ArrayLike, *, t: float = 0, **state: Any) -> Values:
+        """The log of today's price of `exp(-loading @ state)` paid at `expiry`.
+
+        `loading` may be complex, with states along its last axis. The imaginary part is continuous, not wrapped.
+        """
+
+    def transition(
+        self, horizon: float, *, measure: Measure = "real-world", integral: bool = False
+    ) -> tuple[Array, Array, Array, Array]:
+        """`(c, M, V0, V1)`: from state `x`, the state at `horizon` has mean `c + M @ x`, covariance `V0 + V1 @ x`.
+
+        With `integral`, the future vector gains a last entry: the short rate accumulated over the horizon, without
+        the shift that fits a curve. `x` stays as long as `states`.
+        """
+
+    def moments(self, horizon: float = np.inf, *, measure: Measure = "real-world", **state: Any) -> tuple[Array, Array]:
+        """Mean and covariance of the state at `horizon`; by default the stationary ones, if there are any."""
+
+    def coefficient_gradients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Array, Array]:
+        """Derivatives of `coefficients` with respect to `parameters`, along a new last axis."""
+
+    def transition_gradients(
+        self, horizon: float, *, measure: Measure = "real-world"
+    ) -> tuple[Array, Array, Array, Array]:
+        """Derivatives of `transition` with respect to `parameters`, along a new last axis."""
+
+    def discount_gradient(self, tau: ArrayLike, *, t: ArrayLike = 0, **state: Any) -> dict[str, Values]:
+        """Derivatives of `discount` by keyword, for each state and parameter.
+
+        A state left to its default moves with the parameters that define it; one that is passed is held fixed.
+        """
+
+    def zero_option_gradient(
+        self,
+        expiry: ArrayLike,
+        maturity: ArrayLike,
+        strike: ArrayLike,
+        kind: str = "call",
+        *,
+        t: ArrayLike = 0,
+        **state: Any,
+    ) -> dict[str, Values]:
+        """Derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""

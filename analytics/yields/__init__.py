@@ -1,0 +1,1 @@
+"""Yield files and their statistics."""

@@ -1,0 +1,5 @@
+"""The `affinery` command."""
+
+from .app import main
+
+__all__ = ["main"]

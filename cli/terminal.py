@@ -1,0 +1,80 @@
+"""Terminal output: results on standard output, progress and complaints on standard error."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import StrEnum
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not a result. Control characters from a file never reach the terminal."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def complain(message: str) -> None:
+    note(f"error: {message}")
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield `advance(units)`. A terminal gets a bar; a log gets a line at each tenth of the way."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+            task = bar.add_task(escape(label), total=total)
+            yield lambda units: bar.advance(task, units)
+        return
+    done = 0
+
+    def advance(units: int) -> None:
+        nonlocal done
+        before, done = done, done + units
+        if 10 * done // max(total, 1) > 10 * before // max(total, 1):
+            note(f"{label}: {done:,} of {total:,}")
+
+    yield advance
+
+
+def show(rows: Sequence[Mapping[str, object]], format: Format = Format.table, digits: int = 10) -> None:
+    """Print records that share their keys. CSV and JSON keep every digit."""
+    header = list(rows[0]) if rows else []
+    if format is Format.json:
+        print(json.dumps([{key: _finite(cell) for key, cell in row.items()} for row in rows], indent=2))
+    elif format is Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows([_inert(cell) for cell in line] for line in [header, *(row.values() for row in rows)])
+    else:
+        lines = [header, *([_cell(cell, digits) for cell in row.values()] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        align = [str.ljust if all(isinstance(row[key], str) for row in rows) else str.rjust for key in header]
+        for line in lines:
+            print("  ".join(pad(cell, width) for pad, cell, width in zip(align, line, widths, strict=True)).rstrip())
+
+
+def _finite(cell: object) -> object:
+    return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+
+def _cell(cell: object, digits: int) -> str:
+    return "" if cell is None else f"{cell:.{digits}g}" if isinstance(cell, float) else printable(str(cell))
+
+
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell

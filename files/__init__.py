@@ -1,0 +1,3 @@
+"""Reading files as people save them, and writing them whole or not at all. Internal to Affinery."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""The shipped pricers. `affinery build` writes every other file in this folder."""
