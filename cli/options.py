@@ -1,0 +1,144 @@
+"""The options that commands share, and the functions that turn them into a model, a state and numbers."""
+
+import math
+import pkgutil
+import re
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import generated
+from ..files.parameters import ParameterFile, as_keyword, plain, read_parameters, require_known
+
+if TYPE_CHECKING:
+    from ..analytics.protocol import DiscountCurve, Model
+
+MOST_NUMBERS = 100_000
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A shipped model's name, a spec (.toml) or a generated module (.py).")
+]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter; overrides --params.")
+]
+ParamsOption = Annotated[
+    Path | None, typer.Option("--params", metavar="FILE", help="A parameter file, as `calibrate --out` writes it.")
+]
+CurveOption = Annotated[
+    str | None,
+    typer.Option(
+        "--curve",
+        metavar="RATE|FILE",
+        help="Fit the model to a curve: a flat annual rate, continuously compounded (0.03), or a file.",
+    ),
+]
+StateOption = Annotated[
+    list[str] | None, typer.Option("--state", metavar="NAME=VALUE", help="Set today's state; overrides --params.")
+]
+
+
+def parse_number(text: str, option: str) -> float:
+    """A finite decimal, fraction (`1/12`) or percentage (`3%`). `option` names the place in an error."""
+    body = plain(text).strip()
+    top, slash, bottom = body.removesuffix("%").partition("/")
+    try:
+        value = float(top) / (float(bottom) if slash else 1) / (100 if body.endswith("%") else 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        hint = "; write decimals with a point" if re.fullmatch(r"-?\d+,\d+%?", body) else ""
+        raise ValueError(f"{option}: {text!r} is not a finite number{hint}")
+    return value
+
+
+def parse_numbers(text: str, option: str) -> list[float]:
+    """Numbers between commas or spaces. `FIRST:LAST` and `FIRST:LAST:STEP` are ranges that include both ends."""
+    numbers: list[float] = []
+    for item in plain(text).replace(",", " ").split():
+        first, *rest = (parse_number(part, option) for part in item.split(":"))
+        last, step = (*rest, 1.0)[:2] if rest else (first, 1.0)
+        if len(rest) > 2 or step <= 0 or last < first:
+            raise ValueError(f"{option}: {item!r} is not a rising range, FIRST:LAST or FIRST:LAST:STEP")
+        steps = (last - first) / step + 1e-9
+        if len(numbers) + steps >= MOST_NUMBERS:
+            raise ValueError(f"{option}: takes at most {MOST_NUMBERS:,} numbers")
+        numbers += [first, *(float(f"{first + index * step:.15g}") for index in range(1, int(steps) + 1))]
+    if not numbers:
+        raise ValueError(f"{option}: needs at least one number")
+    return numbers
+
+
+def parse_assignments(items: Sequence[str] | None, option: str) -> dict[str, float]:
+    """Values by keyword from `NAME=VALUE` items; one item may hold several, between commas. The last one wins."""
+    values = {}
+    for item in items or ():
+        for assignment in re.split(r",(?=[^,=]*=)", item):
+            name, equals, value = (part.strip() for part in assignment.partition("="))
+            if not (name and equals):
+                raise ValueError(f"{option}: write NAME=VALUE, not {assignment!r}")
+            values[as_keyword(name)] = parse_number(value, f"{option} {name}")
+    return values
+
+
+def load_module(model: str) -> ModuleType:
+    """The pricer that MODEL stands for. Only a spec needs the compiler, and so SymPy."""
+    suffix = Path(model).suffix.lower()
+    if suffix == ".toml":
+        from ..codegen import load
+
+        return load(model)
+    if suffix == ".py":
+        from ..files.modules import import_file
+
+        return import_file(model)
+    if Path(model).name != model or suffix:
+        raise ValueError(f"{model}: a model's path must end in .toml (a spec) or .py (a generated module)")
+    require_known(
+        [model], [entry.name for entry in pkgutil.iter_modules(generated.__path__)], "no shipped model is called"
+    )
+    return import_module(f"{generated.__name__}.{model}")
+
+
+def load_model(
+    model: str, settings: Sequence[str] | None = None, params: Path | None = None, curve: str | None = None
+) -> "Model":
+    """The model that MODEL, `--set`, `--params` and `--curve` describe together."""
+    default: Model = load_module(model).Model()
+    changes = parse_assignments(settings, "--set")
+    for name in changes.keys() & set(default.states) - default.parameters.keys():
+        raise ValueError(f"--set: {name} is a state of {default.name}, not a parameter; use --state {name}=VALUE")
+    require_known(changes, default.parameters, f"--set: {default.name} has no parameter")
+    fitted = {} if curve is None else {"curve": load_curve(curve, default)}
+    return default.replace(**{**_saved(default, params).parameters, **changes, **fitted})
+
+
+def load_state(model: "Model", state: Sequence[str] | None = None, params: Path | None = None) -> dict[str, float]:
+    """The states that `--state` and `--params` give, by keyword. One that is left out keeps the model's default."""
+    changes = parse_assignments(state, "--state")
+    require_known(changes, model.states, f"--state: {model.name} has no state")
+    return {**_saved(model, params).state, **changes}
+
+
+def load_curve(curve: str, model: "Model") -> "float | DiscountCurve":
+    """What `--curve` stands for, in the model's unit of time."""
+    if Path(curve).exists() or not re.fullmatch(r"[-+.,/%\d\seE]+", plain(curve)):
+        from ..analytics.yields import read_curve
+
+        read = read_curve(curve)
+        return read.in_periods(model.period) if model.time == "discrete" else read
+    rate = parse_number(curve, "--curve")
+    if abs(rate) >= 1 and "%" not in curve:
+        raise ValueError(f"--curve: a rate is a decimal; for {rate:g} percent write {rate / 100:g} or {rate:g}%")
+    return rate * model.period
+
+
+def _saved(model: "Model", params: Path | None) -> ParameterFile:
+    if params is None:
+        return ParameterFile(None, {})
+    saved = read_parameters(params)
+    saved.check(params, model.name, model.parameters, model.states)
+    return saved

@@ -1,0 +1,153 @@
+"""The parameter file: what `calibrate` writes, and what `price`, `simulate` and `build` read.
+
+version = 1
+model = "vasicek"
+
+[parameters]
+kappa = 0.21
+lambda = -0.3
+
+[state]            # optional: today's state
+r = 0.031
+
+[fit]              # optional: a record for people, which no command acts on
+method = "panel"
+"""
+
+import json
+import keyword
+import math
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+from .atomic import write_text
+from .decoding import read_text
+
+VERSION = 1
+LIMIT = 1_000_000
+"""The largest file that is read, in bytes."""
+
+_TYPESET = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2013", "-") | dict.fromkeys("\u00a0\u2009\u202f", " "))
+_QUOTED = re.compile(r'''("""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)''', re.DOTALL)
+
+
+@dataclass(frozen=True)
+class ParameterFile:
+    """Parameters and state by keyword (`lambda_`, not `lambda`), in the model's own units."""
+
+    model: str | None
+    parameters: Mapping[str, float]
+    state: Mapping[str, float] = field(default_factory=dict)
+    fit: Mapping[str, Any] = field(default_factory=dict)
+
+    def check(self, source: object, model: str, parameters: Collection[str], states: Collection[str]) -> None:
+        """Raise `ValueError` unless the file, read from `source`, suits a model with this name and these keywords."""
+        # Models share names such as `sigma` that differ in meaning, so the names alone prove nothing.
+        if self.model not in (None, model):
+            raise ValueError(
+                f"{source}: holds parameters of {self.model!r}, not of {model!r}; "
+                "to use them all the same, delete its `model` line"
+            )
+        require_known(self.parameters, parameters, f"{source}: {model} has no parameter")
+        require_known(self.state, states, f"{source}: {model} has no state")
+
+
+def as_keyword(name: str) -> str:
+    """A spec's name as a model takes it: `lambda` becomes `lambda_`."""
+    return f"{name}_" if keyword.iskeyword(name) else name
+
+
+def as_written(name: str) -> str:
+    """A keyword as its spec writes it: `lambda_` becomes `lambda`."""
+    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+
+
+def plain(text: str) -> str:
+    """Replace the minus signs and spaces that come with numbers copied from a paper."""
+    return text.translate(_TYPESET)
+
+
+def require_known(names: Collection[str], known: Collection[str], complaint: str) -> None:
+    """Raise `ValueError`, with `complaint` and a spelling suggestion, at the first name that is not known."""
+    for name in names:
+        if name not in known:
+            choices = [as_written(choice) for choice in known]
+            close = get_close_matches(name[:100], choices, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the choices are: {', '.join(choices) or 'none'}"
+            raise ValueError(f"{complaint} {as_written(name)!r}; {hint}")
+
+
+def read_parameters(path: str | os.PathLike[str]) -> ParameterFile:
+    """Read a parameter file. Anything wrong with it raises `ValueError`, with the place and the cause."""
+    pieces = _QUOTED.split(read_text(path, LIMIT))
+    pieces[::2] = map(plain, pieces[::2])
+    try:
+        table = tomllib.loads("".join(pieces))
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path}: is not valid TOML: {error}") from None
+    version = table.get("version", 1)
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{path}: `version` must be a whole number from 1, not {version!r}")
+    if version > VERSION:
+        raise ValueError(f"{path}: has version {version}, and this Affinery reads up to {VERSION}; upgrade it")
+    if "parameters" not in table:
+        raise ValueError(f"{path}: has no [parameters] table")
+    if "kernel" in table:
+        raise ValueError(f"{path}: is a model's spec, not a parameter file")
+    require_known(table, ("version", "model", "parameters", "state", "fit"), f"{path}: unknown key")
+    if not isinstance(table.get("model", ""), str):
+        raise ValueError(f"{path}: `model` must be a name in quotes")
+    for section in ("parameters", "state", "fit"):
+        if not isinstance(table.setdefault(section, {}), dict):
+            raise ValueError(f"{path}: `{section}` must be a table, written [{section}]")
+    parameters, state = (_numbers(table[section], f"{path}: [{section}]") for section in ("parameters", "state"))
+    return ParameterFile(table.get("model"), parameters, state, table["fit"])
+
+
+def write_parameters(path: str | os.PathLike[str], contents: ParameterFile) -> None:
+    """Write a parameter file atomically. Numbers keep every digit."""
+    table: dict[str, Any] = {"version": VERSION} | ({"model": contents.model} if contents.model else {})
+    table["parameters"] = {as_written(name): value for name, value in contents.parameters.items()}
+    if contents.state:
+        table["state"] = {as_written(name): value for name, value in contents.state.items()}
+    if contents.fit:
+        table["fit"] = contents.fit
+    write_text(path, "\n".join(_lines(table, "")) + "\n")
+
+
+def _numbers(table: Mapping[str, Any], place: str) -> dict[str, float]:
+    numbers: dict[str, float] = {}
+    for name, value in table.items():
+        if type(value) not in (int, float) or not abs(value) < 1e308:
+            raise ValueError(f"{place} {name} must be a finite number, not {value!r:.60}")
+        if as_keyword(name) in numbers:
+            raise ValueError(f"{place} gives {as_written(name)} twice")
+        numbers[as_keyword(name)] = float(value)
+    return numbers
+
+
+def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    keys = {key: key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _literal(key) for key in table}
+    for key, value in table.items():
+        if not isinstance(value, Mapping):
+            yield f"{keys[key]} = {_literal(value)}"
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield f"\n[{prefix}{keys[key]}]"
+            yield from _lines(value, f"{prefix}{keys[key]}.")
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, bool | int):
+        return json.dumps(value)
+    if isinstance(value, float):
+        return "nan" if math.isnan(value) else repr(float(value))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
+    # JSON's escapes are TOML's, but for DEL and the lone surrogates that an undecodable file name brings.
+    return json.dumps(str(value).encode(errors="replace").decode(), ensure_ascii=False).replace("\x7f", "\\u007f")
