@@ -1,0 +1,334 @@
+"""Today's term structure, from whichever rates were quoted to whichever are wanted.
+
+A curve interpolates `-log P`, the forward rate's integral, through the origin and its nodes. Both interpolations
+are linear in the nodes' values, which lets one Newton iteration bootstrap either, for many dates at once.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .protocol import Array, Values
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+Compounding = str | int
+"""`"continuous"`, `"simple"`, a name in `FREQUENCIES`, or the number of times a year that interest is added."""
+
+FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+INTERPOLATIONS = ("log-linear", "cubic")
+MAX_CASH_FLOWS = 10_000_000
+"""The most cells in a table of par bonds by payment dates."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An immutable discount curve. Build one with a `from_...` constructor.
+
+    Times are in years from today and rates are decimals, which may be negative. `"log-linear"` interpolation has a
+    constant forward rate between nodes. `"cubic"` is a natural spline in `log P`, whose forward rate has a continuous
+    slope. Beyond the last node, both hold the forward rate at its last value. Methods broadcast, and return a float
+    for scalar input.
+
+    >>> curve = Curve.from_par_yields([1, 2, 5], [0.03, 0.035, 0.04])
+    >>> round(curve.discount(5), 6), round(curve.par_yield(5), 12)
+    (0.819323, 0.04)
+    """
+
+    times: tuple[float, ...]
+    """The nodes, positive and ascending."""
+    exponents: tuple[float, ...]
+    """`-log P` at the nodes, before `spread`."""
+    interpolation: str = "log-linear"
+    spread: tuple[tuple[float, float], ...] = ()
+    """The corners `(time, rate)` of a broken line, flat at both ends, that `shifted` has added to the zero rates."""
+
+    def __post_init__(self) -> None:
+        times, exponents = _points(self.times, self.exponents, "exponents")
+        _check_interpolation(self.interpolation)
+        object.__setattr__(self, "times", tuple(times.tolist()))
+        object.__setattr__(self, "exponents", tuple(exponents.tolist()))
+
+    @classmethod
+    def from_discount_factors(cls, times: ArrayLike, factors: ArrayLike, *, interpolation: str = "log-linear") -> Self:
+        """From the prices of zeros with face 1. The list may start with today's, which is 1."""
+        times, factors = _points(times, factors, "discount factors", today=True)
+        _require(factors > 0, factors, "discount factors must be positive")
+        if times[0] == 0 and factors[0] != 1:
+            raise ValueError(f"the discount factor at time 0 must be 1, not {factors[0]:g}")
+        return cls(tuple(times[times > 0]), tuple(-np.log(factors[times > 0])), interpolation)
+
+    @classmethod
+    def from_zero_rates(
+        cls,
+        times: ArrayLike,
+        rates: ArrayLike,
+        *,
+        compounding: Compounding = "continuous",
+        interpolation: str = "log-linear",
+    ) -> Self:
+        """From the yields of zeros. A yield at time 0 prices nothing, and is left out."""
+        times, rates = _points(times, rates, "zero rates", today=True)
+        exponents = times * to_continuous(rates, times, compounding)
+        return cls(tuple(times[times > 0]), tuple(exponents[times > 0]), interpolation)
+
+    @classmethod
+    def from_forward_rates(
+        cls,
+        times: ArrayLike,
+        rates: ArrayLike,
+        *,
+        compounding: Compounding = "continuous",
+        interpolation: str = "log-linear",
+    ) -> Self:
+        """From the forward rates of the periods that *end* at `times`. The first period starts today."""
+        times, rates = _points(times, rates, "forward rates")
+        lengths = np.diff(times, prepend=0)
+        return cls(tuple(times), tuple(np.cumsum(lengths * to_continuous(rates, lengths, compounding))), interpolation)
+
+    @classmethod
+    def from_par_yields(
+        cls, times: ArrayLike, yields: ArrayLike, *, frequency: int = 2, interpolation: str = "log-linear"
+    ) -> Self:
+        """Bootstrap the curve on which bonds with these coupon rates, paid `frequency` times a year, are all worth 1.
+
+        Coupon dates count back from maturity, and a short first period earns its share of a coupon. So a maturity
+        within one period is a bill with simple interest.
+        """
+        times, yields = _points(times, yields, "par yields")
+        exponents = bootstrap(times, yields[None], frequency, interpolation)[0]
+        _require(~np.isnan(exponents), times, "no positive discount factor prices the par bond", "at maturity")
+        return cls(tuple(times), tuple(exponents), interpolation)
+
+    def discount(self, tau: ArrayLike) -> Values:
+        """The price of a zero with face 1."""
+        return _plain(np.exp(-self._exponent(_horizon(tau, "tau"))))
+
+    def spot(self, tau: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
+        """The yield of a zero; at 0, its limit."""
+        return self.forward_rate(0, _horizon(tau, "tau"), compounding=compounding)
+
+    def forward(self, tau: ArrayLike) -> Values:
+        """The instantaneous forward rate. Where it jumps, this is the value just after `tau`."""
+        tau = _horizon(tau, "tau")
+        rate = self._interpolant(tau, 1)
+        if self.spread:
+            keys, sizes = np.transpose(self.spread)
+            slopes = np.concatenate([[0], np.diff(sizes) / np.diff(keys), [0]])
+            rate = rate + np.interp(tau, keys, sizes) + tau * slopes[np.searchsorted(keys, tau, side="right")]
+        return _plain(rate)
+
+    def forward_rate(self, start: ArrayLike, end: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
+        """The rate agreed today for a loan from `start` to `end`."""
+        start, end = _horizon(start, "start"), _horizon(end, "end")
+        length = end - start
+        _require(length >= 0, length, "end must not come before start", "but end - start is")
+        average = (self._exponent(end) - self._exponent(start)) / np.where(length > 0, length, 1)
+        return _plain(from_continuous(np.where(length > 0, average, self.forward(start)), length, compounding))
+
+    def par_yield(self, tau: ArrayLike, *, frequency: int = 2) -> Values:
+        """The coupon rate at which a bond is worth 1, with the conventions of `from_par_yields`."""
+        tau = _horizon(tau, "tau")
+        dates, accruals = _coupons(tau, frequency)
+        annuity = np.sum(accruals * self.discount(dates), axis=-1)
+        coupon = -np.expm1(-self._exponent(tau)) / np.where(tau > 0, annuity, 1)
+        return _plain(np.where(tau > 0, coupon, self.forward(0)))
+
+    def in_periods(self, period: float) -> Self:
+        """The same prices for a discrete model, with time in periods of `period` years and rates per period."""
+        if not 0 < period < np.inf:
+            raise ValueError(f"period must be a positive number of years, not {period}")
+        return replace(
+            self,
+            times=tuple(_snap(np.divide(self.times, period))),
+            spread=tuple((float(_snap(np.divide(key, period))), size * period) for key, size in self.spread),
+        )
+
+    def shifted(self, size: float, key: float | None = None, keys: ArrayLike | None = None) -> Self:
+        """A curve whose continuously compounded zero rates are higher by `size`: everywhere, or around `key`.
+
+        A key-rate shift is a tent that peaks at `key` and falls to nothing at its neighbours among `keys` (by default
+        the nodes). The first and last tents stay flat outwards, so that all together make the parallel shift.
+        """
+        if not np.isfinite(size):
+            raise ValueError(f"size must be finite, not {size}")
+        if key is None:
+            if keys is not None:
+                raise ValueError("keys were given without the key to shift")
+            corners, sizes = np.zeros(1), np.full(1, float(size))
+        else:
+            keys = self.times if keys is None else keys
+            corners, _ = _points(keys, keys, "keys", today=True)
+            nearest = np.argmin(np.abs(corners - key))
+            if not np.isclose(corners[nearest], key, rtol=1e-9, atol=0):
+                raise ValueError(f"key {key:g} is not among the keys {', '.join(f'{time:g}' for time in corners)}")
+            sizes = np.where(corners == corners[nearest], float(size), 0.0)
+        if self.spread:
+            earlier, earlier_sizes = np.transpose(self.spread)
+            both = np.union1d(corners, earlier)
+            corners, sizes = both, np.interp(both, corners, sizes) + np.interp(both, earlier, earlier_sizes)
+        return replace(self, spread=tuple(zip(corners.tolist(), sizes.tolist(), strict=True)))
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        # The cached interpolant stays out of a pickle, which then does not depend on SciPy's version.
+        return type(self), (self.times, self.exponents, self.interpolation, self.spread)
+
+    @cached_property
+    def _interpolant(self) -> "PPoly[np.float64]":
+        return _interpolate(np.array(self.times), np.array(self.exponents), self.interpolation)
+
+    def _exponent(self, tau: Array) -> Array:
+        exponent: Array = self._interpolant(tau)
+        if self.spread:
+            keys, sizes = np.transpose(self.spread)
+            exponent = exponent + tau * np.interp(tau, keys, sizes)
+        return exponent
+
+
+def to_continuous(rates: Array, lengths: Array, compounding: Compounding) -> Array:
+    """Continuously compounded equivalents of rates on loans of the given `lengths`. NaN stays NaN."""
+    step = _compounding_step(lengths, compounding)
+    interest = rates * step
+    _require(~(interest <= -1), rates, f"with {compounding} compounding, a rate must lose less than the principal")
+    return np.where(step > 0, np.log1p(interest) / np.where(step > 0, step, 1), rates)
+
+
+def from_continuous(rates: Array, lengths: Array, compounding: Compounding) -> Array:
+    """The inverse of `to_continuous`."""
+    step = _compounding_step(lengths, compounding)
+    return np.where(step > 0, np.expm1(rates * step) / np.where(step > 0, step, 1), rates)
+
+
+def bootstrap(times: Array, yields: Array, frequency: int, interpolation: str) -> Array:
+    """`-log P` at `times` for each row of par `yields`; NaN at the maturities of a row that cannot be priced."""
+    _check_interpolation(interpolation)
+    schedule, shares = _coupons(times, frequency)
+    dates, place = np.unique(schedule, return_inverse=True)
+    if dates.size * times.size > MAX_CASH_FLOWS:
+        raise ValueError(f"{times.size:,} par bonds on {dates.size:,} payment dates are too many to bootstrap")
+    accruals = np.zeros((times.size, dates.size))
+    np.add.at(accruals, (np.arange(times.size)[:, None], place.reshape(schedule.shape)), shares)
+    weights = _interpolate(times, np.eye(times.size), interpolation)(dates)
+    rows = max(1, 250_000 // accruals.size)  # so that a block's Jacobians stay in cache
+    blocks = [yields[start : start + rows] for start in range(0, len(yields), rows)]
+    return np.concatenate([_solve_par(block, times, accruals, weights) for block in blocks])
+
+
+def _solve_par(coupons: Array, times: Array, accruals: Array, weights: Array) -> Array:
+    """Newton's method on `coupon * annuity + P = 1`, where `weights` take `-log P` from nodes to payment dates."""
+    exponents = times * np.log1p(np.clip(coupons, -0.5, None))
+    diagonal = np.arange(times.size)
+    for _ in range(60):
+        prices = np.exp(-np.clip(exponents @ weights.T, -300, 300))
+        principal = np.exp(-np.clip(exponents, -300, 300))
+        excess = coupons * (prices @ accruals.T) + np.expm1(-np.clip(exponents, -300, 300))
+        priced = np.abs(excess) <= 1e-13 * np.maximum(principal, 1)
+        slopes = coupons[:, :, None] * ((accruals * prices[:, None, :]) @ weights)
+        slopes[:, diagonal, diagonal] += principal
+        try:
+            step = np.linalg.solve(slopes, excess[:, :, None])[:, :, 0]
+        except np.linalg.LinAlgError:
+            break
+        exponents += np.clip(step, -2, 2)
+        if priced.all():  # the step just taken has removed the last of the error
+            break
+    return np.where(priced, exponents, np.nan)
+
+
+def _coupons(maturities: Array, frequency: int) -> tuple[Array, Array]:
+    """Each bond's coupon dates and the years that each coupon covers, along a new last axis padded with zeros."""
+    if not _is_count(frequency):
+        raise ValueError(f"frequency must be a whole number of coupons a year, not {frequency!r}")
+    count = np.ceil(np.max(maturities, initial=0) * frequency)
+    if count * maturities.size > MAX_CASH_FLOWS:
+        raise ValueError(f"the par bonds have more coupons than the limit of {MAX_CASH_FLOWS:,}")
+    dates = np.maximum(maturities[..., None] - np.arange(count) / frequency, 0)
+    return dates, np.minimum(dates, 1 / frequency)
+
+
+def _interpolate(times: Array, exponents: Array, interpolation: str) -> "PPoly[np.float64]":
+    """The piecewise polynomial through the origin and the nodes (first axis), with a straight last piece."""
+    from scipy.interpolate import CubicSpline, PPoly
+
+    x = np.concatenate([[0], times])
+    y = np.concatenate([np.zeros_like(exponents[:1]), exponents])
+    pieces = np.zeros((4 if interpolation == "cubic" else 2, *y.shape))
+    pieces[-1] = y
+    if interpolation == "cubic":
+        spline = CubicSpline(x, y, bc_type="natural")
+        pieces[:, :-1], pieces[-2, -1] = spline.c, spline(x[-1], 1)
+    else:
+        pieces[0, :-1] = (np.diff(y, axis=0).T / np.diff(x)).T
+        pieces[0, -1] = pieces[0, -2]
+    return PPoly(pieces, np.append(x, 2 * x[-1]))
+
+
+def _compounding_step(lengths: Array, compounding: Compounding) -> Array:
+    """The time between additions of interest."""
+    if compounding == "simple":
+        return lengths
+    if compounding == "continuous":
+        return np.zeros(())
+    frequency = FREQUENCIES.get(compounding) if isinstance(compounding, str) else compounding
+    if frequency is None or not _is_count(frequency):
+        names = ", ".join(["continuous", "simple", *FREQUENCIES])
+        raise ValueError(f"compounding must be {names} or a whole number of times a year, not {compounding!r}")
+    return np.array(1 / frequency)
+
+
+def _points(times: ArrayLike, values: ArrayLike, name: str, today: bool = False) -> tuple[Array, Array]:
+    """A curve's points as checked vectors. `today` lets the first time be 0."""
+    times, values = np.atleast_1d(_numbers(times, "times")), np.atleast_1d(_numbers(values, name))
+    if times.ndim != 1 or times.shape != values.shape:
+        raise ValueError(f"times and {name} must be lists of one length, not of shapes {times.shape}, {values.shape}")
+    _require(np.isfinite(times), times, "a curve's times must be finite")
+    _require(times >= 0 if today else times > 0, times, "a curve's times must be positive")
+    if not np.any(times > 0):
+        raise ValueError("a curve needs at least one point after time 0")
+    _require(np.diff(times) != 0, times[1:], "a curve's times must differ", "but it has a repeated time,")
+    _require(np.diff(times) > 0, times[1:], "a curve's times must be sorted in ascending order", "but fall to")
+    _require(np.isfinite(values), times, f"{name} must be finite", "unlike the one at time")
+    return times, values
+
+
+def _horizon(tau: ArrayLike, name: str) -> Array:
+    tau = _numbers(tau, name)
+    _require((tau >= 0) & (tau < np.inf), tau, f"{name} must be finite and not negative")
+    return tau
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers: {error}") from None
+
+
+def _require(valid: ArrayLike, values: Array, rule: str, link: str = "not") -> None:
+    """Raise with the `rule` and the first of `values` that breaks it."""
+    if not np.all(valid):
+        culprit = np.broadcast_to(values, np.shape(valid)).flat[np.argmin(valid)]
+        raise ValueError(f"{rule}, {link} {culprit:g}")
+
+
+def _check_interpolation(interpolation: str) -> None:
+    if interpolation not in INTERPOLATIONS:
+        raise ValueError(f"interpolation must be {' or '.join(INTERPOLATIONS)}, not {interpolation!r}")
+
+
+def _is_count(number: object) -> bool:
+    return isinstance(number, Integral) and not isinstance(number, bool) and int(number) > 0
+
+
+def _snap(periods: Array) -> Array:
+    """Remove the rounding error from what should be whole periods."""
+    return np.where(np.isclose(periods, np.round(periods), rtol=1e-14, atol=0), np.round(periods), periods)
+
+
+def _plain(values: Array) -> Values:
+    return float(values) if np.ndim(values) == 0 else values
