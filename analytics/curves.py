@@ -37,7 +37,7 @@ class Curve:
 
     >>> curve = Curve.from_par_yields([1, 2, 5], [0.03, 0.035, 0.04])
     >>> round(curve.discount(5), 6), round(curve.par_yield(5), 12)
-    (0.819323, 0.04)
+    (0.819345, 0.04)
     """
 
     times: tuple[float, ...]

@@ -1,0 +1,156 @@
+"""What kind of rate a series holds, and in which units: from the options, the file's words, or the numbers' size."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from .cells import fold, words
+from .layout import Series, Table
+from .options import CHOICES, remedy
+from .publishers import Family, decode, recognise_layout
+
+_SEMI = r"(?<!semi-)(?<!semi )(?<!semi_)"
+
+
+def _compounded(adjective: str) -> str:
+    return rf"{_SEMI}(?:{adjective})[-_ ](?:compound[a-z]*|comp|coupons?)|compound(?:ed|ing)\W{{1,3}}(?:{adjective})"
+
+
+# For each fact, tiers of wording. A later tier is heard only if the earlier ones are silent: a zero-coupon swap rate
+# is a zero rate.
+_WORDING = {
+    "rate_type": [
+        {
+            "zero": r"zeros?(?! (?:lower|bound))|zerocoupon|zero(?:rate|yield)s?|spot(?:rate)?s?|zcb?|nullkupon[a-z]*"
+            r"|kassazins[a-z]*|cupon cero|cupao zero|nulcoupon",
+            # In French and Portuguese, par is also a preposition.
+            "par": r"par(?![_ ](?:an|annee|maturite|echeance|jour|mois|date|pays|la|le|les|l)s?(?![a-z]))|par(?:yield|rate)s?"
+            r"|constant[-_ ]maturit(?:y|ies)|cmt|au pair",
+            "instantaneous": r"instantaneous[-_ ](?:[a-z]+ )?forwards?",
+            "discount": r"discount[-_ ]?(?:factor|function)s?|^(?:df|discount)$|(?:diskont|abzinsungs)faktor(?:en)?"
+            r"|facteurs? d.actualisation|factor(?:es)? de descuento|fattor[ei] di sconto",
+            "bill": r"bank discount|discount basis",
+        },
+        {"forward": r"forwards?(?![- ]looking)|forwardrates?|fwd|terminzins[a-z]*|taux a terme"},
+        {"par": r"swaps?|yields? to maturity|ytm|redemption yields?|coupon equivalent"},
+    ],
+    "compounding": [
+        {
+            "continuous": r"continuous(?:ly)?|stetige?[nr]?|(?:capitalisation|capitalizacion|capitalizzazione) continu[ea]",
+            "semiannual": r"semi[-_ ]?annual(?:ly)?|(?:bond|coupon)[-_ ]equivalent|investment basis|halbjahrlich[a-z]*",
+            "annual": rf"{_compounded('annual|annually|yearly')}|{_SEMI}annual (?:zero|spot|effective)|effective annual"
+            r"|\((?:annual|annually)\)|jahrliche[nr]? verzinsung|actuariels?",
+            "quarterly": _compounded("quarterly"),
+            "monthly": _compounded("monthly"),
+            "simple": rf"{_compounded('simple|simply')}|simple (?:interest|rates?)",
+        },
+        {"simple": r"libor|euribor"},
+    ],
+    "units": [
+        {
+            "percent": r"per ?cent(?:ages?)?|pct|pcpa|prozent|pour ?cent(?:age)?|por ?ciento|porcentaje|percentual[e]?"
+            r"|per ?cento|procent|[a-z]*(?<!\d)(?<!\d )%[a-z]*",
+            "bp": r"(?<!\d)(?<!\d )(?:bps?|basis[-_ ]?points?|basispunkten?|points de base|puntos basicos|punti base)",
+            "decimal": r"(?:in|as) decimals|decimal(?! (?:places?|points?|commas?|marks?|separators?|digits?))|dezimal"
+            r"|fractions?|\(decimals\)",
+        }
+    ],
+}
+_PATTERNS = {
+    fact: [{value: words(pattern) for value, pattern in tier.items()} for tier in tiers]
+    for fact, tiers in _WORDING.items()
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    value: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.reason})"
+
+
+class Evidence:
+    """Everything that a file says about its series, from the most particular to the most general."""
+
+    def __init__(self, table: Table, options: Mapping[str, object]) -> None:
+        self._options, self._source = options, table.sheet.source
+        name = table.sheet.path.stem
+        self._general = {"the title": table.title, "the notes": table.notes, "the file's name": name}
+        self._layout = recognise_layout(f"{table.title} {name}", [s.label for s in table.series if s.term])
+
+    def find(self, fact: str, series: Series) -> Finding | None:
+        """A field of `Family`, such as `rate_type`, for one series."""
+        if given := self._options.get(fact):
+            return Finding(str(given), "as given")
+        stated = self.in_heading(fact, series)
+        for where, text in self._general.items():
+            stated = stated or self._stated(fact, where, (text,))
+        return stated or _known(self._layout, fact, f"from {self._layout.name}" if self._layout else "")
+
+    def in_heading(self, fact: str, series: Series) -> Finding | None:
+        """What sets one series apart from the rest of its file."""
+        family = next((family for text in series.heading if (family := decode(text)[0])), None)
+        coded = _known(family, fact, "from the series code")
+        # A code fixes the kind of rate. Whoever rescales the numbers, though, keeps the code and adds the new units.
+        if coded and fact != "units":
+            return coded
+        return self._stated(fact, "the header", series.heading) or coded
+
+    def _stated(self, fact: str, where: str, texts: tuple[str, ...]) -> Finding | None:
+        values = sorted({value for text in texts for value in _mentioned(fact, text)})
+        if len(values) > 1:
+            raise ValueError(f"{self._source}: {where} could mean {' or '.join(values)}; {remedy(fact, values)}")
+        return Finding(values[0], f"from {where}") if values else None
+
+
+def judge_units(quotes: pd.DataFrame, source: str) -> Finding:
+    """The units of a panel of bare numbers, where only one choice makes them look like interest rates."""
+    values = quotes.to_numpy()
+    known = values[~np.isnan(values)]
+    low, high = known.min(), known.max()
+    if max(high, -low) > 1:
+        doubt = "percent or basis points" if np.median(np.abs(known)) > 30 or high > 200 or low < -10 else ""
+        if not doubt and (date := _rescaled_on(quotes)):
+            doubt = f"in one unit throughout, since they change about a hundredfold on {date}"
+    else:
+        # Rates near zero in percent are as small as decimals. Read as decimals they would be far below zero, or
+        # slope or move by many points, or all be whole percentages.
+        slope = (quotes.max(axis=1) - quotes.min(axis=1)).max()
+        moves = quotes.diff().abs()[quotes.index.to_series().diff() <= pd.Timedelta(days=7)].to_numpy()
+        moves = moves[~np.isnan(moves)]
+        restless = moves.size > 20 and moves.mean() > 0.004
+        coarse = known.size > 12 and np.allclose(known, known.round(2), rtol=0, atol=1e-12)
+        doubt = "percent or decimals" if low < -0.02 or high > 0.25 or slope > 0.065 or restless or coarse else ""
+    if doubt:
+        raise ValueError(
+            f"{source}: nothing shows whether rates from {low:g} to {high:g} are {doubt}; "
+            f"name the units in the header, or {remedy('units', CHOICES['units'])}"
+        )
+    return Finding("percent" if high > 0.25 or low < -1 else "decimal", "judged by the size of the numbers")
+
+
+def _rescaled_on(quotes: pd.DataFrame) -> str | None:
+    """The first date on which every rate is about a hundred times larger or smaller than on the date before."""
+    decades = np.log10(quotes.where(quotes > 0)).diff().abs()
+    jumps = (decades.min(axis=1) > 1.8) & (decades.max(axis=1) < 2.2)
+    return str(jumps.idxmax())[:10] if jumps.any() else None
+
+
+def _known(family: Family | None, fact: str, reason: str) -> Finding | None:
+    value = getattr(family, fact, None)
+    return Finding(value, reason) if value else None
+
+
+@lru_cache(maxsize=4096)
+def _mentioned(fact: str, text: str) -> tuple[str, ...]:
+    folded = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))
+    for tier in _PATTERNS.get(fact, []):
+        if values := tuple(value for value, pattern in tier.items() if pattern.search(folded)):
+            return values
+    return ()

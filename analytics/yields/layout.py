@@ -1,0 +1,312 @@
+"""From a sheet to its series, whether maturities run across it or down it.
+
+Across: a row for each date. Down: a row for each maturity, with the dates in a column beside it (a long table), in
+the header (a panel on its side), or absent (single curves). A row that holds numbers is either read, refused or
+reported as skipped.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import Cells, each, fold, has_digit, is_gap, is_number, words
+from .dates import UNDATED, Dates, date_in, is_date, parse_dates
+from .maturities import Term, has_maturity, parse_term, unit_in_title, unit_named
+from .options import remedy
+from .sheets import Sheet
+from .survey import DATE_HEADER, RATE_HEADER, Key, Survey, names_maturities, with_plain_dates
+
+MAX_SERIES = 50_000
+"""Curves times maturities on one sheet."""
+
+Indices = NDArray[np.intp]
+
+_SUMMARY = words(r"totals?|sum|summe|average|avg|mean|median|min|max|std|count|mittelwert|durchschnitt|moyenne|media")
+_COUNTER = words(r"^(?:|id|no|nr|row|index|#|unnamed: 0)$")
+_PERIOD_HEADER = words(r"^(?:year|month|week|day|jahr|monat|tag|annee|mois|jour|ano|mes|dia|anno|mese|jaar|maand)$")
+
+
+class NoTable(ValueError):
+    """A sheet holds nothing like a table of yields, as a workbook's cover does not."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """The cells that give one maturity of one curve. `rows`, `columns` and `dates` have one length."""
+
+    label: str
+    curve: str
+    heading: tuple[str, ...]
+    """All the text that describes this series in particular."""
+    term: Term | None
+    rows: Indices
+    columns: Indices
+    dates: Dates
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    series: list[Series]
+    title: str
+    notes: str
+    maturity_unit: str | None
+    """What the header or the title says that bare maturities count."""
+    skipped: dict[str, str]
+    """Columns and rows, each with the reason."""
+
+
+def find_table(sheet: Sheet, date_order: str | None) -> Table:
+    if not sheet.cells.size:
+        raise NoTable(f"{sheet.source}: is empty")
+    sheet = with_plain_dates(sheet)
+    survey = Survey(sheet)
+    dates, maturities = survey.date_column(), survey.maturity_column()
+    across = survey.terms.sum(axis=1) > 1
+    if dates and (not maturities or maturities.column == dates.column or across[: dates.first].any()):
+        return _across(sheet, survey, dates, date_order)
+    if maturities and (maturities.count > 1 or not across.any()):
+        beside = dates if dates and survey.dates[maturities.first :, dates.column].any() else None
+        return _down(sheet, survey, maturities, beside, date_order)
+    for row, column in np.argwhere(each(lambda label: bool(DATE_HEADER.fullmatch(fold(label))), survey.labels[:-1])):
+        if survey.beside_number[row + 1, column] and np.count_nonzero(survey.head[row]) > 1:
+            if not survey.dates[row].any():
+                raise ValueError(f"{sheet.place(row + 1, column)}: {survey.head[row + 1, column]!r} is not a date")
+    if not across.any() and (maturities := survey.unnamed_maturity_column()):
+        return _down(sheet, survey, maturities, None, date_order)
+    if len(sheet.cells) <= 100:
+        turned = Survey(sheet.transposed())
+        if maturities := turned.maturity_column():
+            return _down(sheet.transposed(), turned, maturities, None, date_order)
+    lack = "no rates" if not survey.numbers.any() else "no column of dates or of maturities beside its numbers"
+    raise NoTable(f"{sheet.source}: has {lack}; a yield file has a date a row, or a maturity a row")
+
+
+def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> Table:
+    cells = sheet.cells
+    others = np.delete(np.arange(cells.shape[1]), key.column)
+    above = [row for row in range(key.first) if not survey.dates[row, key.column] and any(cells[row, others])]
+    if not above:
+        raise NoTable(f"{sheet.source}: has no header above {sheet.line(key.first)} to give the maturities")
+
+    def merit(row: int) -> tuple[bool, float, int, int]:
+        corner = cells[row, key.column]
+        terms = {term for term in map(parse_term, cells[row, others]) if term}
+        headed = bool(DATE_HEADER.search(fold(corner)) or names_maturities(corner))
+        misdated = has_digit(corner) and survey.numbers[row].any()
+        score = sum(2 if term.unit else 1 for term in terms) + 1.5 * headed
+        return not misdated, score, np.count_nonzero(cells[row]), row
+
+    label_row = max(above, key=merit)
+    labels, corner = cells[label_row], cells[label_row, key.column]
+    if has_maturity(corner) and not labels[-1]:
+        raise ValueError(f"{sheet.place(label_row, key.column)}: the dates are headed {corner!r}; add a name before it")
+    named = others[labels[others] != ""]
+    rows, notes, skipped = _body(sheet, key.column, is_date, "a date", label_row, named)
+    dates = parse_dates(cells[rows, key.column], date_order, lambda n: sheet.place(rows[n], key.column))
+    columns = np.array([n for n in named if _holds_rates(cells[rows, n], parse_term(labels[n]))], dtype=np.intp)
+    skipped |= {
+        labels[n] or f"column {n + 1}": "no rates" if labels[n] else "no heading"
+        for n in np.setdiff1d(others, columns)
+        if any(cells[rows, n])
+    }
+    header = _header(sheet, label_row, rows[0], columns)
+    terms = [parse_term(label) for label in labels[columns]]
+    groups = _tell_apart(
+        [term or n for n, term in enumerate(terms)],
+        [_spread(cells[row])[columns] for row in range(max(label_row - 3, 0), rows[0]) if row != label_row],
+    )
+    series = []
+    for column, term, group in zip(columns, terms, groups, strict=True):
+        heading = tuple(filter(None, [*cells[header, column], group]))
+        curve = _join([group, term.stem if term else ""])
+        series.append(Series(labels[column], curve, heading, term, rows, np.broadcast_to(column, rows.shape), dates))
+    title = _title(sheet, rows[0], header, columns)
+    # A singular Month or Year heads the dates; only the likes of "years:" speak of the maturities.
+    unit = None if _PERIOD_HEADER.search(fold(corner)) or DATE_HEADER.search(fold(corner)) else unit_named(corner)
+    return Table(sheet, series, title, notes, unit or unit_in_title(f"{title} {notes}"), skipped)
+
+
+def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_order: str | None) -> Table:
+    cells = sheet.cells
+    keys = [key.column, date_key.column] if date_key else [key.column]
+    others = np.delete(np.arange(cells.shape[1]), keys)
+    numeric = others[(survey.numbers & ~survey.dates)[key.first :, others].any(axis=0)]
+    label_row = _label_row(sheet, survey, key, numeric)
+    labels = cells[label_row] if label_row >= 0 else np.full(cells.shape[1], "", dtype=object)
+    numeric = np.union1d(numeric, others[each(is_date, labels[others])])
+    rows, notes, skipped = _body(sheet, key.column, _is_term, "a maturity", label_row, numeric)
+    columns = _rate_columns(sheet, rows, label_row, labels, numeric)
+    skipped |= {labels[n]: "not rates" for n in np.setdiff1d(others, columns) if labels[n]}
+    header = _header(sheet, label_row, rows[0], columns)
+    title = _title(sheet, rows[0], header, columns)
+
+    row_dates, column_dates = np.full(len(rows), UNDATED), np.full(len(columns), UNDATED)
+    names = [labels[n] or f"column {n + 1}" for n in columns]
+    if date_key:
+        row_dates = parse_dates(cells[rows, date_key.column], date_order, lambda n: sheet.place(rows[n], keys[1]))
+    elif any(map(is_date, names)):
+        column_dates = parse_dates(labels[columns], date_order, lambda n: sheet.place(label_row, columns[n]))
+        names = _tell_apart(column_dates.tolist(), [_spread(cells[row])[columns] for row in range(label_row)])
+    else:
+        for n, column in enumerate(columns):
+            mentioned = map(date_in, [_join(cells[header, column]), title, sheet.path.stem])
+            column_dates[n] = next((date for date in mentioned if not np.isnat(date)), UNDATED)
+
+    text = [n for n in np.setdiff1d(others, numeric) if not survey.dates[key.first :, n].any()]
+    terms = each(parse_term, cells[rows, key.column], object)
+    groups = _tell_apart(list(zip(row_dates.tolist(), terms, strict=True)), [cells[rows, n] for n in text])
+    by_row, by_column = _positions(zip(cells[rows, key.column], groups, strict=True)), _positions(names)
+    if len(by_row) * len(by_column) > MAX_SERIES:
+        raise ValueError(f"{sheet.source}: is past the limit of {MAX_SERIES:,} curves times maturities")
+    series = []
+    for name, chosen in by_column.items():
+        above = cells[header, columns[chosen[0]]]
+        for down in by_row.values():
+            top, term = rows[down[0]], terms[down[0]]
+            i, j = np.repeat(down, len(chosen)), np.tile(chosen, len(down))
+            heading = tuple(filter(None, [*above, *cells[top, [key.column, *text]], name]))
+            curve = _join([groups[down[0]], term.stem, name if len(by_column) > 1 else ""])
+            dates = row_dates[i] if date_key else column_dates[j]
+            series.append(Series(cells[top, key.column], curve, heading, term, rows[i], columns[j], dates))
+    unit = unit_named(_join(cells[header, key.column])) or unit_in_title(f"{title} {notes}")
+    return Table(sheet, series, title, notes, unit, skipped)
+
+
+def _label_row(sheet: Sheet, survey: Survey, key: Key, numeric: Indices) -> int:
+    """The row that names the columns beside a column of maturities, or -1."""
+    full = [row for row in range(key.first) if 2 * np.count_nonzero(sheet.cells[row, numeric]) > len(numeric)]
+
+    def merit(row: int) -> tuple[bool, bool, bool, int, int]:
+        corner = sheet.cells[row, key.column]
+        dated = survey.dates[row, numeric].sum() > 1
+        worded = survey.text[row, numeric].any() and not has_digit(corner)
+        return dated, names_maturities(corner), worded, np.count_nonzero(sheet.cells[row]), row
+
+    return max(full, key=merit, default=-1)
+
+
+def _rate_columns(sheet: Sheet, rows: Indices, label_row: int, labels: Cells, numeric: Indices) -> Indices:
+    """Of the columns of numbers, those headed by dates; or else those headed as rates; or else all that may be."""
+    dated = [n for n in numeric if is_date(labels[n])]
+    if dated:
+        for column in np.setdiff1d(numeric, dated):
+            if has_digit(labels[column]):
+                raise ValueError(f"{sheet.place(label_row, column)}: {labels[column]!r} is not a date")
+        return np.array(dated)
+
+    def counts_rows(column: int) -> bool:
+        return bool(_COUNTER.search(fold(labels[column]))) and all(map(str.isdigit, sheet.cells[rows, column]))
+
+    possible = [n for n in numeric if not names_maturities(labels[n]) and not (len(numeric) > 1 and counts_rows(n))]
+    headed = [n for n in possible if RATE_HEADER.search(fold(labels[n]))]
+    return np.array(headed or possible, dtype=np.intp)
+
+
+def _body(
+    sheet: Sheet, key: int, is_key: Callable[[str], bool], kind: str, label_row: int, columns: Indices
+) -> tuple[Indices, str, dict[str, str]]:
+    """The rows of data below the labels, the notes among and below them, and the other rows that hold numbers."""
+    cells = sheet.cells
+    keyed = each(is_key, cells[label_row + 1 :, key])
+    rows = label_row + 1 + np.flatnonzero(keyed)
+    if not rows.size or not columns.size:
+        raise NoTable(f"{sheet.source}: has no rates below a header")
+    notes, skipped = [], {}
+    for row in label_row + 1 + np.flatnonzero(~keyed):
+        name, values = cells[row, key], cells[row, columns]
+        if label_row >= 0 and list(values) == list(cells[label_row, columns]):
+            continue  # the header again, where downloads were pasted together
+        inside = rows[0] < row < rows[-1]
+        if any(map(is_number, values)) or (inside and any(map(has_maturity, values))):
+            remark = name.startswith(("#", "*")) or _SUMMARY.search(fold(_join(cells[row])))
+            if not remark and (inside or has_digit(name) or not name):
+                hint = "" if name.isascii() else f"; if its letters look wrong, {remedy('encoding')}"
+                raise ValueError(f"{sheet.place(row, key)}: {name!r} is not {kind}{hint}")
+            skipped[f"{name} ({sheet.line(row)})".strip()] = f"not {kind}"
+        elif row > rows[0] and len(notes) < 50:
+            notes.append(_join(cells[row]))
+    if not sheet.turned:
+        _check_widths(sheet, rows, label_row)
+    return rows, _join(notes)[:5_000], skipped
+
+
+def _check_widths(sheet: Sheet, rows: Indices, label_row: int) -> None:
+    """Refuse rows whose cells may have slipped under the wrong headings."""
+    if not sheet.separator:
+        return
+    model = label_row if label_row >= 0 else rows[0]
+    width = np.flatnonzero(sheet.cells[model])[-1] + 1
+    spilt = each(is_number, sheet.cells[rows, width:]).any(axis=1)
+    widths = sheet.widths[rows]
+    short = (widths < width) & (np.count_nonzero(sheet.cells[rows, :3], axis=1) > 1)
+    if sheet.separator.strip(" "):
+        # Spreadsheets leave off the empty ends of whole runs of rows; one short row has lost a cell, or was cut.
+        same = widths[1:] == widths[:-1]
+        short &= ~(np.append(same, False) | np.insert(same, 0, False))
+    if (spilt | short).any():
+        row = rows[np.argmax(spilt | short)]
+        advice = "a decimal comma needs quotes or semicolons" if spilt.any() else "give each gap a cell, such as NA"
+        raise ValueError(
+            f"{sheet.source}, {sheet.line(row)}: has {sheet.widths[row]} cells where {sheet.line(model)} has {width}; "
+            f"every rate needs its own heading, and {advice}"
+        )
+
+
+def _header(sheet: Sheet, label_row: int, first: int, columns: Indices) -> Indices:
+    """The rows that describe columns one by one: the labels, those below them, and full rows just above them."""
+    top = max(label_row, 0)
+    while top > 0 and 2 * np.count_nonzero(sheet.cells[top - 1, columns]) > len(columns):
+        if not sheet.turned and sheet.lines[top] - sheet.lines[top - 1] > 1:
+            break
+        top -= 1
+    return np.arange(top, min(first, top + 30))
+
+
+def _title(sheet: Sheet, first: int, header: Indices, columns: Indices) -> str:
+    """The text above the data that belongs to no column of rates."""
+    above = sheet.cells[: min(first, 400)].copy()
+    above[np.ix_(header[header < len(above)], columns)] = ""
+    return _join([sheet.name, *above.ravel()])[:10_000]
+
+
+def _tell_apart(keys: Sequence[Hashable], descriptions: list[Cells]) -> list[str]:
+    """Names for the curves that make `keys` repeat, from as few of the descriptions as will separate them."""
+    names = [""] * len(keys)
+    distinct = len(set(keys))
+    if distinct < len(keys):
+        for description in sorted(descriptions[:50], key=lambda texts: len(set(texts))):
+            finer = [_join(pair) for pair in zip(names, description, strict=True)]
+            if (count := len(set(zip(keys, finer, strict=True)))) > distinct:
+                names, distinct = finer, count
+    return names
+
+
+def _spread(row: Cells) -> Cells:
+    """A row with each text repeated over the empty cells to its right, as a merged cell covers them."""
+    return row[np.maximum.accumulate(np.where(row != "", np.arange(len(row)), 0))]
+
+
+def _holds_rates(cells: Cells, term: Term | None) -> bool:
+    """Whether a column is meant for rates. One with a maturity counts even if it is empty or misspelt."""
+    if term:
+        return any(map(has_digit, cells)) or all(map(is_gap, cells))
+    return any(is_number(cell) and not is_date(cell) for cell in cells)
+
+
+def _is_term(cell: str) -> bool:
+    return len(cell) < 400 and parse_term(cell) is not None
+
+
+def _positions(keys: Iterable[Hashable]) -> dict[Hashable, list[int]]:
+    positions = defaultdict(list)
+    for position, key in enumerate(keys):
+        positions[key].append(position)
+    return positions
+
+
+def _join(texts: Iterable[str]) -> str:
+    return " ".join(filter(None, texts))

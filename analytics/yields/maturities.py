@@ -1,0 +1,153 @@
+"""Maturities as headers spell them: `3 Mo`, `10 Jahre`, `1Y6M`, `DGS10`, or a bare `120`."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+
+from .cells import fold, words
+from .options import listing, remedy
+from .publishers import decode
+
+PER_YEAR = {"years": 1, "months": 12, "weeks": 365 / 7, "days": 365}
+
+_UNIT_WORDS = {
+    "years": r"years?|yrs?|jahre?n?|jahrige?|ans?|annees?|anos?|ann[oi]|jaar|jaren|jr|a?ar|roku?|lata?|年",
+    "months": r"months?|mos?|mon|mn?ths?|monate?n?|mois|mes|meses|mes[ei]|maand(?:en)?|mnd|man(?:[ae]d(?:er)?)?|mies[a-z]*",
+    "weeks": r"weeks?|wks?|wochen?|sem|semaines?|semanas?|settiman[ae]|weken",
+    "days": r"days?|tage?n?|jours?|dias?|giorn[oi]|dag(?:en|e|ar|er)?|dni",
+}
+# J is Jahre or jours, as the other labels show. It, A (ans, años, anni) and S (semaines) count only at a label's end.
+_UNIT_LETTERS = {"years": r"y(?:t(?==))?|a\.?$", "months": "m", "weeks": r"w|s\.?$", "days": "d", "j": r"j\.?$"}
+_SPELT = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9, "ten": 10}
+_SPELT |= {"twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30}
+_COUNT = r"(?<!\d)(?:\d{1,2}/[1-9]\d?|\d{1,5}(?:[.,]\d{1,20})?)|(?<![\w.])\.\d{1,20}"
+_ANY_UNIT = "|".join(_UNIT_WORDS.values())
+_MENTION = re.compile(
+    rf"(?P<count>{_COUNT}|(?<![a-z])(?:{'|'.join(_SPELT)})(?=[-_ ]))[-_. ]{{0,3}}(?:"
+    + "|".join(f"(?P<{unit}>{_UNIT_WORDS.get(unit, '(?!)')}|{letter})" for unit, letter in _UNIT_LETTERS.items())
+    + r")(?![a-z])",
+    re.ASCII,
+)
+_RANGE_BEFORE = re.compile(r"(?:(?<![a-z\d])\d+ ?(?:[-_x ]|to|bis|a) ?|[<>]=? ?|(?:twenty|thirty)[- ])$")
+_UNIT_FIRST = re.compile(rf"(?P<unit>{_ANY_UNIT}|m)[-_. ]?(?P<count>\d{{1,3}})", re.ASCII)
+_BARE = re.compile(rf"(?P<stem>\D{{0,24}}?)(?P<count>{_COUNT})\)?(?: ?[(\[]?(?:in )?(?:%|bps?)[)\]]?)?", re.ASCII)
+_OVERNIGHT = re.compile(r"o/?n|overnight(?: rate)?|tagesgeld|jour le jour")
+_PLAIN_WORDS = words(
+    r"yields?|yld|rates?|bills?|notes?|bonds?|tbill|treasury|maturity|tenor|mat|in|per ?cent|pct|bps?|[rtxyz]"
+    r"|zins|rendite|laufzeit|taux|tasso|tipo|tasa|taxa|rente"
+)
+_RATE_STEM = words(r"zero|spot|par|zc|zcb|fwd|forward|swap|cmt|df")
+
+MATURITY_HEADER = words(
+    r"maturit[a-z]*|mat|tenors?|term(?! structure)|tau|ttm|horizon|(?:rest)?laufzeit(?:en)?|falligkeit|echeances?|duree"
+    r"|plazos?|vencim[a-z]*|scadenz[ae]|durata|prazos?|looptijd|loptid|termin"
+)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A maturity as a label gives it."""
+
+    count: float
+    unit: str | None
+    """A key of `PER_YEAR`; `"j"`; or None for a bare number."""
+    stem: str = ""
+    """What else the label says, which tells one curve from another."""
+
+
+@lru_cache(maxsize=8192)
+def parse_term(label: str) -> Term | None:
+    """The maturity in a label. One with two, such as the spread `10Y-2Y` or the forward `5y5y`, has none."""
+    text = fold(label)
+    family, years = decode(text)
+    if family and years is not None:
+        return Term(years, "years", family.name)
+    if _OVERNIGHT.fullmatch(text):
+        return Term(1, "days")
+    if mentions := list(_MENTION.finditer(text)):
+        return _agreed(text, mentions)
+    if match := _UNIT_FIRST.fullmatch(text):
+        return Term(float(match["count"]), unit_named(match["unit"]) or "months")
+    if match := _BARE.fullmatch(text):
+        stem = _stem(match["stem"])
+        if "-" not in match["stem"][:1] and not _RATE_STEM.sub("", stem).strip():
+            return Term(_count(match["count"]), None, stem)
+    return None
+
+
+def has_maturity(label: str) -> bool:
+    """Whether a label gives a maturity together with its unit."""
+    term = parse_term(label)
+    return term is not None and term.unit is not None
+
+
+def maturity_label(years: float) -> str:
+    """A short label, such as `3M` or `10Y`, that `parse_term` reads back."""
+    for letter, per_year in zip("YMWD", PER_YEAR.values(), strict=True):
+        if abs(years * per_year - round(years * per_year)) < 1e-9:
+            return f"{round(years * per_year)}{letter}"
+    return f"{years * 12:.6g}M" if years < 1 else f"{years:.6g}Y"
+
+
+def unit_named(heading: str) -> str | None:
+    """The one unit of time that the heading of some maturities names."""
+    text = re.sub(r"[(\[]([ymd])[)\]]", lambda m: {"y": " years", "m": " months", "d": " days"}[m[1]], fold(heading))
+    found = [unit for unit, spellings in _UNIT_WORDS.items() if words(spellings).search(text)]
+    return found[0] if len(found) == 1 else None
+
+
+def unit_in_title(title: str) -> str | None:
+    """The unit in a phrase such as `maturities in months`."""
+    phrase = rf"{MATURITY_HEADER.pattern}\W{{1,3}}(?:(?:are |is )?(?:in|en|em|i) )?({_ANY_UNIT})(?![a-z])"
+    return unit_named(" ".join(re.findall(phrase, fold(title))))
+
+
+def judge_unit(counts: Collection[float], source: str) -> str:
+    """The unit of bare maturities, where only one makes them a list that anybody would publish."""
+    longest = max(counts)
+    if 120 <= longest <= 600 and {12, 24, 36} & set(counts) and all(n % 3 == 0 for n in counts if n > 12):
+        return "months"
+    fractions = longest <= 150 and any(0 < count < 1 for count in counts) and longest not in (12, 24, 36, 48, 120)
+    round_years = len(counts) > 1 and {5, 10} & set(counts) and longest <= 100 and (longest % 6 or longest == 30)
+    if fractions or round_years:
+        return "years"
+    raise ValueError(
+        f"{source}: nothing shows whether the maturities {listing(f'{count:g}' for count in sorted(counts))} are "
+        f"months or years; name the unit in the header, or {remedy('maturity_unit', PER_YEAR)}"
+    )
+
+
+def unit_of_j(labels: Collection[str]) -> str:
+    """Whether `7J` counts jours, as it does among French labels, or Jahre."""
+    french = re.compile(r"\d ?(?:a|ans?|s|sem[a-z]*|mois)\b|\b(?:90|180|360) ?j")
+    return "days" if any(french.search(fold(label)) for label in labels) else "years"
+
+
+def _agreed(text: str, mentions: list[re.Match[str]]) -> Term | None:
+    """The maturity on which all mentions agree, once `1 year 6 months` has been taken as one."""
+    terms: list[tuple[float, str]] = []
+    end = 0
+    for mention in mentions:
+        count, unit, between = _count(mention["count"]), str(mention.lastgroup), text[end : mention.start()]
+        if _RANGE_BEFORE.search(between) or (count >= 1000 and unit != "days"):
+            return None
+        if terms and terms[-1][1] == "years" and unit == "months" and between in ("", " ", " and ") and count < 12:
+            terms[-1] = (12 * terms[-1][0] + count, "months")
+        elif terms and between.strip() in ("", "x", "/", "-", "_", "in"):
+            return None
+        else:
+            terms.append((count, unit))
+        end = mention.end()
+    if len({count / PER_YEAR.get(unit, 1) for count, unit in terms}) > 1:
+        return None
+    return Term(*terms[0], _stem(_MENTION.sub(" ", text)))
+
+
+def _count(text: str) -> float:
+    above, _, below = text.replace(",", ".").partition("/")
+    return float(_SPELT.get(text, above)) / float(below or 1)
+
+
+def _stem(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", _PLAIN_WORDS.sub(" ", text)))

@@ -1,0 +1,292 @@
+"""From published files to a panel of rates, with an account of every choice made on the way.
+
+read_sheets    bytes      -> grids of text
+find_table     a grid     -> series: the cells, dates and label of each maturity of each curve
+select_series  all series -> those of one curve
+_read_file     those      -> maturities in years and rates as decimals, by the evidence of the file's words
+"""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..curves import FREQUENCIES
+from ..protocol import Array
+from .cells import each, is_gap, number
+from .conventions import Evidence, Finding, judge_units
+from .dates import Dates
+from .layout import NoTable, Series, Table, find_table
+from .maturities import PER_YEAR, judge_unit, unit_of_j
+from .options import CHOICES, ReadOptions, check_options, listing, remedy
+from .selection import select_series
+from .sheets import MAX_CELLS, read_sheets
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_DIVISORS = {"percent": 100, "decimal": 1, "bp": 10_000}
+_LONGEST = 200  # years
+_RATE_RANGE = (-0.5, 5)
+_MEANINGS = {
+    "zero": "zero-coupon yields",
+    "par": "par yields",
+    "forward": "forward rates for the periods that end at each maturity",
+    "instantaneous": "instantaneous forward rates",
+    "discount": "discount factors, turned into zero-coupon yields",
+    "bill": "bill rates on a discount basis",
+}
+
+
+@dataclass(frozen=True)
+class _File:
+    """One file's rates, as flat arrays, and how they were understood."""
+
+    table: Table
+    series: list[Series]
+    dates: Dates
+    years: Array
+    rates: Array
+    rate_type: str
+    compounding: str
+    units: list[str]
+    skipped: dict[str, str]
+    account: list[str]
+
+
+def read_yields(path: Paths, **options: Unpack[ReadOptions]) -> pd.DataFrame:
+    """Read a file of yields, or join several, as dates (ascending) by maturities (in years, ascending).
+
+    Rates are decimals, *as quoted*: pass the result through `zero_yields` before using them as zero rates. Gaps are
+    NaN, dates with no rate are dropped, and a curve with no date has one row, dated NaT. `attrs` holds `rate_type`,
+    `compounding`, `units`, the columns `taken` and `skipped`, and a printable `report` of why.
+
+    Whatever a file leaves in doubt raises `ValueError`, which names the option that settles it:
+
+    sheet          a worksheet's name, or its number from 1
+    select         a curve, a rate type or a column, by name; or a list of them
+    units          "percent", "decimal" or "bp"
+    rate_type      "zero", "par", "forward", "instantaneous", "discount" or "bill"
+    compounding    "continuous", "simple", "annual", "semiannual", "quarterly" or "monthly"; for par yields, the coupons
+    date_order     "dmy", "mdy" or "ymd"
+    maturity_unit  what bare maturities count: "years", "months", "weeks" or "days"
+    maturity       that of a lone series, as "3M" or in years; or a mapping from column names to such
+    encoding       of a text file that is not Unicode or Windows-1252
+    """
+    check_options(options)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise ValueError("no yield file was given")
+    files = [_read_file(_read_table(Path(one), options), options) for one in paths]
+    first = files[0]
+    for file in files[1:]:
+        if (file.rate_type, file.compounding) != (first.rate_type, first.compounding):
+            kinds = " but ".join(
+                f"{f.table.sheet.source} has {f.compounding} {f.rate_type} rates" for f in (first, file)
+            )
+            raise ValueError(f"{kinds}; if they are alike, {remedy('rate_type')} and {remedy('compounding')}")
+    panel = _panel(*(np.concatenate([getattr(file, part) for file in files]) for part in ("dates", "years", "rates")))
+    _check_repeats(panel, files)
+    panel.attrs = {
+        "rate_type": first.rate_type,
+        "compounding": first.compounding,
+        "units": ", ".join(dict.fromkeys(units for file in files for units in file.units)),
+        "taken": [series.label for file in files for series in file.series],
+        "skipped": {name: reason for file in files for name, reason in file.skipped.items()},
+        "report": "\n".join(line for file in files for line in file.account),
+    }
+    return panel
+
+
+def _read_table(path: Path, options: ReadOptions) -> Table:
+    """The table of a file, or of the only sheet that has one."""
+    sheets = read_sheets(path, options.get("sheet"), options.get("encoding"))
+    if len(sheets) == 1:
+        return find_table(sheets[0], options.get("date_order"))
+    found: dict[str, Table | ValueError] = {}
+    for sheet in sheets:
+        try:
+            found[sheet.name] = find_table(sheet, options.get("date_order"))
+        except NoTable:
+            continue
+        except ValueError as error:
+            found[sheet.name] = error
+    if not found:
+        raise ValueError(f"{path}: none of its visible sheets has a table of yields")
+    if len(found) > 1:
+        raise ValueError(f"{path}: has tables on several sheets; {remedy('sheet')} to one of {listing(found, 30)}")
+    (table,) = found.values()
+    if isinstance(table, ValueError):
+        raise table
+    return table
+
+
+def _read_file(table: Table, options: ReadOptions) -> _File:
+    evidence, source = Evidence(table, options), table.sheet.source
+    series, skipped = select_series(table, evidence, options)
+    skipped = table.skipped | skipped
+    maturities, counted_in = _years(table, series, evidence)
+    dates = np.concatenate([s.dates for s in series])
+    years = np.repeat(maturities, [len(s.dates) for s in series])
+    kind = _shared("rate_type", series, evidence, source) or Finding("zero", "ASSUMED: the file does not say")
+    compounding = _compounding(kind.value, _shared("compounding", series, evidence, source), source)
+    rates, units = _rates(table, series, evidence, dates, years, kind.value == "discount")
+
+    quoted = np.unique(dates[~np.isnan(rates)])
+    span = f"{len(quoted):,} dates from {quoted[0]} to {quoted[-1]}" if len(quoted) > 1 else f"one date, {quoted[0]}"
+    reasons = {
+        reason: [name for name in skipped if skipped[name] == reason] for reason in dict.fromkeys(skipped.values())
+    }
+    curve = listing(filter(None, (s.curve for s in series))) if options.get("select") else ""
+    account = [
+        f"{source}: {'one curve with no date' if np.isnat(quoted[0]) else span}",
+        f"  rate type:   {_MEANINGS[kind.value]} ({kind.reason})",
+        f"  compounding: {compounding}",
+        f"  units:       {listing(map(str, units))}",
+        f"  maturities:  {min(maturities):.4g} to {max(maturities):.4g} years" + counted_in,
+        f"  taken:       {curve}{': ' if curve else ''}{listing((s.label for s in series), 16)}",
+        *(f"  skipped:     {listing(names)} ({reason})" for reason, names in reasons.items()),
+    ]
+    rate_type = "zero" if kind.value == "discount" else kind.value
+    found = [finding.value for finding in units]
+    return _File(table, series, dates, years, rates, rate_type, compounding.value, found, skipped, account)
+
+
+def _years(table: Table, series: list[Series], evidence: Evidence) -> tuple[list[float], str]:
+    """Each series' maturity in years, and for the report, what any bare numbers were taken to count."""
+    terms = [s.term for s in series if s.term]
+    units: dict[str | None, str] = {"j": unit_of_j([s.label for s in series])}
+    remark = ""
+    if bare := [s for s in series if s.term and not s.term.unit]:
+        stated = Finding(table.maturity_unit, "from the header") if table.maturity_unit else None
+        counts = {term.count for term in terms if not term.unit}
+        unit = evidence.find("maturity_unit", bare[0]) or stated
+        unit = unit or Finding(judge_unit(counts, table.sheet.source), "judged by the numbers")
+        units[None], remark = unit.value, f", with bare numbers as {unit}"
+    years = [term.count / PER_YEAR[units.get(term.unit) or str(term.unit)] for term in terms]
+    if max(years) > _LONGEST:
+        raise ValueError(
+            f"{table.sheet.source}: the maturity {series[int(np.argmax(years))].label!r} would be over {_LONGEST} "
+            f"years; if bare numbers count something else, {remedy('maturity_unit')}"
+        )
+    return years, remark
+
+
+def _shared(fact: str, series: list[Series], evidence: Evidence, source: str) -> Finding | None:
+    """What the file says of a fact that all series must have in common."""
+    found = {finding.value: (finding, s.label) for s in series if (finding := evidence.find(fact, s))}
+    if len(found) > 1:
+        mixed = " but ".join(f"{label!r} is {value}" for value, (_, label) in found.items())
+        raise ValueError(f"{source}: {mixed}; {remedy('select')} to one kind, or {remedy(fact)}")
+    return next((finding for finding, _ in found.values()), None)
+
+
+def _compounding(rate_type: str, stated: Finding | None, source: str) -> Finding:
+    if rate_type in ("discount", "instantaneous", "bill"):
+        return Finding("simple" if rate_type == "bill" else "continuous", "by the rate type")
+    if rate_type == "par" and stated and stated.value not in FREQUENCIES:
+        raise ValueError(
+            f"{source}: par yields have coupons, and cannot be {stated}; {remedy('compounding', FREQUENCIES)}"
+        )
+    return stated or Finding("semiannual" if rate_type == "par" else "continuous", "ASSUMED: the file does not say")
+
+
+def _rates(
+    table: Table, series: list[Series], evidence: Evidence, dates: Dates, years: Array, prices: bool
+) -> tuple[Array, list[Finding]]:
+    """The cells of all series as decimal rates, and the units that they were found to be in."""
+    sheet = table.sheet
+    cells = np.concatenate([sheet.cells[s.rows, s.columns] for s in series])
+
+    def refuse(faulty: Array | np.ndarray, fault: str) -> None:
+        if faulty.any():
+            first = int(np.argmax(faulty))
+            raise ValueError(f"{_place(table, series, first)}: {cells[first][:40]!r} {fault}")
+
+    values, divisors = np.moveaxis(each(_quote, cells, np.dtype((float, 2))), -1, 0)
+    refuse(np.isinf(values), "is not a number, nor a mark for a gap such as NA")
+    quoted = ~np.isnan(values)
+    if not quoted.any():
+        raise ValueError(f"{sheet.source}: has no rates under {listing(s.label for s in series)}")
+    signed = [Finding(name, "from the cells") for name in _DIVISORS if np.any(divisors == _DIVISORS[name])]
+    bare = quoted & np.isnan(divisors)
+    stated = [evidence.find("units", s) for s in series] if bare.any() and not prices else []
+    said = list(dict.fromkeys(filter(None, stated)))
+    if said:  # the unit is often written over one column only
+        if len({finding.value for finding in said}) > 1 and not all(stated):
+            raise ValueError(f"{sheet.source}: only some columns name their units, and differ; {remedy('units')}")
+        by_series = [_DIVISORS[(finding or said[0]).value] for finding in stated]
+        divisors = np.where(bare, np.repeat(by_series, [len(s.dates) for s in series]), divisors)
+    elif bare.any():
+        if prices:
+            said = [
+                Finding("percent" if np.median(values[bare]) > 5 else "decimal", "judged by the size of the prices")
+            ]
+        else:
+            said = [judge_units(_panel(dates[bare], years[bare], values[bare]), sheet.source)]
+        divisors = np.where(bare, _DIVISORS[said[0].value], divisors)
+    if (in_points := divisors == _DIVISORS["bp"]).any():
+        grouped = each(lambda cell: re.match(r"-?[1-9],\d{3}(?!\d)", cell) is not None, cells)
+        refuse(in_points & grouped, "basis points could hold a thousands separator; write it with a point or without")
+    # Rounding gives 5.6% as the float nearest to 0.056, which division alone can miss.
+    rates = np.where(divisors > 1, np.round(np.clip(values, -1e9, 1e9) / divisors, 15), values)
+    if prices:
+        refuse((rates <= 0) | (rates > 5), f"is not a discount factor; if it is a rate, {remedy('rate_type')}")
+        rates = -np.log(rates) / np.where(years > 0, years, np.nan)
+        if np.isnan(rates).all():
+            raise ValueError(f"{sheet.source}: has no discount factor after time 0")
+    else:
+        advice = f"mend the cell, or {remedy('units', CHOICES['units'])}"
+        refuse((rates < _RATE_RANGE[0]) | (rates > _RATE_RANGE[1]), f"would be a rate outside -50% to 500%; {advice}")
+        if all(finding.reason != "as given" for finding in said):
+            refuse((divisors == 1) & (rates > 1), f"would be over 100% as a decimal; {advice}")
+    return rates, signed + said
+
+
+def _quote(cell: str) -> tuple[float, float]:
+    """A cell's number (NaN for a gap, infinity for anything else), and the divisor that its own sign calls for."""
+    value = number(cell)
+    if not value > -99 and is_gap(cell):
+        return np.nan, np.nan
+    if np.isnan(value):
+        return np.inf, np.nan
+    return value, _DIVISORS["percent"] if cell[-1] == "%" else _DIVISORS["bp"] if cell[-1].isalpha() else np.nan
+
+
+def _panel(dates: Dates, years: Array, rates: Array) -> pd.DataFrame:
+    quoted = ~np.isnan(rates)
+    index, rows = np.unique(dates[quoted].astype(np.int64), return_inverse=True)
+    maturities, columns = np.unique(years, return_inverse=True)
+    if index.size * maturities.size > MAX_CELLS:
+        raise ValueError(
+            f"{index.size:,} dates by {maturities.size:,} maturities pass the limit of {MAX_CELLS:,} cells"
+        )
+    values = np.full((index.size, maturities.size), np.nan)
+    values[rows, columns[quoted]] = rates[quoted]
+    days = pd.DatetimeIndex(index.astype("datetime64[D]").astype("datetime64[ns]"), name="date")
+    return pd.DataFrame(values, days, pd.Index(maturities, name="maturity"))
+
+
+def _check_repeats(panel: pd.DataFrame, files: Sequence[_File]) -> None:
+    """Refuse a date and maturity that is quoted twice, unless the quotes agree."""
+    days = panel.index.to_numpy().astype("datetime64[D]").astype(np.int64)
+    for file in files:
+        rows = np.searchsorted(days, file.dates.astype(np.int64)).clip(max=len(days) - 1)
+        kept = panel.to_numpy()[rows, np.searchsorted(panel.columns, file.years)]
+        if (clashes := np.abs(kept - file.rates) > 1e-14).any():
+            n = int(np.argmax(clashes))
+            on = "" if np.isnat(file.dates[n]) else f" on {file.dates[n]}"
+            raise ValueError(
+                f"{_place(file.table, file.series, n)}: the {file.years[n]:.4g}-year rate{on} is repeated, as "
+                f"{file.rates[n]:.6g} here and {kept[n]:.6g} later; remove one, or {remedy('select')} to one curve"
+            )
+
+
+def _place(table: Table, series: list[Series], position: int) -> str:
+    """Where one of the series' cells is, counting through all of them."""
+    rows, columns = np.concatenate([s.rows for s in series]), np.concatenate([s.columns for s in series])
+    return table.sheet.place(rows[position], columns[position])

@@ -1,0 +1,114 @@
+"""Which of a table's series make the curve that is wanted."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from .cells import fold, words
+from .conventions import Evidence
+from .layout import Series, Table
+from .maturities import Term, has_maturity, parse_term
+from .options import ReadOptions, listing, remedy
+
+_NOT_A_RATE = words(r"spreads?|changes?|chg|diff|volume|vol|volatility|flags?|status|premium|error|std|weight")
+
+
+def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tuple[list[Series], dict[str, str]]:
+    """The series of one curve, all with maturities, and the others by name with the reason for leaving each."""
+    source, select, maturity = table.sheet.source, options.get("select"), options.get("maturity")
+    series, skipped = table.series, {}
+
+    def keep(chosen: list[Series], reason: str) -> list[Series]:
+        kept, curves = set(map(id, chosen)), {s.curve for s in chosen}
+        skipped.update(
+            {s.label if s.curve in curves else s.curve or s.label: reason for s in series if id(s) not in kept}
+        )
+        return chosen
+
+    if isinstance(maturity, Mapping):
+        series = _with_maturities(series, maturity, source)
+    if select:
+        names = [select] if isinstance(select, str) else select
+        found = {id(s) for name in names for s in _matching(series, str(name), evidence, source)}
+        series = keep([s for s in series if id(s) in found], "not selected")
+    if maturity is not None and not isinstance(maturity, Mapping):
+        if len(series) != 1:
+            raise ValueError(f"{source}: one maturity was given for {len(series)} series; {remedy('select')} to one")
+        series = [replace(series[0], term=_given_term(maturity))]
+    elif len(table.series) == 1 and not (series[0].term and series[0].term.unit):
+        mentions = [*series[0].heading, table.title, table.sheet.path.stem]
+        term = next((parse_term(text) for text in mentions if has_maturity(text)), series[0].term)
+        series = [replace(series[0], term=term)]
+    if not any(s.term for s in series):
+        raise ValueError(
+            f"{source}: no maturity shows in the columns {listing(s.label for s in series) or 'of its header'}; "
+            f"head them like 3M or 10Y, or {remedy('maturity')}"
+        )
+    series = keep([s for s in series if s.term], "no maturity")
+    if not select:
+        series = keep([s for s in series if not _NOT_A_RATE.search(fold(s.curve))], "not a rate")
+        series = keep(_only_curve(series, evidence, source), "another curve")
+    elif max(Counter((s.term.count, s.term.unit) for s in _one_a_curve(series) if s.term).values()) > 1:
+        raise _several(series, source)
+    return series, skipped
+
+
+def _only_curve(series: list[Series], evidence: Evidence, source: str) -> list[Series]:
+    """The one curve; or the zero curve, if all the others are the other ways of quoting it."""
+    curves = {s.curve: s for s in series}
+    if not curves:
+        raise ValueError(f"{source}: its columns are spreads or changes, not rates; to read them, {remedy('select')}")
+    if len(curves) == 1:
+        return series
+    kinds = {curve: _rate_type(s, evidence) for curve, s in curves.items()}
+    counts = Counter(kinds.values())
+    if counts["zero"] != 1 or None in counts:
+        raise _several(series, source)
+    return [s for s in series if kinds[s.curve] == "zero"]
+
+
+def _matching(series: list[Series], name: str, evidence: Evidence, source: str) -> list[Series]:
+    """The series that a name picks, by the strictest rule that picks any."""
+    wanted = fold(name)
+    phrase = re.compile(rf"(?<![^\W_]){re.escape(wanted)}(?![^\W_])")
+    rules: Sequence[Callable[[Series], object]] = (
+        lambda s: wanted == fold(s.curve),
+        lambda s: wanted in map(fold, s.heading),
+        lambda s: wanted == _rate_type(s, evidence),
+        lambda s: any(phrase.search(fold(text)) for text in (s.curve, *s.heading)),
+    )
+    for rule in rules:
+        if found := list(filter(rule, series)):
+            return found
+    known = listing((s.curve or s.label for s in series), 60)
+    raise ValueError(f"{source}: has no curve or column {name!r}; {remedy('select')} to one of {known}")
+
+
+def _with_maturities(series: list[Series], given: Mapping[str, str | float], source: str) -> list[Series]:
+    terms = {fold(label): _given_term(maturity) for label, maturity in given.items()}
+    if unknown := terms.keys() - {fold(s.label) for s in series}:
+        raise ValueError(f"{source}: has no column {min(unknown)!r} among {listing(s.label for s in series)}")
+    curve = next((s.curve for s in series if s.term and fold(s.label) not in terms), "")
+    return [replace(s, term=terms[fold(s.label)], curve=curve) if fold(s.label) in terms else s for s in series]
+
+
+def _given_term(maturity: str | float) -> Term:
+    term = parse_term(str(maturity))
+    if term is None:
+        raise ValueError(f"maturity must be a number of years or a label such as 3M, not {maturity!r}")
+    return Term(term.count, term.unit or "years")
+
+
+def _one_a_curve(series: list[Series]) -> list[Series]:
+    return list({(s.curve, s.term): s for s in series}.values())
+
+
+def _rate_type(series: Series, evidence: Evidence) -> str | None:
+    finding = evidence.in_heading("rate_type", series)
+    return finding.value if finding else None
+
+
+def _several(series: list[Series], source: str) -> ValueError:
+    names = listing((s.curve or s.label for s in series), 60)
+    return ValueError(f"{source}: holds several curves; {remedy('select')} to one of {names}")

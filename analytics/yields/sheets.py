@@ -1,0 +1,207 @@
+"""A file of delimited text or a workbook, as grids of text that remember where each cell came from."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...files.decoding import read_text
+from .cells import Cells, fold, is_number, normalise
+from .dates import is_date
+from .maturities import has_maturity
+from .options import listing, remedy
+
+MAX_BYTES = 100_000_000
+"""For a file, and for a workbook's contents once unpacked."""
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 50_000
+MAX_CELLS = 20_000_000
+"""Rows times the width of the widest."""
+MAX_CELL_LENGTH = 1_000
+"""Longer text is cut, which bounds the time spent in searching it."""
+
+_SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
+_Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows of a file or worksheet that are not empty, padded to one width."""
+
+    path: Path
+    name: str
+    """The worksheet's; empty for a text file."""
+    cells: Cells
+    lines: NDArray[np.int64]
+    """Each row's number in the file."""
+    widths: NDArray[np.int64]
+    """How many cells each row had before padding."""
+    separator: str = ""
+    turned: bool = False
+
+    @property
+    def source(self) -> str:
+        return f"{self.path}, sheet {self.name}" if self.name else str(self.path)
+
+    def line(self, row: int) -> str:
+        return f"column {row + 1}" if self.turned else f"{'row' if self.name else 'line'} {self.lines[row]}"
+
+    def place(self, row: int, column: int) -> str:
+        if self.turned:
+            return self.transposed().place(column, row)
+        return f"{self.source}, {self.line(row)}, column {column + 1}"
+
+    def transposed(self) -> "Sheet":
+        return replace(self, cells=self.cells.T, turned=not self.turned)
+
+
+def read_sheets(path: Path, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
+    """The one sheet of a text file; of a workbook, the sheet named (or numbered from 1), or all that are visible."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError as error:
+        raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
+    if start.startswith(b"PK\x03\x04"):
+        return _read_workbook(path, sheet)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{path}: is an old-style or encrypted Excel workbook; save it as .xlsx or CSV")
+    if sheet is not None:
+        raise ValueError(f"{path}: is not a workbook, so it has no sheet {sheet!r}")
+    if encoding is None and re.search(rb"\d\x94N[,\t]", start):  # a number of years, in Shift JIS
+        encoding = "cp932"
+    text = normalise(read_text(path, MAX_BYTES, encoding))
+    if re.match(r"\s*(<[!?a-z]+[ >]|\{\s*\"|\[\s*[\[{])", text, re.IGNORECASE):
+        raise ValueError(f"{path}: is a web page, XML or JSON, not a table; download the data as CSV or .xlsx")
+    separator = _find_separator(text[:100_000])
+    if text.count("\n") > MAX_ROWS or text.count(separator.strip(" ") or "\n") > MAX_CELLS:
+        raise _too_large(path)
+    try:
+        return [_gather(path, "", _split(text, separator), separator)]
+    except csv.Error as error:
+        raise ValueError(f"{path}, {error}") from None
+
+
+def _find_separator(sample: str) -> str:
+    """The separator that leaves the most dates, maturities and numbers whole."""
+
+    def score(separator: str) -> tuple[int, int]:
+        counts = []
+        try:
+            for _, row in islice(_split(sample, separator), 300):
+                counts.append(sum(map(_is_datum, row[:40])) if len(row) > 1 else 0)
+        except csv.Error:
+            pass  # the whole text will raise it again, if this separator is still the best
+        return sum(count > 1 for count in counts), sum(counts) if separator.strip(" ") else 0
+
+    return max(_SEPARATORS, key=score)
+
+
+def _is_datum(cell: str) -> bool:
+    return is_number(cell) or is_date(cell) or (not re.search(r"[\t;|]|,\D", cell) and has_maturity(cell))
+
+
+def _split(text: str, separator: str) -> Iterator[_Row]:
+    lines = io.StringIO(text)
+    if separator == "  ":
+        lines, separator = io.StringIO(re.sub(r" {2,}", "\t", re.sub(r"(?m)^ +", "", text))), "\t"
+    reader = csv.reader(
+        map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
+    )
+    line = 1
+    try:
+        for row in reader:
+            # A quoted cell may span lines, but one that takes in rows of data would lose them unnoticed.
+            if reader.line_num > line and any(re.search(rf"\n.*\d{re.escape(separator)}", cell) for cell in row):
+                raise csv.Error
+            yield line, [cell.strip(" \t\n'")[:MAX_CELL_LENGTH] for cell in row]
+            line = reader.line_num + 1
+    except csv.Error:
+        raise csv.Error(f"line {line}: a quotation mark is not closed, or a cell is far too long") from None
+
+
+def _gather(path: Path, name: str, rows: Iterable[_Row], separator: str = "") -> Sheet:
+    lines, kept, width = [], [], 0
+    for line, row in rows:
+        width = max(width, len(row))
+        if line > MAX_ROWS or width > MAX_COLUMNS or width * (len(kept) + 1) > MAX_CELLS:
+            raise _too_large(path)
+        if any(row):
+            lines.append(line)
+            kept.append(row)
+    cells = np.full((len(kept), width), "", dtype=object)
+    for target, row in zip(cells, kept, strict=True):
+        target[: len(row)] = row
+    widths = [len(row) if separator else width for row in kept]
+    return Sheet(path, name, cells, np.array(lines, dtype=np.int64), np.array(widths, dtype=np.int64), separator)
+
+
+class _Refusal(ValueError):
+    """One of our own messages, raised among the many errors that a damaged workbook can cause."""
+
+
+def _too_large(path: Path) -> ValueError:
+    return _Refusal(f"{path}: is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
+
+
+def _read_workbook(path: Path, wanted: str | int | None) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        # An open file, because openpyxl would judge a path by its extension.
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
+            with zipfile.ZipFile(file) as archive:
+                if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
+                    raise _Refusal(f"{path}: unpacks to more than the limit of {MAX_BYTES:,} bytes")
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            return [_gather(path, page.title, _rows(page)) for page in _pick_sheets(path, book.worksheets, wanted)]
+    except _Refusal as error:
+        raise ValueError(str(error)) from None
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise
+        raise ValueError(f"{path}: is damaged, or is not an .xlsx workbook ({error})") from None
+
+
+def _pick_sheets(path: Path, pages: list[Any], wanted: str | int | None) -> list[Any]:
+    if wanted is None:
+        return [page for page in pages if page.sheet_state == "visible"]
+    named = [page for page in pages if fold(page.title) == fold(str(wanted))]
+    numbered = [page for position, page in enumerate(pages, 1) if str(position) == str(wanted)]
+    if not named and not numbered:
+        titles = listing((page.title for page in pages), 30)
+        raise _Refusal(f"{path}: has no sheet {wanted!r}; {remedy('sheet')} to one of {titles}")
+    return named or numbered
+
+
+def _rows(page: Any) -> Iterator[_Row]:
+    page.reset_dimensions()  # some writers state them wrongly, and openpyxl would stop short
+    for line, row in enumerate(page.iter_rows(), 1):
+        texts = [_text(cell) for cell in row]
+        while texts and not texts[-1]:
+            texts.pop()
+        yield line, texts
+
+
+def _text(cell: Any) -> str:
+    """A cell as text, with every digit that it stores."""
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        # A quoted or escaped percent sign in a format is only decoration; a bare one multiplies by 100.
+        if "%" in re.sub(r'"[^"]*"|[\\_].', "", cell.number_format):
+            return f"{100 * value:.15g}%"
+        return f"{value}%" if re.search(r"(?<!_)%", cell.number_format) else str(value)
+    return normalise(str(value)).strip()[:MAX_CELL_LENGTH]

@@ -1,0 +1,137 @@
+"""Where on a sheet the dates and the maturities are, judged from its first rows."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import Cells, each, fold, is_gap, is_number, number, words
+from .dates import is_date
+from .maturities import MATURITY_HEADER, has_maturity, unit_named
+from .sheets import Sheet
+
+Mask = NDArray[np.bool_]
+
+DATE_HEADER = words(r"dates?|datum|data|fecha|dato|time[ _]period|period[eo]?|stichtag|as[ _]?of")
+RATE_HEADER = words(
+    r"rates?|yields?|value|zero|spot|par|forward|fwd|discount|df|[a-z]*zins[a-z]*|rendite|wert|taux|valeur|tipo|tasa"
+    r"|valor|tasso|rendimento|valore|taxa|rente"
+)
+_LATER_DATE = words(r"end|expiry|pay|payment|start|settle|settlement|updated?|realtime")
+_DATE_PARTS = [
+    re.compile(r"year|yyyy|jahr|annee|ano|anno|jaar"),
+    re.compile(r"month|mm|monat|mois|mes|mese|maand"),
+    re.compile(r"day|dd|tag|jour|dia|giorno|dag"),
+]
+
+
+@dataclass(frozen=True)
+class Key:
+    """A column of dates or of maturities."""
+
+    column: int
+    first: int
+    """The first row that is surely data."""
+    count: int
+
+
+class Survey:
+    """What kind of thing each cell near the top of a sheet holds."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.head = _head(sheet)
+        self.numbers: Mask = each(is_number, self.head)
+        self.dates: Mask = each(is_date, self.head)
+        self.text: Mask = ~(self.numbers | self.dates | each(is_gap, self.head))
+        self.labels = np.where(self.text, self.head, "")
+        self.terms: Mask = each(has_maturity, self.labels)
+        self.beside_number: Mask = self.numbers.sum(axis=1, keepdims=True) > self.numbers
+
+    def heading(self, column: int, before: int) -> str:
+        """The nearest text above a row."""
+        return next((fold(label) for label in self.labels[:before, column][::-1] if label), "")
+
+    def date_column(self) -> Key | None:
+        """The column of observation dates: of several, the one so headed, or else the most varied."""
+        ranked = []
+        for column in map(int, np.flatnonzero(self.dates.any(axis=0))):
+            rows = np.flatnonzero(self.dates[:, column])
+            quoted = rows[self.beside_number[rows, column]]
+            if not quoted.size and rows.size < 3:
+                continue
+            key = Key(column, int(quoted[0] if quoted.size else rows[-1]), rows.size)
+            heading = self.heading(column, key.first)
+            if self.numbers[key.first :, column].sum() > 2 * rows.size or _LATER_DATE.search(heading):
+                continue
+            if not (MATURITY_HEADER.search(heading) and DATE_HEADER.search(heading) and self.terms[rows].any()):
+                named = bool(DATE_HEADER.search(heading))
+                ranked.append(((rows.size > 1, named, len(set(self.head[rows, column])), -column), key))
+        return max(ranked, key=lambda entry: entry[0])[1] if ranked else None
+
+    def maturity_column(self) -> Key | None:
+        """The column of maturities that have units, or else of numbers under a heading such as `Tenor`."""
+        labelled = self.terms & self.beside_number
+        headed = np.logical_or.accumulate(each(names_maturities, self.labels) & ~self.terms, axis=0)
+        bare = headed & self.numbers & ~self.dates & self.beside_number
+        keys = []
+        for column in map(int, np.flatnonzero((labelled | bare).any(axis=0))):
+            rows = np.flatnonzero((labelled | bare)[:, column])
+            if 2 * rows.size >= self.beside_number[rows[0] :, column].sum() - 2:
+                keys.append(Key(column, int(rows[0]), rows.size))
+
+        def merit(key: Key) -> tuple[bool, int, bool, int]:
+            in_years = unit_named(self.heading(key.column, key.first)) == "years"
+            return key.count > 1, labelled[:, key.column].sum(), in_years, -len(self.head[key.first, key.column])
+
+        return max(keys, key=merit, default=None)
+
+    def unnamed_maturity_column(self) -> Key | None:
+        """The first column that ends in a rising run of whole months, counted in years."""
+        values = each(number, self.head, float)
+        for column in range(self.head.shape[1]):
+            rows = np.flatnonzero(self.numbers[:, column] & self.beside_number[:, column])
+            if rows.size < 2 or RATE_HEADER.search(self.heading(column, rows[0])):
+                continue
+            years = values[rows, column]
+            if np.all((years >= 0) & (years <= 1200)) and np.all(np.diff(years) > 0):
+                if np.all(np.abs(years * 12 - np.round(years * 12)) < 0.05):
+                    return Key(column, int(rows[0]), rows.size)
+        return None
+
+
+def names_maturities(label: str) -> bool:
+    """Whether a column's heading is like `Tenor`, `Maturity (years)` or `Months`."""
+    text = fold(label)
+    if len(text) > 40 or RATE_HEADER.search(text):
+        return False
+    return bool(MATURITY_HEADER.search(text) or (len(text.split()) <= 2 and unit_named(text)))
+
+
+def with_plain_dates(sheet: Sheet) -> Sheet:
+    """The sheet with dates written out, where they were spreadsheet day numbers or split over columns."""
+    head = each(fold, _head(sheet)[:100], object)
+    for row, labels in enumerate(head[:-1]):
+        below = sheet.cells[row + 1 :]
+        parts = [[n for n, label in enumerate(labels) if part.fullmatch(label)] for part in _DATE_PARTS]
+        if parts[0] and parts[1] and is_date(below[0, parts[0][0]]):
+            columns = [found[0] for found in parts if found]
+            cells = sheet.cells.copy()
+            cells[row:, columns] = ""
+            cells[row:, columns[0]] = ["date", *("-".join(filter(None, date)) for date in below[:, columns])]
+            return replace(sheet, cells=cells)
+        for column, label in enumerate(labels):
+            if DATE_HEADER.search(label) and _from_serial(below[0, column]) != below[0, column]:
+                cells = sheet.cells.copy()
+                cells[row + 1 :, column] = each(_from_serial, below[:, column], object)
+                return replace(sheet, cells=cells)
+    return sheet
+
+
+def _from_serial(cell: str) -> str:
+    match = re.fullmatch(r"([1-6][0-9]{4})(?:[.,][0-9]+)?", cell)
+    return str(np.datetime64("1899-12-30") + int(match[1])) if match else cell
+
+
+def _head(sheet: Sheet) -> Cells:
+    return sheet.cells[: max(20, min(400, 40_000 // sheet.cells.shape[1]))]

@@ -1,0 +1,97 @@
+"""Quoted rates as continuously compounded zero yields: a whole panel of them, or one date as a `Curve`."""
+
+import datetime
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..curves import FREQUENCIES, Curve, bootstrap, to_continuous
+from ..protocol import Array
+from .options import ReadOptions, check_options
+from .reading import Paths, read_yields
+from .sampling import resample
+
+Date = str | datetime.date
+
+
+def zero_yields(
+    panel: pd.DataFrame,
+    *,
+    rate_type: str | None = None,
+    compounding: str | None = None,
+    interpolation: str = "log-linear",
+) -> pd.DataFrame:
+    """The continuously compounded zero yields of a panel, with its shape and its gaps.
+
+    `rate_type` and `compounding` default to what `read_yields` recorded in `panel.attrs`, and failing that to zero
+    rates that are continuously compounded already. Par yields are bootstrapped from the maturities quoted on each
+    date, as `Curve.from_par_yields` does it.
+    """
+    check_options({"rate_type": rate_type, "compounding": compounding})
+    recorded = panel.attrs if rate_type in (None, panel.attrs.get("rate_type")) else {}
+    rate_type = rate_type or recorded.get("rate_type", "zero")
+    compounding = compounding or recorded.get("compounding", "semiannual" if rate_type == "par" else "continuous")
+    years, quotes = panel.columns.to_numpy(dtype=float), panel.to_numpy(dtype=float)
+    if np.any(np.diff(years) <= 0) or not np.all(years >= 0):
+        raise ValueError("a panel's columns must be maturities in years, in ascending order")
+    zeros = quotes.copy()  # at maturity 0, every kind of rate is the short rate
+    quoted = ~np.isnan(quotes) & (years > 0)
+    patterns = pd.Series(list(map(bytes, np.packbits(quoted, axis=1))))
+    for rows in patterns.groupby(patterns).indices.values():
+        if (columns := np.flatnonzero(quoted[rows[0]])).size:
+            block = np.ix_(rows, columns)
+            exponents = _exponents(years[columns], quotes[block], str(rate_type), str(compounding), interpolation)
+            zeros[block] = exponents / years[columns]
+    if (failed := np.argwhere(quoted & ~np.isfinite(zeros))).size:
+        row, column = failed[0]
+        raise ValueError(
+            f"on {str(panel.index[row])[:10]}, no positive discount factor matches the {years[column]:.4g}-year "
+            f"{rate_type} quote of {quotes[row, column]:.6g}"
+        )
+    result = pd.DataFrame(zeros, panel.index, panel.columns)
+    result.attrs = {**panel.attrs, "rate_type": "zero", "compounding": "continuous"}
+    if "report" in panel.attrs and (rate_type, compounding) != ("zero", "continuous"):
+        verb = f"bootstrapped ({interpolation})" if rate_type == "par" else "converted"
+        result.attrs["report"] += f"\n  {verb} to continuously compounded zero yields"
+    return result
+
+
+def read_curve(
+    path: Paths, date: Date | None = None, *, interpolation: str = "log-linear", **options: Unpack[ReadOptions]
+) -> Curve:
+    """The curve in a file of maturities and rates, or on one `date` of a panel: by default, the last.
+
+    A month or a year, such as `"2023-06"`, means its last date in the file. The options are those of `read_yields`.
+    """
+    return curve_of(
+        zero_yields(on_date(read_yields(path, **options), date), interpolation=interpolation), interpolation
+    )
+
+
+def on_date(panel: pd.DataFrame, date: Date | None) -> pd.DataFrame:
+    """The one row that `read_curve` takes."""
+    return (panel if date is None else resample(panel, start=date, end=date)).iloc[-1:]
+
+
+def curve_of(zeros: pd.DataFrame, interpolation: str) -> Curve:
+    """The curve through the last row of a panel of zero yields."""
+    row = zeros.iloc[-1].dropna()
+    return Curve.from_zero_rates(row.index.to_numpy(), row.to_numpy(), interpolation=interpolation)
+
+
+def _exponents(years: Array, quotes: Array, rate_type: str, compounding: str, interpolation: str) -> Array:
+    """`-log P` for rows of quotes without gaps."""
+    lengths = np.diff(years, prepend=0)
+    if rate_type == "zero":
+        return years * to_continuous(quotes, years, compounding)
+    if rate_type == "par":
+        if compounding not in FREQUENCIES:
+            raise ValueError(f"for par yields, compounding must be one of {', '.join(FREQUENCIES)}")
+        return bootstrap(years, quotes, FREQUENCIES[compounding], interpolation)
+    if rate_type == "forward":
+        return np.cumsum(lengths * to_continuous(quotes, lengths, compounding), axis=1)
+    if rate_type == "instantaneous":  # the trapezoid rule, and flat before the first maturity
+        return np.cumsum(lengths * (quotes + np.hstack([quotes[:, :1], quotes[:, :-1]])) / 2, axis=1)
+    prices = 1 - quotes * years * 365 / 360 if rate_type == "bill" else quotes
+    return -np.log(np.where(prices > 0, prices, np.nan))

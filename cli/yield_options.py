@@ -1,0 +1,113 @@
+"""The options of every command that reads yield files, declared once."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .terminal import note
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analytics.curves import Curve
+
+
+def _option(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read and sample yield files. Each method prints the reader's report to standard error."""
+
+    start: Annotated[str | None, _option("--from", "DATE", "First date, month or year to use, as 1952-01.")] = None
+    end: Annotated[str | None, _option("--to", "DATE", "Last date, month or year to use.")] = None
+    frequency: Annotated[
+        str | None, _option("--frequency", "NAME", "Sample daily, weekly, monthly, quarterly or annual.")
+    ] = None
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "A workbook's sheet, by name or number.")] = None
+    select: Annotated[list[str] | None, _option("--select", "NAME", "A curve or column to take; may be repeated.")] = (
+        None
+    )
+    units: Annotated[str | None, _option("--units", "NAME", "The file's rates are percent, decimal or bp.")] = None
+    rate_type: Annotated[
+        str | None, _option("--rate-type", "NAME", "They are zero, par, forward, instantaneous, discount or bill.")
+    ] = None
+    compounding: Annotated[
+        str | None,
+        _option("--compounding", "NAME", "They are continuous, simple, annual, semiannual, quarterly or monthly."),
+    ] = None
+    date_order: Annotated[str | None, _option("--date-order", "NAME", "Dates are dmy, mdy or ymd.")] = None
+    maturity_unit: Annotated[
+        str | None, _option("--maturity-unit", "NAME", "Bare maturities count years, months, weeks or days.")
+    ] = None
+    maturity: Annotated[
+        list[str] | None,
+        _option("--maturity", "[COLUMN=]TERM", "The maturity, as 3M, of a lone series or of a named column."),
+    ] = None
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "A text file's code page, as cp1250.")] = None
+
+    def quotes(self, paths: Path | Sequence[Path]) -> "pd.DataFrame":
+        """Every date in the files, as quoted. Unlike the other methods, it prints nothing."""
+        from ..analytics.yields import read_yields
+
+        options = {name: value for name, value in asdict(self).items() if name not in ("start", "end", "frequency")}
+        return read_yields(paths, **(options | {"maturity": self._maturities()}))
+
+    def panel(self, paths: Path | Sequence[Path]) -> "pd.DataFrame":
+        """Continuously compounded zero yields on the chosen dates, for the maturities quoted on them."""
+        from ..analytics.yields import resample
+
+        return reported_zeros(resample(self.quotes(paths), self.frequency, self.start, self.end))
+
+    def curve(self, path: Path | Sequence[Path], date: str | None = None) -> "Curve":
+        """The curve of a date; by default, the last in the chosen range."""
+        from ..analytics.yields import resample
+        from ..analytics.yields.zeros import curve_of, on_date
+
+        quotes = resample(self.quotes(path), self.frequency, self.start, self.end)
+        row = on_date(quotes, date)
+        zeros = reported_zeros(row)
+        if len(quotes) > 1:
+            note(f"  the curve is that of {row.index[0]:%Y-%m-%d}")
+        return curve_of(zeros, "log-linear")
+
+    def _maturities(self) -> str | dict[str, str] | None:
+        if not self.maturity:
+            return None
+        pairs = [item.rpartition("=") for item in self.maturity]
+        if all(column for column, _, _ in pairs):
+            return {column: term for column, _, term in pairs}
+        if len(pairs) > 1:
+            raise ValueError("--maturity: to give several, name each one's column, as in --maturity DFF=1D")
+        return self.maturity[0]
+
+
+def reported_zeros(quotes: "pd.DataFrame") -> "pd.DataFrame":
+    """The zero yields of the maturities that have any quotes, after a report of how they were read."""
+    from ..analytics.yields import zero_yields
+
+    zeros = zero_yields(quotes.dropna(axis=1, how="all"))
+    note(zeros.attrs["report"])
+    return zeros
+
+
+def with_yield_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of `Reading` as an option, in place of a command's parameter `reading`."""
+    shared = inspect.signature(Reading).parameters
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
+    parameters = [*own, *(parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in shared.values())]
+
+    @functools.wraps(command)
+    def gathering(**arguments: Any) -> None:
+        reading = Reading(**{name: arguments.pop(name) for name in shared})
+        command(**arguments, reading=reading)
+
+    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathering
