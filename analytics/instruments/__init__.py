@@ -1,1 +1,31 @@
-"""Bonds, caps, swaptions and hedges."""
+"""Bonds, options, caps, swaptions and hedges on any model. Times and rates are in the model's unit."""
+
+from .bonds import Bond, bond_price, coupon_bond, zero_price
+from .hedges import hedge_profit, hedge_ratios
+from .options import bond_option, callable_bond
+from .quotes import implied_volatility, quoted_price
+from .spreads import spread_option
+from .swaps import annuity, cap, caplets, swap_rate, swaption
+from .volatilities import cap_volatility, swaption_volatility, volatility_matrix
+
+__all__ = [
+    "Bond",
+    "annuity",
+    "bond_option",
+    "bond_price",
+    "callable_bond",
+    "cap",
+    "cap_volatility",
+    "caplets",
+    "coupon_bond",
+    "hedge_profit",
+    "hedge_ratios",
+    "implied_volatility",
+    "quoted_price",
+    "spread_option",
+    "swap_rate",
+    "swaption",
+    "swaption_volatility",
+    "volatility_matrix",
+    "zero_price",
+]

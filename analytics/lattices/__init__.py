@@ -1,1 +1,8 @@
-"""Trees and grids."""
+"""Numerical methods for early exercise and for models without closed forms. Instruments take one as `method`."""
+
+from .binomial import BinomialStep
+from .cosine import Cosine
+from .grid import Grid
+from .tree import Tree
+
+__all__ = ["BinomialStep", "Cosine", "Grid", "Tree"]

@@ -1,0 +1,95 @@
+"""Bonds as dated cash flows, and their prices in any model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..lattices.induction import default_method, zero_prices
+from ..lattices.lattice import Method, State
+from ..protocol import Array, Model, Values
+from .schedules import ascending, future_dates, number, numbers, one_each, plain, todays_state
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Bond:
+    """`flows`, of either sign, paid on ascending `dates`. Flows on one date are added together.
+
+    `interest` is the part of each flow that accrues evenly from the date before it, the first from `start`. It
+    matters only to options, whose strikes are clean prices.
+    """
+
+    dates: Array
+    flows: Array
+    interest: Array
+    start: float
+
+    def __init__(self, dates: ArrayLike, flows: ArrayLike = 1.0, interest: ArrayLike = 0.0, start: float = 0.0) -> None:
+        listed = ascending("dates", dates, 1)
+        distinct, places = np.unique(listed, return_inverse=True)
+        fields = {"dates": distinct}
+        for name, amounts in (("flows", flows), ("interest", interest)):
+            fields[name] = np.bincount(places, one_each(name, amounts, len(listed), "dates")).astype(float)
+        for name, array in fields.items():
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        object.__setattr__(self, "start", min(number("start", start), float(distinct[0])))
+
+    @property
+    def maturity(self) -> float:
+        return float(self.dates[-1])
+
+    def accrued(self, date: ArrayLike = 0.0) -> Values:
+        """Interest earned and not yet paid at `date`; 0 on a payment date."""
+        when = numbers("date", date)
+        earned = np.interp(when, np.append(self.start, self.dates), np.append(0, np.cumsum(self.interest)))
+        paid = np.append(0, np.cumsum(self.interest))[np.searchsorted(self.dates, when, side="right")]
+        return plain(earned - paid)
+
+    def settlement(self, dates: Array, price: ArrayLike) -> Array:
+        """What a buyer at the clean `price` pays on `dates` for the later flows.
+
+        Interest due on the date stays with the seller, but a buyer at maturity is repaid the principal on the spot.
+        """
+        principal = np.where(dates == self.maturity, self.flows[-1] - self.interest[-1], 0)
+        return np.asarray(price + self.accrued(dates) - principal)
+
+
+def coupon_bond(times: ArrayLike, coupon: ArrayLike, face: float = 1.0) -> Bond:
+    """The bond that accrues from `times[0]`, pays interest at `times[1:]` and repays `face` at the last of them.
+
+    `coupon` is a simple rate per unit of time, or one for each period. Times before today are allowed.
+    """
+    dates = ascending("times", times, 2)
+    face = number("face", face)
+    interest = face * one_each("coupon", coupon, len(dates) - 1, "periods") * np.diff(dates)
+    return Bond(dates[1:], np.append(interest[:-1], interest[-1] + face), interest, dates[0])
+
+
+def zero_price(
+    model: Model, maturity: ArrayLike, *, method: Method | None = None, state: State | None = None
+) -> Values:
+    """Prices of zeros with face 1: the closed form of an affine model, and otherwise the grid's, or `method`'s."""
+    start = todays_state(model, state)
+    maturities = future_dates(model, "maturity", maturity)
+    if model.affine and method is None:
+        return model.discount(maturities, **start)
+    prices, later = np.ones(maturities.shape), maturities > 0
+    if later.any():
+        distinct, places = np.unique(maturities[later], return_inverse=True)
+        prices[later] = zero_prices(model, start, distinct, method or default_method(model))[places]
+    return plain(prices)
+
+
+def bond_price(model: Model, bond: Bond, *, method: Method | None = None, state: State | None = None) -> float:
+    """The full price of the flows after today. The clean price is less by `bond.accrued()`."""
+    dates, flows = flows_after(model, bond, 0)
+    return float(flows @ zero_price(model, dates, method=method, state=state))
+
+
+def flows_after(model: Model, bond: Bond, date: float) -> tuple[Array, Array]:
+    """The dates and amounts of the flows after `date`, checked against the model's kind of time."""
+    if not isinstance(bond, Bond):
+        raise ValueError(f"bond must be a Bond, such as coupon_bond(times, coupon), not {bond!r:.60}")
+    later = bond.dates > date
+    return future_dates(model, "the bond's dates", bond.dates[later]), bond.flows[later]

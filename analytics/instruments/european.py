@@ -1,0 +1,164 @@
+"""European options on cash flows in affine models: Jamshidian's decomposition, quadrature or the transform."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
+
+from ..lattices.lattice import State
+from ..lattices.reach import covariance_root, state_moments
+from ..protocol import Array, Model
+from .crossings import Rows, crossings, positive_part
+from .inversion import Projection
+
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class _Portfolio:
+    """Non-zero `flows` worth `values` today. At `expiry` their zeros cost `exp(-level - loadings @ state)`."""
+
+    model: Model
+    state: State
+    expiry: float
+    dates: Array
+    flows: Array
+    values: Array
+    level: Array
+    loadings: Array
+
+
+def european(model: Model, state: State, expiry: float, dates: Array, flows: Array) -> float:
+    """Today's price of the right to take all the `flows` at `expiry`. A strike is a negative flow on that date."""
+    dates, flows = dates[flows != 0], flows[flows != 0]
+    if not len(flows):
+        return 0.0
+    values = flows * model.discount(dates, **state)
+    if expiry == 0 or len(set(np.sign(flows))) == 1 or not values.all():
+        return max(float(values.sum()), 0.0)
+    if len(flows) == 2 and dates[0] == expiry:
+        kind = "call" if flows[1] > 0 else "put"
+        return float(abs(flows[1]) * model.zero_option(expiry, dates[1], -flows[0] / flows[1], kind, **state))
+    if not model.states:
+        raise ValueError(f"{model.name} has no finite state, so it prices options on one zero only, and caps")
+    portfolio = _Portfolio(model, state, expiry, dates, flows, values, *model.coefficients(dates - expiry, t=expiry))
+    if len(model.states) == 1:
+        return _jamshidian(portfolio)
+    return _quadrature(portfolio) if model.gaussian else _half_space(portfolio)
+
+
+def _jamshidian(held: _Portfolio) -> float:
+    """Where the flows are worth nothing, each zero's price is a strike, and the tail is a sum of zero options."""
+    model, slopes = held.model, held.loadings[:, 0]
+    moving = slopes != 0
+    if not moving.any():
+        return max(float(held.values.sum()), 0.0)
+    # The line is centred where the most sensitive zero is at its forward price, and ends where that price has moved
+    # by a factor of exp(300). It ignores a bound on the state: options struck beyond the bound are simply worthless.
+    most = np.argmax(np.abs(slopes))
+    forward = held.values[most] / held.flows[most] / model.discount(held.expiry, **held.state)
+    slopes = slopes / abs(slopes[most])
+    centre = -held.level + slopes * slopes[most] * (np.log(forward) + held.level[most])
+
+    def beyond(rows: Rows, roots: Array) -> Array:
+        tails = np.zeros(len(roots))
+        for index, root in enumerate(roots):
+            strikes = np.exp(centre - slopes * root)
+            rising = (slopes > 0) == (root < 0)
+            for kind, sign, chosen in (("call", 1, moving & rising), ("put", -1, moving & ~rising)):
+                if chosen.any():
+                    options = model.zero_option(held.expiry, held.dates[chosen], strikes[chosen], kind, **held.state)
+                    tails[index] += sign * held.flows[chosen] @ options
+        return tails
+
+    logs = np.log(np.abs(held.flows)) + centre
+    return float(positive_part(np.sign(held.flows), logs[None], slopes, 300.0, held.values.sum(), beyond)[0])
+
+
+def _quadrature(held: _Portfolio) -> float:
+    covariance = state_moments(held.model, held.state, held.expiry)[1]
+    return lognormal_option(held.values, held.loadings @ covariance_root(covariance))
+
+
+def lognormal_option(values: Array, exposures: Array) -> float:
+    """E max(Σ values · exp(-exposures @ z - |exposures|²/2), 0) for independent standard normals z.
+
+    Under the expiry's forward measure a Gaussian state is normal and each zero's mean is its forward price, which
+    gives this form. The integral is exact along the direction in which the sum moves most. What remains is smooth
+    and small, and each other direction gets Gauss-Hermite points until more of them change nothing.
+    """
+    gradient = values @ exposures
+    if not gradient.any():
+        gradient = exposures[np.argmax(np.abs(exposures).sum(axis=1))]
+    if not gradient.any():
+        return max(float(values.sum()), 0.0)
+    direction = gradient / np.linalg.norm(gradient)
+    slopes = exposures @ direction
+    left, sizes, _ = np.linalg.svd(exposures - np.outer(slopes, direction), full_matrices=False)
+    rest = (left * sizes)[:, sizes > 1e-9]
+    reach = 12 + float(np.abs(slopes).max())
+
+    def integral(orders: list[int]) -> float:
+        rules = [_hermite(order) for order in orders]
+        weights = np.ravel(np.prod(np.meshgrid(*(rule[1] for rule in rules), indexing="ij"), axis=0))
+        points = np.reshape(np.meshgrid(*(rule[0] for rule in rules), indexing="ij"), (len(rules), len(weights)))
+        moves = -(rest @ points).T - np.square(rest).sum(axis=1) / 2
+        means = values * np.exp(moves)
+
+        def beyond(rows: Rows, roots: Array) -> Array:
+            outward = np.where(roots < 0, -1.0, 1.0)[:, None]
+            return np.asarray((means[rows] * ndtr(-outward * (roots[:, None] + slopes))).sum(axis=1))
+
+        logs = np.log(np.abs(values)) + moves - slopes**2 / 2
+        return float(weights @ positive_part(np.sign(values), logs, slopes, reach, means.sum(axis=1), beyond))
+
+    orders = [3] * rest.shape[1]
+    price = integral(orders)
+    for axis in range(len(orders)):
+        while orders[axis] < 192 and 2 * np.prod(orders) <= _MOST_POINTS:
+            finer = [*orders[:axis], 2 * orders[axis], *orders[axis + 1 :]]
+            before, price = price, integral(finer)
+            if abs(price - before) <= 1e-14 * np.abs(values).sum():
+                break
+            orders = finer
+    return price
+
+
+def _half_space(held: _Portfolio) -> float:
+    """Exercise on one side of the plane that touches the true boundary at its likeliest point.
+
+    This is Singleton and Umantsev's approximation. The transform prices that rule exactly, and the loss from the
+    boundary's curvature is of second order, for the flows are worth nothing on the boundary itself.
+    """
+    mean, covariance = state_moments(held.model, held.state, held.expiry)
+    root = covariance_root(covariance)
+    exposures, signs = held.loadings @ root, np.sign(held.flows)
+    logs = np.log(np.abs(held.flows)) - held.level - held.loadings @ mean
+    point = np.zeros(len(mean))
+    for _ in range(4):
+        exponents = logs - exposures @ point
+        gradient = (signs * np.exp(exponents - exponents.max())) @ held.loadings
+        deviation = np.linalg.norm(gradient @ root)
+        if deviation < 1e-14:
+            return max(float(held.values.sum()), 0.0)
+        direction = gradient / deviation
+        slopes = exposures @ (direction @ root)
+        points = crossings(signs, logs[None], slopes, 10.0)[0]
+        point = direction @ root * (min(points[np.abs(points) < 10], key=abs, default=0.0))
+    projection = Projection.of(held.model, held.state, held.expiry, direction)
+    centre = direction @ mean
+
+    def beyond(rows: Rows, roots: Array) -> Array:
+        amounts = held.flows * np.exp(-held.level)
+        return np.array([projection.tail(amounts, held.loadings, centre + z, z >= 0) for z in roots])
+
+    reach = max(projection.high - centre, centre - projection.low)
+    return float(positive_part(signs, logs[None], slopes, reach, held.values.sum(), beyond)[0])
+
+
+@cache
+def _hermite(order: int) -> tuple[Array, Array]:
+    points, weights = hermegauss(order)
+    return points, weights / weights.sum()

@@ -1,0 +1,107 @@
+"""Options on bonds, with any style of exercise, and bonds that carry an option."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..lattices.induction import Right, default_method, right_price
+from ..lattices.lattice import Method, State
+from ..protocol import Array, Model, Values
+from .bonds import Bond, bond_price, flows_after
+from .european import european
+from .schedules import future_date, numbers, one_each, plain, schedule, side, snapped, todays_state
+
+
+def bond_option(
+    model: Model,
+    bond: Bond,
+    expiry: float,
+    strike: ArrayLike,
+    kind: str = "call",
+    exercise: ArrayLike | str | None = None,
+    *,
+    method: Method | None = None,
+    state: State | None = None,
+) -> Values:
+    """The right to buy (`"call"`) or sell (`"put"`) the bond at the clean price `strike`, which may be an array.
+
+    The bond is delivered without a coupon that falls due on the day. `exercise` is None for `expiry` alone, a list
+    of earlier dates as well, or `"american"` for any time from today.
+    """
+    sign, start = side(kind, "call", "put"), todays_state(model, state)
+    last = _exercise_dates(model, bond, "expiry", future_date(model, "expiry", expiry))
+    american = is_american(exercise)
+    dates = np.append(0.0, last) if american else last
+    if exercise is not None and not american:
+        dates = snapped(_exercise_dates(model, bond, "exercise", exercise), last)
+        if dates[-1] > last[0]:
+            raise ValueError(f"exercise date {dates[-1]:g} is after the expiry, {last[0]:g}")
+    dates = np.union1d(dates, last)
+    strikes = numbers("strike", strike)
+    prices = [
+        option_price(model, start, bond, dates, np.full(len(dates), each), sign, american, method)
+        for each in strikes.flat
+    ]
+    return plain(np.reshape(prices, strikes.shape))
+
+
+def callable_bond(
+    model: Model,
+    bond: Bond,
+    dates: ArrayLike,
+    price: ArrayLike = 1.0,
+    kind: str = "call",
+    *,
+    american: bool = False,
+    method: Method | None = None,
+    state: State | None = None,
+) -> float:
+    """The full price of a bond that its issuer may redeem (`"call"`), or its holder hand back (`"put"`), on `dates`.
+
+    `price` is the clean redemption price, or one for each date. If `american`, the right is open at any time from
+    the first date to the last, at the price of the latest date reached.
+    """
+    sign, start = side(kind, "call", "put"), todays_state(model, state)
+    listed = _exercise_dates(model, bond, "dates", dates)
+    prices = one_each("price", price, len(listed), "dates")
+    option = option_price(model, start, bond, listed, prices, sign, american, method)
+    straight = bond_price(model, bond, method=None if model.affine else method, state=start)
+    return straight - sign * option
+
+
+def is_american(exercise: object) -> bool:
+    if isinstance(exercise, str) and exercise != "american":
+        raise ValueError(f"exercise must be None, a list of dates or 'american', not {exercise!r}")
+    return isinstance(exercise, str)
+
+
+def option_price(
+    model: Model,
+    state: State,
+    bond: Bond,
+    dates: Array,
+    strikes: Array,
+    sign: float,
+    american: bool,
+    method: Method | None,
+) -> float:
+    """Price checked terms: a clean strike for each ascending date. A formula is used wherever there is one."""
+
+    def cost(when: Array) -> Array:
+        return bond.settlement(when, strikes[np.searchsorted(dates, when, side="right") - 1])
+
+    expiry = float(dates[0])
+    payments, flows = flows_after(model, bond, expiry)
+    if dates[-1] == 0:
+        return max(sign * (bond_price(model, bond, method=method, state=state) - float(cost(dates)[0])), 0.0)
+    if dates[-1] == expiry and model.affine and method is None:
+        return european(model, state, expiry, np.append(expiry, payments), sign * np.append(-cost(dates[:1]), flows))
+    right = Right(payments, flows, np.unique(dates), cost, sign, american and dates[-1] > expiry)
+    return right_price(model, state, right, method or default_method(model))
+
+
+def _exercise_dates(model: Model, bond: Bond, name: str, given: ArrayLike) -> Array:
+    flows_after(model, bond, 0)
+    dates = snapped(schedule(model, name, given, 1), bond.dates)
+    if dates[-1] > bond.maturity:
+        raise ValueError(f"{name} {dates[-1]:g} is after the bond's maturity, {bond.maturity:g}")
+    return dates

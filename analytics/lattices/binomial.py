@@ -1,0 +1,81 @@
+"""One period of a binomial model, in the three languages of Backus, Foresi and Telmer (1998, section 6)."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from scipy.special import expit, logit
+
+
+@dataclass(frozen=True)
+class BinomialStep:
+    """A period with an up and a down state, described by risk-neutral probabilities.
+
+    `probability` and `risk_neutral` are the true and the risk-neutral probability of the up state, and `rate` is the
+    short rate for the period, continuously compounded. Pairs are `(up, down)`.
+    """
+
+    probability: float
+    risk_neutral: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        _require_probability("probability", self.probability)
+        _require_probability("risk_neutral", self.risk_neutral)
+        if not math.isfinite(self.rate):
+            raise ValueError(f"rate must be finite, not {self.rate!r}")
+
+    @classmethod
+    def from_state_prices(cls, probability: float, up: float, down: float) -> Self:
+        """From the prices of 1 paid in one state alone."""
+        _require_positive("state prices", up, down)
+        return cls(probability, up / (up + down), -math.log(up + down))
+
+    @classmethod
+    def from_kernel(cls, probability: float, up: float, down: float) -> Self:
+        """From the pricing kernel's two values."""
+        _require_probability("probability", probability)
+        _require_positive("the kernel's values", up, down)
+        return cls.from_state_prices(probability, probability * up, (1 - probability) * down)
+
+    @classmethod
+    def from_price_of_risk(cls, probability: float, price_of_risk: float, rate: float) -> Self:
+        """From the kernel's loading on the shock; see `price_of_risk`."""
+        _require_probability("probability", probability)
+        return cls(probability, float(expit(logit(probability) - 2 * price_of_risk)), rate)
+
+    @property
+    def state_prices(self) -> tuple[float, float]:
+        discount = math.exp(-self.rate)
+        return discount * self.risk_neutral, discount * (1 - self.risk_neutral)
+
+    @property
+    def kernel(self) -> tuple[float, float]:
+        up, down = self.state_prices
+        return up / self.probability, down / (1 - self.probability)
+
+    @property
+    def price_of_risk(self) -> float:
+        """λ in `-log m = delta + rate + λ ε`, where ε is `2 (1 - probability)` up and `-2 probability` down."""
+        return float(logit(self.probability) - logit(self.risk_neutral)) / 2
+
+    @property
+    def delta(self) -> float:
+        """The constant of that kernel: the relative entropy of the true probabilities to the risk-neutral ones."""
+        true, neutral = self.probability, self.risk_neutral
+        return true * math.log(true / neutral) + (1 - true) * math.log((1 - true) / (1 - neutral))
+
+    def price(self, up: float, down: float) -> float:
+        """Today's price of the two cash flows."""
+        in_up, in_down = self.state_prices
+        return in_up * up + in_down * down
+
+
+def _require_probability(name: str, value: float) -> None:
+    if not 0 < value < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+
+
+def _require_positive(name: str, up: float, down: float) -> None:
+    if not (0 < up < math.inf and 0 < down < math.inf):
+        raise ValueError(f"{name} must be positive and finite, or there is an arbitrage; got {up!r} and {down!r}")

@@ -1,0 +1,105 @@
+"""Nelson and Ramaswamy's recombining binomial tree, built on the transformation to unit volatility."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..protocol import Array, Model
+from .lattice import Lattice, State, dynamics, pieces, require_count, require_diffusion
+from .reach import diffusion_reach
+
+MOST_NODES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The binomial tree of a one-factor diffusion, with `steps` equal steps to the last date that it needs.
+
+    Its error falls as `1 / steps`.
+    """
+
+    steps: int = 1000
+
+    def __post_init__(self) -> None:
+        require_count("steps", self.steps, 1, 1_000_000)
+
+    def lattices(self, model: Model, state: State, dates: Array, american: bool) -> list[tuple[float, Lattice]]:
+        return [(1.0, _Branches(model, state, float(dates[-1]), self.steps))]
+
+    def levels(self, model: Model, horizon: float, *, state: State | None = None) -> list[tuple[Array, Array]]:
+        """For each step, the short rates that it can start from and their probabilities of an up move.
+
+        Nodes ascend in the state. On a fitted curve the rates hold today's shift, not that of their own date.
+        """
+        if not 0 < horizon < math.inf:
+            raise ValueError(f"horizon must be positive and finite, not {horizon!r}")
+        require_count("steps of a tree to be listed", self.steps, 1, 10_000)
+        tree = _Branches(model, {**model.initial, **(state or {})}, horizon, self.steps)
+        levels, reached = [], np.array([tree.root])
+        for _ in range(self.steps):
+            levels.append((tree.rates[reached], tree.up_probability[reached]))
+            reached = np.union1d(tree.up[reached], tree.up[reached] - 2)
+        return levels
+
+
+class _Branches:
+    """The tree folded into one row of nodes: a node's rate and branches are the same at every step."""
+
+    def __init__(self, model: Model, state: State, horizon: float, steps: int) -> None:
+        require_diffusion(model, "tree")
+        self.step = horizon / steps
+        x, self.root = _nodes(model, state[model.states[0]], horizon, math.sqrt(self.step))
+        self.nodes = x[:, None]
+        drift, _, self.rates = dynamics(model, x)
+        mean = x + drift * self.step
+
+        # A node branches to its two neighbours. Where they do not enclose the mean, it takes the nearest pair of the
+        # next level that does: clipping the probability instead would lose the drift when volatility is low.
+        index = np.arange(len(x))
+        up = index + 1
+        for parity in (0, 1):
+            level, sources = x[parity::2], index[1 - parity :: 2]
+            first = np.searchsorted(level, mean[sources], side="left")
+            last = np.searchsorted(level, mean[sources], side="right")
+            up[sources] = parity + 2 * np.clip(np.clip(up[sources] // 2, first, last), 1, len(level) - 1)
+        self.up, spread = up, x[up] - x[up - 2]
+        ratio = np.divide(mean - x[up - 2], spread, out=np.ones_like(x), where=spread > 0)
+        self.up_probability = np.clip(ratio, 0, 1)
+
+        discount = np.exp(-self.rates * self.step)
+        prices = np.concatenate([discount * self.up_probability, discount * (1 - self.up_probability)])
+        places = np.tile(index, 2), np.concatenate([up, up - 2])
+        self._state_prices = sparse.csr_array((prices, places), shape=(len(x), len(x)))
+
+    def roll(self, values: Array, length: float) -> Array:
+        whole = pieces(length, self.step) - 1
+        for _ in range(whole):
+            values = self._state_prices @ values
+        # A date between two steps takes the last one with the matching probability, so no date is ever moved.
+        return values + (length / self.step - whole) * (self._state_prices @ values - values)
+
+    def today(self, values: Array) -> float:
+        return float(values[self.root])
+
+    def larger(self, held: Array, exercised: Array) -> Array:
+        return np.maximum(held, exercised)
+
+    def divide(self, length: float) -> Array:
+        return self.step * np.arange(pieces(length, self.step), dtype=float)
+
+
+def _nodes(model: Model, start: float, horizon: float, spacing: float) -> tuple[Array, int]:
+    """States that lie `spacing` apart once transformed, and the index of `start` among them."""
+    low, high = diffusion_reach(model, start, horizon)[[0, -1]]
+    too_still = f"the volatility of {model.name} is too small beside its drift for a binomial tree; use the grid"
+    if not dynamics(model, np.array([low, start, high]))[1].any():
+        raise ValueError(too_still)
+    bottom, centre, top = model.to_unit_volatility(np.array([low, start, high]))
+    if not (top - bottom) / spacing < MOST_NODES:
+        raise ValueError(too_still)
+    below, above = int((centre - bottom) / spacing) + 2, int((top - centre) / spacing) + 2
+    x = np.clip(model.from_unit_volatility(centre + spacing * np.arange(-below, above + 1)), low, high)
+    x[below] = start
+    return x, below
