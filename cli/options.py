@@ -13,6 +13,8 @@ import typer
 
 from .. import generated
 from ..files.parameters import ParameterFile, as_keyword, plain, read_parameters, require_known
+from .terminal import note
+from .yield_options import Reading
 
 if TYPE_CHECKING:
     from ..analytics.protocol import DiscountCurve, Model
@@ -113,7 +115,12 @@ def load_model(
         raise ValueError(f"--set: {name} is a state of {default.name}, not a parameter; use --state {name}=VALUE")
     require_known(changes, default.parameters, f"--set: {default.name} has no parameter")
     fitted = {} if curve is None else {"curve": load_curve(curve, default)}
-    return default.replace(**{**_saved(default, params).parameters, **changes, **fitted})
+    saved = _saved(default, params)
+    if saved.fit.get("converged") is False:
+        note(f"warning: {params} records a fit that did not converge")
+    if curve is None and "curve" in saved.fit:
+        note(f"warning: {params} was fitted on a curve ({saved.fit['curve']}), which it does not hold; give --curve")
+    return default.replace(**{**saved.parameters, **changes, **fitted})
 
 
 def load_state(model: "Model", state: Sequence[str] | None = None, params: Path | None = None) -> dict[str, float]:
@@ -126,9 +133,7 @@ def load_state(model: "Model", state: Sequence[str] | None = None, params: Path 
 def load_curve(curve: str, model: "Model") -> "float | DiscountCurve":
     """What `--curve` stands for, in the model's unit of time."""
     if Path(curve).exists() or not re.fullmatch(r"[-+.,/%\d\seE]+", plain(curve)):
-        from ..analytics.yields import read_curve
-
-        read = read_curve(curve)
+        read = Reading().curve(Path(curve))
         return read.in_periods(model.period) if model.time == "discrete" else read
     rate = parse_number(curve, "--curve")
     if abs(rate) >= 1 and "%" not in curve:

@@ -10,7 +10,7 @@ lambda = -0.3
 [state]            # optional: today's state
 r = 0.031
 
-[fit]              # optional: a record for people, which no command acts on
+[fit]              # optional: a record of how the numbers were found
 method = "panel"
 """
 
@@ -19,6 +19,7 @@ import keyword
 import math
 import os
 import re
+import sys
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -123,7 +124,7 @@ def write_parameters(path: str | os.PathLike[str], contents: ParameterFile) -> N
 def _numbers(table: Mapping[str, Any], place: str) -> dict[str, float]:
     numbers: dict[str, float] = {}
     for name, value in table.items():
-        if type(value) not in (int, float) or not abs(value) < 1e308:
+        if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
             raise ValueError(f"{place} {name} must be a finite number, not {value!r:.60}")
         if as_keyword(name) in numbers:
             raise ValueError(f"{place} gives {as_written(name)} twice")
