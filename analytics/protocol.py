@@ -26,6 +26,26 @@ class DiscountCurve(Protocol):
     def forward(self, tau: Any, /) -> Values: ...
 
 
+class Steps(Protocol):
+    """A simulation scheme on a grid of equal steps."""
+
+    @property
+    def size(self) -> int:
+        """How many steps the scheme takes to the horizon: a multiple of those asked for."""
+
+    @property
+    def normals(self) -> int:
+        """How many standard normals carry a step's randomness. These are what a sampler stratifies or mirrors."""
+
+    def advance(self, index: int, state: Array, normals: Array, rng: np.random.Generator, /) -> tuple[Any, Values]:
+        """The next state, as a sequence of arrays, and the factor by which the step multiplies the deflator.
+
+        `state` and `normals` have paths along their last axis. What an exact draw needs beyond `normals`, such as
+        the size of a third jump, comes from `rng`, a number for every path at a time. So a path keeps its random
+        numbers when parameters change.
+        """
+
+
 class Model(Protocol):
     """A generated model. One that is not `affine` has dynamics alone, and its closed forms raise `ValueError`."""
 
@@ -86,6 +106,12 @@ class Model(Protocol):
 
     def short_rate(self, *, t: ArrayLike = 0, **state: Any) -> Values:
         """The riskless rate, with the shift that fits the curve."""
+
+    def steps(self, horizon: float, count: int, *, measure: Measure = "risk-neutral", deflator: bool = True) -> Steps:
+        """A scheme that passes through `count` equally spaced dates after today, the last of them `horizon`.
+
+        The deflator is the pricing kernel of the measure. Without `deflator`, its factor may be returned as 1.
+        """
 
     # Continuous time only.
 

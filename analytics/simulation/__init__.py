@@ -1,1 +1,28 @@
-"""Scenario generation."""
+"""Scenario generation: paths of any model, Tilley's generators, and valuation and risk on them."""
+
+from .charts import fan_chart
+from .estimates import Estimate
+from .key_yields import KeyYields
+from .lognormal import LognormalShortRate
+from .martingales import adjust, martingale_report
+from .paths import PathologyWarning, Scenarios, scenarios
+from .risk import sensitivities
+from .streaming import write_scenarios
+from .valuation import early_exercise, exercise_flows, present_value
+
+__all__ = [
+    "Estimate",
+    "KeyYields",
+    "LognormalShortRate",
+    "PathologyWarning",
+    "Scenarios",
+    "adjust",
+    "early_exercise",
+    "exercise_flows",
+    "fan_chart",
+    "martingale_report",
+    "present_value",
+    "scenarios",
+    "sensitivities",
+    "write_scenarios",
+]

@@ -1,0 +1,104 @@
+"""What a source of paths provides once its dates are fixed, and the loop that runs a scheme through them.
+
+Inside this package paths lie along the last axis, so that a step reads and writes contiguous memory.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol import Array, DiscountCurve, Steps
+from .sampling import Design
+
+Dates = NDArray[np.intp]
+"""Positions in `times`."""
+
+
+class Dynamics(ABC):
+    """A model or generator, under one measure and on one grid of `times`. `states` are `(states, times, paths)`."""
+
+    times: Array
+    initial: dict[str, float]
+    record: dict[str, object]
+    """What names the model and its parameters, in the types of JSON."""
+    period: float = 1.0
+    """Years in one unit of time."""
+    matched: bool = False
+    """Whether the drift was solved so that these very paths reprice the curve."""
+
+    @abstractmethod
+    def run(self, design: Design, blocks: range, *, deflator: bool = True) -> tuple[Array, Array | None]:
+        """The states and the deflator, `(times, paths)`, of consecutive blocks."""
+
+    @abstractmethod
+    def today(self, maturities: Array) -> Array | None:
+        """The prices of zeros that mean deflators should meet, if they are known."""
+
+    @abstractmethod
+    def short_rate(self, states: Array) -> Array:
+        """Shaped `(times, paths)`."""
+
+    @abstractmethod
+    def discount(self, states: Array, dates: Dates, maturities: Array) -> Array:
+        """Prices of zeros, shaped `(dates, maturities, paths)`."""
+
+    def count_pathologies(self, states: Array) -> tuple[int, int, int]:
+        """How many curves have a negative forward rate, a price that is not positive, and either, if that is a flaw."""
+        return 0, 0, 0
+
+    def _follow(self, scheme: Steps, design: Design, blocks: range, deflator: bool) -> tuple[Array, Array | None]:
+        """`run`, for a scheme that takes one step at a time."""
+        ends = np.cumsum([0, *map(design.size, blocks)])
+        states = np.empty((len(self.initial), self.times.size, ends[-1]))
+        states[:, 0] = np.array(list(self.initial.values()))[:, None]
+        deflators = np.empty(states.shape[1:]) if deflator else None
+        for block, start, stop in zip(blocks, ends, ends[1:], strict=False):
+            draws = design.draws(block, scheme.size, scheme.normals)
+            follow(scheme, draws, states[..., start:stop], None if deflators is None else deflators[:, start:stop])
+        return states, deflators
+
+
+def follow(
+    scheme: Steps, draws: Iterable[tuple[Array, np.random.Generator]], states: Array, deflator: Array | None
+) -> None:
+    """Fill `states` from their first date on, and `deflator` if there is one."""
+    stride = scheme.size // (states.shape[1] - 1)
+    state, product = states[:, 0], np.ones(states.shape[-1])
+    if deflator is not None:
+        deflator[0] = 1
+    with np.errstate(all="ignore"):  # a path that overflows stays infinite or NaN, and is reported below
+        for index, (normals, rng) in enumerate(draws):
+            following, factor = scheme.advance(index, state, normals, rng)
+            state = np.asarray(following)
+            if deflator is not None:
+                product *= factor
+            date, between = divmod(index + 1, stride)
+            if not between:
+                states[:, date] = state
+                if deflator is not None:
+                    deflator[date] = product
+    if not (np.isfinite(state).all() and (deflator is None or np.isfinite(deflator[-1]).all())):
+        raise ValueError("a path overflowed before the horizon: the model explodes at these parameters")
+
+
+def prices_on(curve: float | DiscountCurve, maturities: Array) -> Array:
+    """Prices of zeros on a curve, or at a flat, continuously compounded rate."""
+    flat = maturities.ravel()
+    if hasattr(curve, "discount"):
+        prices = np.asarray(curve.discount(flat), dtype=float)
+    elif isinstance(curve, int | float | np.number):
+        prices = np.exp(-float(curve) * flat)
+    else:
+        raise ValueError(f"curve must be a flat rate or an object with discount(tau), not {curve!r}")
+    if not np.all(np.isfinite(prices) & (prices > 0)):
+        raise ValueError("curve must give positive, finite discount factors")
+    return prices.reshape(maturities.shape)
+
+
+def describe_curve(curve: float | DiscountCurve | None, times: Array) -> object:
+    """A curve for the record: its rate if it is flat, and otherwise its discount factors at `times`."""
+    if curve is None:
+        return None
+    return {"discount": prices_on(curve, times).tolist()} if hasattr(curve, "discount") else float(curve)

@@ -1,0 +1,60 @@
+"""A generated model as a source of paths."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..protocol import Array, Measure, Model
+from .dynamics import Dates, Dynamics, describe_curve
+from .nested import YieldSurface
+from .sampling import Design
+
+
+class ModelDynamics(Dynamics):
+    def __init__(self, model: Model, times: Array, measure: Measure, state: Mapping[str, float]) -> None:
+        for name, value in state.items():
+            if name not in model.states:
+                raise ValueError(f"{model.name} has no state {name!r}; its states are {', '.join(model.states)}")
+            if np.ndim(value) or not np.isfinite(value):
+                raise ValueError(f"state {name} must be one finite number, not {value!r}")
+        self.model, self.times, self.measure, self.period = model, times, measure, model.period
+        self.initial = {name: float(state.get(name, model.initial[name])) for name in model.states}
+        model.short_rate(**self.initial)  # refuses a state outside the domain, and a missing curve
+        self.record = {
+            "model": model.name,
+            "parameters": model.parameters,
+            "state": self.initial,
+            "curve": describe_curve(model.curve, times),
+            "period": model.period,
+        }
+        self._surfaces: dict[tuple[float, ...], YieldSurface] = {}
+
+    def run(self, design: Design, blocks: range, *, deflator: bool = True) -> tuple[Array, Array | None]:
+        scheme = self.model.steps(self.times[-1], self.times.size - 1, measure=self.measure, deflator=deflator)
+        return self._follow(scheme, design, blocks, deflator)
+
+    def today(self, maturities: Array) -> Array | None:
+        return self.model.discount(maturities, **self.initial) if self.model.affine else None
+
+    def short_rate(self, states: Array) -> Array:
+        rate = self.model.short_rate(t=self.times[:, None], **dict(zip(self.initial, states, strict=True)))
+        return np.broadcast_to(rate, states.shape[1:])
+
+    def discount(self, states: Array, dates: Dates, maturities: Array) -> Array:
+        if self.model.affine:
+            level, loading = self.model.coefficients(maturities, t=self.times[dates, None])
+            exponent: Array = loading @ states[:, dates].swapaxes(0, 1)
+            exponent += np.asarray(level)[..., None]
+        else:
+            surface = self._surface(maturities)
+            exponent = np.stack([surface.exponents(states[:, date]) for date in dates])
+        return np.exp(np.negative(exponent, out=exponent), out=exponent)
+
+    def _surface(self, maturities: Array) -> YieldSurface:
+        """A pilot run says which states matter. Its seed is fixed, so that a yield depends on the state alone."""
+        key = tuple(maturities.tolist())
+        if key not in self._surfaces:
+            pilot = Design.choose(2048, self.times.size - 1, 0, "antithetic")
+            visited, _ = self.run(pilot, pilot.blocks[:1], deflator=False)
+            self._surfaces[key] = YieldSurface.fit(self.model, visited.reshape(len(visited), -1), maturities)
+        return self._surfaces[key]

@@ -1,0 +1,80 @@
+"""Future bond prices in a model with no closed form, by simulation from a few states and interpolation between them.
+
+A spec does not depend on the date, so one surface over the state serves every date and path. All nodes share their
+random numbers, which makes the surface smooth.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..protocol import Array, Model
+from .dynamics import follow
+from .sampling import Design
+
+NODES_A_STATE = 20
+INNER = Design(paths=1024, seed=0, sampling="sobol", block=1024, group=1024)
+
+
+@dataclass(frozen=True)
+class YieldSurface:
+    """`-log P` for some maturities, as a cubic polyharmonic spline in the standardised state."""
+
+    centre: Array
+    scale: Array
+    nodes: Array
+    weights: Array
+
+    @classmethod
+    def fit(cls, model: Model, visited: Array, maturities: Array) -> Self:
+        """`visited` is `(states, points)`, and starts with today's state, which becomes a node."""
+        centre, spread = visited.mean(axis=1, keepdims=True), visited.std(axis=1, keepdims=True)
+        scale = np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
+        points = (visited - centre) / scale
+        # Compressing the tails keeps most nodes where most paths are.
+        chosen = _spread_out(np.arcsinh(points), NODES_A_STATE * len(visited))
+        nodes = points[:, chosen]
+        basis = _basis(nodes, nodes)
+        tail = basis[len(chosen) :]
+        system = np.vstack([basis.T, np.hstack([tail, np.zeros((len(tail), len(tail)))])])
+        values = np.vstack([_exponents(model, visited[:, chosen], maturities), np.zeros((len(tail), maturities.size))])
+        return cls(centre, scale, nodes, np.linalg.lstsq(system, values, rcond=1e-14)[0].T)
+
+    def exponents(self, state: Array) -> Array:
+        """Shaped `(maturities, paths)`."""
+        return self.weights @ _basis(self.nodes, (state - self.centre) / self.scale)
+
+
+def _basis(nodes: Array, points: Array) -> Array:
+    squares = np.square(nodes[:, :, None] - points[:, None, :]).sum(axis=0)
+    return np.vstack([squares * np.sqrt(squares), np.ones(points.shape[1]), points])
+
+
+def _spread_out(points: Array, most: int) -> list[int]:
+    """The first point, and then again and again the one that is farthest from all those before it."""
+    chosen, distance = [0], np.full(points.shape[1], np.inf)
+    while len(chosen) < most:
+        distance = np.minimum(distance, np.square(points - points[:, chosen[-1:]]).sum(axis=0))
+        if distance.max() < 1e-6:
+            break
+        chosen.append(int(distance.argmax()))
+    return chosen
+
+
+def _exponents(model: Model, starts: Array, maturities: Array) -> Array:
+    """`-log P` from each start, shaped `(starts, maturities)`."""
+    from scipy.interpolate import CubicSpline
+
+    if model.time == "discrete" and np.any(maturities != np.round(maturities)):
+        raise ValueError("maturities must be whole numbers of periods in a discrete model")
+    longest = float(maturities.max()) or 1.0
+    count = round(longest) if model.time == "discrete" else int(np.clip(np.ceil(12 * longest), 12, 1200))
+    scheme = model.steps(longest, count)
+    states, deflator = np.empty((len(starts), count + 1, INNER.paths)), np.empty((count + 1, INNER.paths))
+    exponents = []
+    for start in starts.T:
+        states[:, 0] = start[:, None]
+        follow(scheme, INNER.draws(0, scheme.size, scheme.normals), states, deflator)
+        exponents.append(-np.log(np.maximum(deflator.mean(axis=1), np.finfo(float).tiny)))
+    return CubicSpline(np.linspace(0, longest, count + 1), np.array(exponents), axis=1)(maturities)

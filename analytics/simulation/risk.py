@@ -1,0 +1,183 @@
+"""Sensitivities of a present value, by central differences on common random numbers (Tilley, section 6)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..curves import Curve
+from ..protocol import Array, DiscountCurve, Model, Values
+from .dynamics import Dates, prices_on
+from .estimates import Estimate
+from .key_yields import KeyYields
+from .lognormal import LognormalShortRate
+from .paths import Scenarios, Shift, scenarios
+from .sampling import Sampling, Seed, fix_seed
+from .valuation import CashFlows, path_values
+
+Source = Model | KeyYields | LognormalShortRate
+
+VOLATILITY_BUMP = 0.01
+"""As a share of the smallest volatility that is moved."""
+CONVEXITY_BUMPS = 10
+"""A second difference magnifies the noise of a payoff's kinks, so it is taken over this many bumps."""
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A price `P` and its sensitivities, each with a standard error. A duration is `-dP/dx / P`."""
+
+    price: Estimate
+    duration: Estimate
+    """To a parallel shift of continuously compounded spot rates, in the model's unit of time."""
+    convexity: Estimate
+    """`d²P/dx² / P` for the same shift."""
+    key_rate_durations: dict[float, Estimate]
+    """To a shift that peaks at one key and falls linearly to nothing at its neighbours. They sum to `duration`."""
+    volatility_duration: Estimate
+    """To the same rise in every volatility."""
+    volatility_durations: dict[str, Estimate]
+
+
+def sensitivities(
+    model: Source,
+    cash_flows: CashFlows,
+    paths: int,
+    horizon: float,
+    steps: int,
+    seed: Seed = None,
+    *,
+    keys: Sequence[float] | Array | None = None,
+    volatilities: Sequence[str] | None = None,
+    bump: float = 1e-4,
+    sampling: Sampling = "plain",
+    state: Mapping[str, float] | None = None,
+) -> Risk:
+    """Value `cash_flows` on risk-neutral paths, and again after each small change to the curve or a volatility.
+
+    Tilley's generators are solved afresh on each shifted curve. A generated model's paths get the deterministic shift
+    that fits it, which moves `short_rate`, `yields` and `deflator` but not `states`: write cash flows in those.
+    `bump` is an annual rate. `keys` default to a key-yield generator's own. `volatilities` name parameters, by default
+    those to which a shock's loading is proportional.
+    """
+    if not 0 < bump < 0.1:
+        raise ValueError(f"bump must be a small positive rate, such as 0.0001, not {bump}")
+    seed = fix_seed(seed)
+
+    def simulate(source: Source) -> Scenarios:
+        return scenarios(source, paths, horizon, steps, seed, sampling=sampling, state=state)
+
+    base = simulate(model)
+    values = path_values(base, cash_flows)
+    if not values.mean():
+        raise ValueError("the cash flows are worth 0, so they have no duration")
+    if keys is None:
+        keys = model.maturities if isinstance(model, KeyYields) else ()
+    size, zero = bump * base._dynamics.period, Curve.from_zero_rates([1], [0])
+
+    def relative(changes: Array) -> Estimate:
+        """The ratio to the price, whose error is that of its linearisation."""
+        ratio = changes.mean() / values.mean()
+        return Estimate(float(ratio), base.mean((changes - ratio * values) / values.mean()).error)
+
+    def shifted(amount: float, key: float | None = None) -> Array:
+        spread = zero.shifted(amount) if key is None else zero.shifted(amount, key, keys)
+        if isinstance(model, KeyYields | LognormalShortRate):
+            return path_values(simulate(model.replace(curve=_Product(model.curve, spread))), cash_flows)
+        return path_values(_on_spread(base, spread), cash_flows)
+
+    def rate_duration(key: float | None = None) -> Estimate:
+        return relative((shifted(-size, key) - shifted(size, key)) / (2 * size))
+
+    levels, rebuild = _volatilities(model, volatilities)
+
+    def volatility_duration(names: Sequence[str]) -> Estimate:
+        up = VOLATILITY_BUMP * min((abs(levels[name]) for name in names if levels[name]), default=0.01)
+        down = up if all(levels[name] for name in names) else 0.0  # a volatility of 0 can only rise
+        low, high = (rebuild({name: levels[name] + move for name in names}) for move in (-down, up))
+        return relative(
+            (path_values(simulate(low), cash_flows) - path_values(simulate(high), cash_flows)) / (up + down)
+        )
+
+    wide = CONVEXITY_BUMPS * size
+    partials = {name: volatility_duration([name]) for name in levels}
+    return Risk(
+        price=base.mean(values),
+        duration=rate_duration(),
+        convexity=relative((shifted(wide) - 2 * values + shifted(-wide)) / wide**2),
+        key_rate_durations={float(key): rate_duration(key) for key in keys},
+        volatility_duration=(
+            volatility_duration(list(levels))
+            if len(levels) > 1
+            else next(iter(partials.values()), Estimate(np.nan, np.nan))
+        ),
+        volatility_durations=partials,
+    )
+
+
+@dataclass(frozen=True)
+class _Product:
+    """A curve with a spread on top."""
+
+    curve: float | DiscountCurve
+    spread: Curve
+
+    def discount(self, tau: Array) -> Values:
+        return prices_on(self.curve, tau) * self.spread.discount(tau)
+
+
+def _on_spread(paths: Scenarios, spread: Curve) -> Scenarios:
+    def bonds(dates: Dates, maturities: Array) -> Array:
+        times = paths.times[dates, None]
+        return prices_on(spread, times + maturities) / prices_on(spread, times)
+
+    def today(maturities: Array) -> Array | None:
+        prices = paths._today(maturities)
+        return None if prices is None else prices * prices_on(spread, maturities)
+
+    return replace(paths, _shift=Shift(prices_on(spread, paths.times), bonds, today, matched=False))
+
+
+def _volatilities(
+    model: Source, names: Sequence[str] | None
+) -> tuple[dict[str, float], Callable[[dict[str, float]], Source]]:
+    """The volatilities to move, by name, and the function that builds the model with some of them changed."""
+    if isinstance(model, KeyYields):
+        known = {f"y{key:.4g}": float(sigma) for key, sigma in zip(model.maturities, model.sigma, strict=True)}
+        usual = list(known)
+    elif isinstance(model, LognormalShortRate):
+        known, usual = {"sigma": model.sigma}, ["sigma"]
+    else:
+        known = model.parameters
+        usual = [name for name in known if names is None and _is_volatility(model, name)]
+    chosen = usual if names is None else [names] if isinstance(names, str) else names
+    for name in chosen:
+        if name not in known:
+            raise ValueError(f"volatilities: there is no {name!r}; the choices are {', '.join(known)}")
+
+    def rebuild(changes: dict[str, float]) -> Source:
+        if isinstance(model, KeyYields):
+            return model.replace(sigma=list((known | changes).values()))
+        return model.replace(**changes)
+
+    return {name: known[name] for name in chosen}, rebuild
+
+
+def _is_volatility(model: Model, name: str) -> bool:
+    """Whether the variance of today's shocks is `a + b*parameter**2`, with `b` positive."""
+    unit = model.parameters[name] or 0.01
+    try:
+        small, middle, large = (
+            _variance(model.replace(**{name: unit * share}), model.initial) for share in (0.25, 0.5, 1)
+        )
+    except ValueError:
+        return False
+    return bool(large - small > 1e-9 * large and np.isclose(large - middle, 4 * (middle - small), rtol=1e-3, atol=0))
+
+
+def _variance(model: Model, state: dict[str, Any]) -> float:
+    if model.time == "continuous":
+        return float(np.square(model.volatility(**state)).sum())
+    first = scenarios(model, 64, 1, 1, 0, "real-world", state=state, deflator=False)
+    return float(sum(values[:, 1].var() for values in first.states.values()))

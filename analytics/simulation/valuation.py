@@ -1,0 +1,121 @@
+"""Expected present values of what a path pays, and of the right to stop it early."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..protocol import Array
+from .estimates import Estimate
+from .paths import Scenarios
+from .sampling import whole
+
+CashFlows = Callable[[Scenarios], ArrayLike]
+"""From paths to the amounts paid: `(paths, times)`, `(times,)` if they are certain, or `(paths,)` at the horizon."""
+
+
+def present_value(paths: Scenarios, cash_flows: CashFlows | ArrayLike) -> Estimate:
+    """The mean over paths of the deflated cash flows, which may be given as a function or as its result."""
+    return paths.mean(path_values(paths, cash_flows))
+
+
+def path_values(paths: Scenarios, cash_flows: CashFlows | ArrayLike) -> Array:
+    """One number a path, whose mean is the present value and whose scatter gives its standard error."""
+    flows = _table(paths, cash_flows(paths) if callable(cash_flows) else cash_flows)
+    values: Array = np.einsum("pt,pt->p", paths.deflator, flows)
+    if paths._dynamics.matched or (paths._shift is not None and paths._shift.matched):
+        # Paths that were made to reprice the curve have no error in the part of a payment that is certain.
+        prices = paths.deflator.mean(axis=0)
+        certain = np.einsum("pt,pt->t", paths.deflator, flows) / (len(paths) * prices)
+        values -= paths.deflator @ certain - prices @ certain
+    return values
+
+
+def exercise_flows(
+    paths: Scenarios,
+    payoff: Callable[[Scenarios, float], ArrayLike],
+    dates: Sequence[float] | Array,
+    *,
+    degree: int = 3,
+) -> Array:
+    """The cash flows of an option that is exercised by the rule of Longstaff and Schwartz, shaped `(paths, times)`.
+
+    `payoff(paths, time)` is what exercise at one of `dates` would pay on each path. The value of waiting is regressed,
+    where exercise pays, on the payoff and a polynomial in the state. Each half of the paths follows the rule fitted
+    to the other, so no path sees its own future, and the value errs only on the low side.
+    """
+    degree = whole(degree, "degree", 0, 10)
+    indices = np.unique(paths._dates(dates))
+    if not indices.size:
+        raise ValueError("dates must hold at least one exercise date")
+    rows = np.arange(len(paths))
+    halves = rows // paths._design.group % 2
+    # Row h holds every path's exercise under the rule that is fitted to half h.
+    stops, amounts = np.full((2, len(paths)), indices[-1]), np.zeros((2, len(paths)))
+    for index in indices[::-1]:
+        now = _payoff(paths, payoff, float(paths.times[index]))
+        paying = np.flatnonzero(now > 0)
+        basis = _regressors(paths._states[:, index, paying], now[paying], degree)
+        for half, (stop, amount) in enumerate(zip(stops, amounts, strict=True)):
+            later = amount[paying] * paths.deflator[paying, stop[paying]] / paths.deflator[paying, index]
+            fitted = halves[paying] == half
+            waiting = basis @ np.linalg.lstsq(basis[fitted], later[fitted], rcond=1e-10)[0]
+            chosen = paying[now[paying] > waiting]
+            stop[chosen], amount[chosen] = index, now[chosen]
+    flows = np.zeros((len(paths), paths.times.size))
+    flows[rows, stops[1 - halves, rows]] = amounts[1 - halves, rows]
+    return flows
+
+
+def early_exercise(
+    paths: Scenarios,
+    payoff: Callable[[Scenarios, float], ArrayLike],
+    dates: Sequence[float] | Array,
+    *,
+    degree: int = 3,
+) -> Estimate:
+    """The present value of `exercise_flows`."""
+    return present_value(paths, exercise_flows(paths, payoff, dates, degree=degree))
+
+
+def _payoff(paths: Scenarios, payoff: Callable[[Scenarios, float], ArrayLike], time: float) -> Array:
+    values = np.asarray(payoff(paths, time), dtype=float)
+    if values.shape not in ((), (len(paths),)) or not np.isfinite(values).all():
+        raise ValueError(f"payoff at time {time:g} must be one finite number a path; its shape is {values.shape}")
+    return np.broadcast_to(values, len(paths))
+
+
+def _regressors(state: Array, payoff: Array, degree: int) -> Array:
+    """Shaped `(paths, regressors)`. Of many states, only the three main components enter the higher powers."""
+    if not payoff.size:
+        return np.empty((0, 1))
+    *factors, payoff = standard = _standardised(np.vstack([state, payoff]))
+    if len(factors) > 3:
+        linear = standard[:-1]
+        factors = list(_standardised(np.linalg.eigh(linear @ linear.T)[1][:, -3:].T @ linear))
+    terms = (term for power in range(2, degree + 1) for term in combinations_with_replacement(factors, power))
+    return np.column_stack(
+        [np.ones_like(payoff), *(standard if degree else ()), *(np.prod(term, axis=0) for term in terms)]
+    )
+
+
+def _standardised(rows: Array) -> Array:
+    centre, spread = rows.mean(axis=1, keepdims=True), rows.std(axis=1, keepdims=True)
+    standard: Array = (rows - centre) / np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
+    return standard
+
+
+def _table(paths: Scenarios, amounts: ArrayLike) -> Array:
+    flows, shape = np.asarray(amounts, dtype=float), (len(paths), paths.times.size)
+    if flows.shape == shape[:1] == shape[1:]:
+        raise ValueError("with as many paths as times, cash flows need two axes: (paths, times) or (1, times)")
+    if not np.isfinite(flows).all():
+        raise ValueError("cash flows must be finite")
+    if flows.shape in ((), shape[:1]):
+        final = np.zeros(shape)
+        final[:, -1] = flows
+        return final
+    if flows.shape not in (shape, shape[1:], (1, shape[1])):
+        raise ValueError(f"cash flows must be shaped {shape}, {shape[1:]} or {shape[:1]}, not {flows.shape}")
+    return np.broadcast_to(flows, shape)
