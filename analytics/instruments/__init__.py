@@ -2,9 +2,10 @@
 
 from .bonds import Bond, bond_price, coupon_bond, zero_price
 from .hedges import hedge_profit, hedge_ratios
-from .options import bond_option, callable_bond
+from .options import bond_option, callable_bond, forward_price
 from .quotes import implied_volatility, quoted_price
 from .spreads import spread_option
+from .structure import term_structure
 from .swaps import annuity, cap, caplets, swap_rate, swaption
 from .volatilities import cap_volatility, swaption_volatility, volatility_matrix
 
@@ -18,6 +19,7 @@ __all__ = [
     "cap_volatility",
     "caplets",
     "coupon_bond",
+    "forward_price",
     "hedge_profit",
     "hedge_ratios",
     "implied_volatility",
@@ -26,6 +28,7 @@ __all__ = [
     "swap_rate",
     "swaption",
     "swaption_volatility",
+    "term_structure",
     "volatility_matrix",
     "zero_price",
 ]

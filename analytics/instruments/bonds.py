@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.induction import default_method, zero_prices
+from ..lattices.induction import zero_prices
 from ..lattices.lattice import Method, State
 from ..protocol import Array, Model, Values
 from .schedules import ascending, future_dates, number, numbers, one_each, plain, todays_state
@@ -77,7 +77,7 @@ def zero_price(
     prices, later = np.ones(maturities.shape), maturities > 0
     if later.any():
         distinct, places = np.unique(maturities[later], return_inverse=True)
-        prices[later] = zero_prices(model, start, distinct, method or default_method(model))[places]
+        prices[later] = zero_prices(model, start, distinct, method)[places]
     return plain(prices)
 
 

@@ -32,11 +32,9 @@ class _Portfolio:
 
 def european(model: Model, state: State, expiry: float, dates: Array, flows: Array) -> float:
     """Today's price of the right to take all the `flows` at `expiry`. A strike is a negative flow on that date."""
-    dates, flows = dates[flows != 0], flows[flows != 0]
-    if not len(flows):
-        return 0.0
     values = flows * model.discount(dates, **state)
-    if expiry == 0 or len(set(np.sign(flows))) == 1 or not values.all():
+    dates, flows, values = (column[values != 0] for column in (dates, flows, values))
+    if expiry == 0 or len(set(np.sign(flows))) < 2:
         return max(float(values.sum()), 0.0)
     if len(flows) == 2 and dates[0] == expiry:
         kind = "call" if flows[1] > 0 else "put"

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.induction import Right, default_method, right_price
+from ..lattices.induction import Right, right_price
 from ..lattices.lattice import Method, State
 from ..protocol import Array, Model, Values
-from .bonds import Bond, bond_price, flows_after
+from .bonds import Bond, bond_price, flows_after, zero_price
 from .european import european
 from .schedules import future_date, numbers, one_each, plain, schedule, side, snapped, todays_state
 
@@ -68,6 +68,14 @@ def callable_bond(
     return straight - sign * option
 
 
+def forward_price(model: Model, bond: Bond, expiry: float, *, state: State | None = None) -> float:
+    """The clean price for delivery at `expiry`: the strike at which a European call and put cost the same."""
+    date = _exercise_dates(model, bond, "expiry", future_date(model, "expiry", expiry))
+    payments, flows = flows_after(model, bond, date[0])
+    zeros = zero_price(model, np.append(date, payments), state=state)
+    return float(flows @ zeros[1:] / zeros[0] - bond.settlement(date, 0)[0])
+
+
 def is_american(exercise: object) -> bool:
     if isinstance(exercise, str) and exercise != "american":
         raise ValueError(f"exercise must be None, a list of dates or 'american', not {exercise!r}")
@@ -96,7 +104,7 @@ def option_price(
     if dates[-1] == expiry and model.affine and method is None:
         return european(model, state, expiry, np.append(expiry, payments), sign * np.append(-cost(dates[:1]), flows))
     right = Right(payments, flows, np.unique(dates), cost, sign, american and dates[-1] > expiry)
-    return right_price(model, state, right, method or default_method(model))
+    return right_price(model, state, right, method)
 
 
 def _exercise_dates(model: Model, bond: Bond, name: str, given: ArrayLike) -> Array:

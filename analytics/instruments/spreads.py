@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.induction import default_method, expiry_price
+from ..lattices.induction import expiry_price
 from ..lattices.lattice import State
 from ..lattices.reach import covariance_root, state_moments
 from ..protocol import Array, Model, Values
@@ -43,7 +43,7 @@ def spread_option(
         def payoff(zeros: Array) -> Array:
             return np.asarray(-weights @ np.log(np.maximum(zeros, 1e-300)) - level)
 
-        return expiry_price(model, start, expiry, tenors, payoff, default_method(model))
+        return expiry_price(model, start, expiry, tenors, payoff)
 
     return plain(np.reshape([price(level) for level in levels.flat], levels.shape))
 

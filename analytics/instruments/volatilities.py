@@ -89,12 +89,12 @@ def volatility_matrix(
     starts, lengths = schedule(model, "expiries", expiries, 1), schedule(model, "tenors", tenors, 1)
     if lengths[0] == 0 or starts[0] == 0:
         raise ValueError(f"{'expiries' if lengths[0] else 'tenors'} must be positive, not 0")
-    step = future_date(model, "interval", one_year(model) if interval is None else interval)
+    step = future_date(model, "interval", max(round(1 / model.period), 1) if interval is None else interval)
     struck = None if strike is None else number("strike", strike)
     table = [
         [
             swaption_volatility(
-                model, regular(start, start + length, step), struck, quote=quote, shift=shift, state=state
+                model, _regular(start, start + length, step), struck, quote=quote, shift=shift, state=state
             )
             for length in lengths
         ]
@@ -103,12 +103,7 @@ def volatility_matrix(
     return pd.DataFrame(table, index=pd.Index(starts, name="expiry"), columns=pd.Index(lengths, name="tenor"))
 
 
-def one_year(model: Model) -> int:
-    """The whole number of the model's units that is nearest to a year."""
-    return max(round(1 / model.period), 1)
-
-
-def regular(start: float, end: float, interval: float) -> Array:
+def _regular(start: float, end: float, interval: float) -> Array:
     """Dates every `interval` back from `end`, after `start`, which comes first."""
     if interval <= 0 or (end - start) / interval >= MOST_DATES:
         raise ValueError(f"interval must be positive and give fewer than {MOST_DATES:,} dates, not {interval:g}")

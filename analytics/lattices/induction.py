@@ -9,6 +9,7 @@ from ..protocol import Array, Model
 from .cosine import Cosine
 from .grid import Grid
 from .lattice import Lattice, Method, State, is_diffusion
+from .tree import Tree
 
 
 @dataclass(frozen=True)
@@ -27,19 +28,25 @@ class Right:
     american: bool = False
 
 
-def default_method(model: Model) -> Method:
-    return Grid() if is_diffusion(model) else Cosine()
+def _lattices(
+    model: Model, state: State, dates: Array, method: Method | None, american: bool = False
+) -> list[tuple[float, Lattice]]:
+    if method is None:
+        method = Grid() if is_diffusion(model) else Cosine()
+    if not isinstance(method, Tree | Grid | Cosine):
+        raise ValueError(f"method must be Tree(), Grid(), Cosine() or None, not {method!r:.60}")
+    return method.lattices(model, state, dates, american)
 
 
-def zero_prices(model: Model, state: State, maturities: Array, method: Method) -> Array:
+def zero_prices(model: Model, state: State, maturities: Array, method: Method | None) -> Array:
     """Prices of zeros with ascending, positive `maturities`."""
-    lattices = method.lattices(model, state, maturities, False)
+    lattices = _lattices(model, state, maturities, method)
     if model.curve is not None:
         return np.asarray(model.discount(maturities, **state))
     return np.asarray(sum(weight * _unfitted_zeros(lattice, maturities) for weight, lattice in lattices))
 
 
-def right_price(model: Model, state: State, right: Right, method: Method) -> float:
+def right_price(model: Model, state: State, right: Right, method: Method | None) -> float:
     """Today's price of a right whose last date is after today."""
     dates = right.dates[right.dates > 0]
     if right.american:
@@ -47,20 +54,18 @@ def right_price(model: Model, state: State, right: Right, method: Method) -> flo
         dates = np.union1d(dates, right.payments[(right.payments > right.dates[0]) & (right.payments < dates[-1])])
     # An affine model prices the flows at the nodes itself, and its lattice can stop at the last exercise.
     span = dates if model.affine else np.union1d(dates, right.payments[right.payments > dates[0]])
-    lattices = method.lattices(model, state, span, right.american)
+    lattices = _lattices(model, state, span, method, right.american)
     dates = np.union1d(dates, right.dates)
     return max(sum(weight * _induct(model, state, right, dates, lattice) for weight, lattice in lattices), 0.0)
 
 
-def expiry_price(
-    model: Model, state: State, expiry: float, tenors: Array, payoff: Callable[[Array], Array], method: Method
-) -> float:
+def expiry_price(model: Model, state: State, expiry: float, tenors: Array, payoff: Callable[[Array], Array]) -> float:
     """Today's price of `max(payoff(zeros), 0)` at `expiry`, in a model without a curve.
 
     `zeros` are the prices then of zeros with the positive `tenors`, shaped `(tenors, nodes)`.
     """
     price = 0.0
-    for weight, lattice in method.lattices(model, state, np.array([expiry, expiry + tenors.max()]), False):
+    for weight, lattice in _lattices(model, state, np.array([expiry, expiry + tenors.max()]), None):
         ones = np.ones(len(lattice.nodes))
         values = lattice.larger(0 * ones, payoff(np.array([lattice.roll(ones, tenor) for tenor in tenors])))
         price += weight * lattice.today(lattice.roll(values, expiry))
@@ -100,7 +105,7 @@ def _unfitted_zeros(lattice: Lattice, maturities: Array) -> Array:
 
 def _priced_flows(model: Model, right: Right, dates: Array, lattice: Lattice) -> Iterator[Array]:
     """The value at the nodes of the flows after each date, last date first, from the model's closed form."""
-    batch = max(1, 50_000 // len(right.payments))
+    batch = 1 + 50_000 // (1 + len(right.payments))
     for end in range(len(dates), 0, -batch):
         some = dates[max(end - batch, 0) : end][::-1, None]
         tenors = np.maximum(right.payments - some, 0)

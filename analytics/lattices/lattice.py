@@ -11,7 +11,7 @@ from ..protocol import Array, Model
 
 State = Mapping[str, Any]
 
-REGRESSION = "simulate it with `scenarios`, and value early exercise by regression on the paths"
+REGRESSION = "simulate it with `scenarios`, and value any early exercise by regression, with `early_exercise`"
 
 
 class Lattice(Protocol):

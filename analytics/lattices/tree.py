@@ -23,7 +23,7 @@ class Tree:
     steps: int = 1000
 
     def __post_init__(self) -> None:
-        require_count("steps", self.steps, 1, 1_000_000)
+        require_count("steps", self.steps, 1, 100_000)
 
     def lattices(self, model: Model, state: State, dates: Array, american: bool) -> list[tuple[float, Lattice]]:
         return [(1.0, _Branches(model, state, float(dates[-1]), self.steps))]

@@ -1,0 +1,141 @@
+"""`affinery price`: a model's curve, or an instrument priced on it."""
+
+import inspect
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .options import CurveOption, ModelArgument, ParamsOption, SetOption, StateOption, load_model, load_state
+from .terminal import Format, note, show
+
+if TYPE_CHECKING:
+    from ..analytics.lattices.lattice import Method
+
+
+class Instrument(StrEnum):
+    curve = "curve"
+    zero_option = "zero-option"
+    futures = "futures"
+    bond = "bond"
+    bond_option = "bond-option"
+    callable = "callable"
+    cap = "cap"
+    swaption = "swaption"
+    spread_option = "spread-option"
+    volatilities = "volatilities"
+    hedge = "hedge"
+
+
+class Scheme(StrEnum):
+    tree = "tree"
+    grid = "grid"
+    cosine = "cosine"
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+def command(
+    model: ModelArgument,
+    instrument: Annotated[
+        Instrument, typer.Argument(metavar="INSTRUMENT", help="What to price; see above.")
+    ] = Instrument.curve,
+    maturity: Annotated[str | None, _text("TIMES", "Maturities of zeros.", "--maturity", "--maturities")] = None,
+    expiry: Annotated[str | None, _text("TIMES", "Expiries.", "--expiry", "--expiries")] = None,
+    times: Annotated[str | None, _text("TIMES", "A schedule: the start, then each payment date.")] = None,
+    strike: Annotated[str | None, _text("LIST", "Rates, or prices for a face of 1. Default: at the money.")] = None,
+    coupon: Annotated[str | None, _text("RATE", "A bond's coupon.")] = None,
+    kind: Annotated[str | None, _text("WORD", "call or put; cap or floor; payer or receiver.")] = None,
+    exercise: Annotated[str | None, _text("STYLE", "european, bermudan (on the schedule), american, or TIMES.")] = None,
+    dates: Annotated[str | None, _text("TIMES", "When a bond may be redeemed.")] = None,
+    tenors: Annotated[str | None, _text("TIMES", "Lengths of swaps, or of the two yields in a spread.")] = None,
+    interval: Annotated[str | None, _text("TIME", "Between a swap's payments. Default: a year.")] = None,
+    quote: Annotated[str | None, _text("WORD", "Give implied volatilities: black or normal.")] = None,
+    shift: Annotated[str | None, _text("RATE", "Added to rates for Black's formula.")] = None,
+    hedges: Annotated[str | None, _text("TIMES", "Maturities of the zeros to hedge with.")] = None,
+    move: Annotated[str | None, _text("NAME=LIST", "Changes in a state, for a hedge's profit and loss.")] = None,
+    method: Annotated[Scheme | None, typer.Option(help="Default: a formula, or else the lattice that suits.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Time steps of --method.")] = None,
+    nodes: Annotated[int | None, typer.Option(help="Nodes of the grid or the cosine method.")] = None,
+    paths: Annotated[
+        int | None, typer.Option(help="Paths, where the curve must be simulated. Default: 10,000.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Their seed. Default: 0.")] = None,
+    settings: SetOption = None,
+    params: ParamsOption = None,
+    curve: CurveOption = None,
+    state: StateOption = None,
+    format: Annotated[Format, typer.Option(help="How to print the result.")] = Format.table,
+) -> None:
+    """Show a model's curve, or price an instrument with a notional of 1.
+
+    Times are in years, or a discrete model's periods; 6m and 5y are months and years in either. They come as lists
+    (1,2,5) or ranges (0:10:0.5). Rates are annual in every model (0.04 or 4%).
+
+    \b
+    curve          [--maturity]
+    zero-option    --expiry --maturity [--strike --kind --exercise]
+    futures        --expiry --maturity
+    bond           --times --coupon
+    bond-option    --times --coupon --expiry [--strike --kind --exercise]
+    callable       --times --coupon --dates [--strike --kind --exercise]
+    cap            --times [--strike --kind --quote --shift]
+    swaption       --times [--strike --kind --exercise --quote --shift]
+    spread-option  --expiry --tenors [--strike --kind]
+    volatilities   [--expiry --tenors --interval --strike --quote --shift]
+    hedge          --maturity --hedges [--move]
+    """
+    from .price_tables import Tables
+
+    offered = {
+        "maturity": maturity,
+        "expiry": expiry,
+        "times": times,
+        "strike": strike,
+        "coupon": coupon,
+        "kind": kind,
+        "exercise": exercise,
+        "dates": dates,
+        "tenors": tenors,
+        "interval": interval,
+        "quote": quote,
+        "shift": shift,
+        "hedges": hedges,
+        "move": move,
+        "method": _method(method, steps, nodes),
+        "paths": paths,
+        "seed": seed,
+    }
+    terms = {name: value for name, value in offered.items() if value is not None}
+    pricer = load_model(model, settings, params, curve)
+    if pricer.needs_curve and pricer.curve is None:
+        raise ValueError(f"{pricer.name} is a forward-rate model, and needs today's curve: add --curve 0.03, or a file")
+    table = getattr(Tables(pricer, load_state(pricer, state, params)), instrument.name)
+
+    # Each table's signature says which options it takes and which it needs.
+    takes = inspect.signature(table).parameters
+    if unused := [f"--{name}" for name in terms if name not in takes]:
+        raise ValueError(f"{instrument} takes no {' or '.join(unused)}; `affinery price --help` lists the instruments")
+    if missing := [f"--{name}" for name, term in takes.items() if term.default is term.empty and name not in terms]:
+        raise ValueError(f"{instrument} needs {' and '.join(missing)}")
+    rows = table(**terms)
+    if pricer.time == "discrete":
+        note(f"times are in periods, {1 / pricer.period:.6g} to a year; rates are per period unless marked annual")
+    show(rows, format)
+
+
+def _method(scheme: Scheme | None, steps: int | None, nodes: int | None) -> "Method | None":
+    from ..analytics.lattices import Cosine, Grid, Tree
+
+    sizes = {name: size for name, size in (("steps", steps), ("nodes", nodes)) if size is not None}
+    if scheme is None:
+        if sizes:
+            raise ValueError(f"--{next(iter(sizes))} needs --method tree, grid or cosine")
+        return None
+    if scheme is Scheme.tree:
+        if nodes is not None:
+            raise ValueError("--nodes: a tree's nodes follow from its --steps")
+        return Tree(**sizes)
+    return Grid(**sizes) if scheme is Scheme.grid else Cosine(**sizes)

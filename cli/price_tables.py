@@ -1,0 +1,300 @@
+"""The rows of `affinery price`: each instrument's options, read from text and handed to analytics."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..analytics import instruments
+from ..analytics.lattices.lattice import Method, State
+from ..analytics.protocol import Model
+from ..files.parameters import as_keyword
+from .options import parse_number, parse_numbers
+
+Row = dict[str, object]
+
+MOST_ROWS = 100_000
+CURVE_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)
+MATRIX_YEARS = (1, 2, 5, 10)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """One public method an instrument. Its parameters are the options of the same names, as they were typed."""
+
+    model: Model
+    state: State
+
+    def curve(
+        self, maturity: str | None = None, method: Method | None = None, paths: int = 10_000, seed: int = 0
+    ) -> list[Row]:
+        times = self._usual(CURVE_YEARS) if maturity is None else self._times(maturity, "--maturity")
+        curve = instruments.term_structure(self.model, times, method=method, state=self.state, paths=paths, seed=seed)
+        columns = {"maturity": times, "discount": curve.discount, "spot": curve.spot, "forward": curve.forward}
+        if self.model.time == "discrete":
+            period = self.model.period
+            columns = {"maturity": times, "years": np.multiply(times, period), **columns}
+            columns |= {"annual_spot": curve.spot / period, "annual_forward": curve.forward / period}
+        if curve.error is not None:
+            columns["standard_error"] = curve.error
+        return [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def zero_option(
+        self,
+        expiry: str,
+        maturity: str,
+        strike: str | None = None,
+        kind: str = "call",
+        exercise: str = "european",
+        method: Method | None = None,
+    ) -> list[Row]:
+        return [
+            {"expiry": end, "maturity": due, **row}
+            for end, due in self._pairs(expiry, maturity)
+            for row in self._options(instruments.Bond(due), end, strike, kind, exercise, method)
+        ]
+
+    def futures(self, expiry: str, maturity: str) -> list[Row]:
+        return [
+            {
+                "expiry": end,
+                "maturity": due,
+                "futures": self.model.futures(end, due, **self.state),
+                "forward": self.model.discount(due, **self.state) / self.model.discount(end, **self.state),
+            }
+            for end, due in self._pairs(expiry, maturity)
+        ]
+
+    def bond(self, times: str, coupon: str, method: Method | None = None) -> list[Row]:
+        bond = self._bond(times, coupon)
+        price = instruments.bond_price(self.model, bond, method=method, state=self.state)
+        return [{"maturity": bond.maturity, "price": price, "accrued": bond.accrued(), "clean": price - bond.accrued()}]
+
+    def bond_option(
+        self,
+        times: str,
+        coupon: str,
+        expiry: str,
+        strike: str | None = None,
+        kind: str = "call",
+        exercise: str = "european",
+        method: Method | None = None,
+    ) -> list[Row]:
+        bond = self._bond(times, coupon)
+        return [
+            {"expiry": end, **row}
+            for end in self._times(expiry, "--expiry")
+            for row in self._options(bond, end, strike, kind, exercise, method)
+        ]
+
+    def callable(
+        self,
+        times: str,
+        coupon: str,
+        dates: str,
+        strike: str = "1",
+        kind: str = "call",
+        exercise: str = "bermudan",
+        method: Method | None = None,
+    ) -> list[Row]:
+        if exercise not in ("bermudan", "american"):
+            raise ValueError("--exercise: a bond is redeemed on --dates (bermudan) or between them (american)")
+        bond, when, prices = self._bond(times, coupon), self._times(dates, "--dates"), parse_numbers(strike, "--strike")
+        price = instruments.callable_bond(
+            self.model, bond, when, prices, kind, american=exercise == "american", method=method, state=self.state
+        )
+        straight = instruments.bond_price(
+            self.model, bond, method=None if self.model.affine else method, state=self.state
+        )
+        return [{"kind": kind, "price": price, "straight": straight, "option": abs(straight - price)}]
+
+    def cap(
+        self,
+        times: str,
+        strike: str | None = None,
+        kind: str = "cap",
+        quote: str | None = None,
+        shift: str | None = None,
+        method: Method | None = None,
+    ) -> list[Row]:
+        dates = self._times(times, "--times")
+        strikes = self._strikes(dates, strike)
+        prices = instruments.cap(self.model, dates, strikes, kind, method=method, state=self.state)
+        return self._quoted(instruments.cap_volatility, dates, strikes, prices, kind, quote, shift)
+
+    def swaption(
+        self,
+        times: str,
+        strike: str | None = None,
+        kind: str = "payer",
+        exercise: str = "european",
+        quote: str | None = None,
+        shift: str | None = None,
+        method: Method | None = None,
+    ) -> list[Row]:
+        dates = self._times(times, "--times")
+        strikes, style = self._strikes(dates, strike), self._exercise(exercise, dates)
+        if quote is not None and style is not None:
+            raise ValueError("--quote: only a European swaption has an implied volatility")
+        prices = instruments.swaption(self.model, dates, strikes, kind, style, method=method, state=self.state)
+        return self._quoted(instruments.swaption_volatility, dates, strikes, prices, kind, quote, shift)
+
+    def spread_option(self, expiry: str, tenors: str, strike: str = "0", kind: str = "call") -> list[Row]:
+        lengths = self._times(tenors, "--tenors")
+        if len(lengths) != 2:
+            raise ValueError(f"--tenors: a spread is the first yield less the second, so give two, not {len(lengths)}")
+        first, second = lengths
+        # The payoff is itself a rate, so it is annualised with its strike.
+        return [
+            {
+                "expiry": end,
+                "kind": kind,
+                self._annual("strike"): each,
+                self._annual("price"): instruments.spread_option(
+                    self.model, end, first, second, each * self.model.period, kind, state=self.state
+                )
+                / self.model.period,
+            }
+            for end, each in _combined(self._times(expiry, "--expiry"), parse_numbers(strike, "--strike"))
+        ]
+
+    def volatilities(
+        self,
+        expiry: str | None = None,
+        tenors: str | None = None,
+        interval: str | None = None,
+        strike: str | None = None,
+        quote: str = "normal",
+        shift: str = "0",
+    ) -> list[Row]:
+        expiries = self._usual(MATRIX_YEARS) if expiry is None else self._times(expiry, "--expiry")
+        lengths = self._usual(MATRIX_YEARS) if tenors is None else self._times(tenors, "--tenors")
+        _combined(expiries, lengths)
+        matrix = instruments.volatility_matrix(
+            self.model,
+            expiries,
+            lengths,
+            interval=None if interval is None else self._time(interval, "--interval"),
+            strike=None if strike is None else self._rate(strike, "--strike"),
+            quote=quote,
+            shift=self._rate(shift, "--shift"),
+            state=self.state,
+        )
+        names = [self._annual(f"{quote}_{length:g}") for length in lengths]
+        rows = (matrix.to_numpy() * self._annualiser(quote)).tolist()
+        return [{"expiry": end, **dict(zip(names, row, strict=True))} for end, row in zip(expiries, rows, strict=True)]
+
+    def hedge(self, maturity: str, hedges: str, move: str | None = None) -> list[Row]:
+        target, zeros = self._time(maturity, "--maturity"), self._times(hedges, "--hedges")
+        ratios = {
+            by: instruments.hedge_ratios(self.model, target, zeros, by, state=self.state)
+            for by in ("model", "duration")
+        }
+        if move is None:
+            return [
+                {"hedge": zero, **{f"{by}_ratio": float(ratio[row]) for by, ratio in ratios.items()}}
+                for row, zero in enumerate(zeros)
+            ]
+        name, equals, listed = move.partition("=")
+        if not equals:
+            raise ValueError(f"--move: write NAME=LIST, such as {self.model.states[0]}=-0.01,0.01, not {move!r}")
+        moves = parse_numbers(listed, "--move")
+        profits = {
+            f"{by}_profit": instruments.hedge_profit(
+                self.model, target, zeros, ratio, {as_keyword(name.strip()): moves}, state=self.state
+            )
+            for by, ratio in {"unhedged": 0.0, **ratios}.items()
+        }
+        return [
+            {"move": each, **{column: float(profit[row]) for column, profit in profits.items()}}
+            for row, each in enumerate(moves)
+        ]
+
+    def _options(
+        self, bond: instruments.Bond, expiry: float, strike: str | None, kind: str, exercise: str, method: Method | None
+    ) -> list[Row]:
+        if strike is None:
+            strikes = [instruments.forward_price(self.model, bond, expiry, state=self.state)]
+        else:
+            strikes = parse_numbers(strike, "--strike")
+        style = self._exercise(exercise, [*(date for date in bond.dates if 0 < date < expiry), expiry])
+        prices = instruments.bond_option(
+            self.model, bond, expiry, strikes, kind, style, method=method, state=self.state
+        )
+        return [
+            {"kind": kind, "strike": each, "price": float(price)} for each, price in zip(strikes, prices, strict=True)
+        ]
+
+    def _quoted(
+        self,
+        volatility: Callable[..., float],
+        dates: list[float],
+        strikes: list[float],
+        prices: Sequence[float],
+        kind: str,
+        quote: str | None,
+        shift: str | None,
+    ) -> list[Row]:
+        if quote is None and shift is not None:
+            raise ValueError("--shift needs --quote black")
+        rows: list[Row] = []
+        for each, price in zip(strikes, prices, strict=True):
+            rows.append({"kind": kind, self._annual("strike"): each / self.model.period, "price": float(price)})
+            if quote is not None:
+                moved = self._rate(shift or "0", "--shift")
+                implied = volatility(self.model, dates, each, quote=quote, shift=moved, state=self.state)
+                rows[-1][self._annual(f"{quote}_volatility")] = implied * self._annualiser(quote)
+        return rows
+
+    def _exercise(self, text: str, bermudan: list[float]) -> list[float] | str | None:
+        styles: dict[str, list[float] | str | None] = {"european": None, "bermudan": bermudan, "american": "american"}
+        if text.isalpha() and text not in styles:
+            raise ValueError(f"--exercise: give european, bermudan, american or a list of times, not {text!r}")
+        return styles[text] if text in styles else self._times(text, "--exercise")
+
+    def _bond(self, times: str, coupon: str) -> instruments.Bond:
+        return instruments.coupon_bond(self._times(times, "--times"), self._rate(coupon, "--coupon"))
+
+    def _strikes(self, dates: list[float], strike: str | None) -> list[float]:
+        if strike is None:
+            return [instruments.swap_rate(self.model, dates, state=self.state)]
+        return [rate * self.model.period for rate in parse_numbers(strike, "--strike")]
+
+    def _pairs(self, expiry: str, maturity: str) -> list[tuple[float, float]]:
+        return _combined(self._times(expiry, "--expiry"), self._times(maturity, "--maturity"))
+
+    def _times(self, text: str, option: str) -> list[float]:
+        def in_units(match: re.Match[str]) -> str:
+            years = parse_number(match[1], option) / (12 if match[2] in "mM" else 1)
+            return f"{years / self.model.period:.15g}"
+
+        return parse_numbers(re.sub(r"(?<![\d.])([\d.]+)([myMY])\b", in_units, text), option)
+
+    def _time(self, text: str, option: str) -> float:
+        first, *others = self._times(text, option)
+        if others:
+            raise ValueError(f"{option}: give one time here, not {1 + len(others)}")
+        return first
+
+    def _usual(self, years: Sequence[float]) -> list[float]:
+        if self.model.time == "continuous":
+            return [float(each) for each in years]
+        return sorted({float(max(round(each / self.model.period), 1)) for each in years})
+
+    def _rate(self, text: str, option: str) -> float:
+        return parse_number(text, option) * self.model.period
+
+    def _annual(self, column: str) -> str:
+        return f"annual_{column}" if self.model.time == "discrete" else column
+
+    def _annualiser(self, quote: str) -> float:
+        """A Black volatility is per root of time; a normal one is a rate as well."""
+        return float(self.model.period ** (-0.5 if quote == "black" else -1.5))
+
+
+def _combined(first: Sequence[float], second: Sequence[float]) -> list[tuple[float, float]]:
+    if len(first) * len(second) > MOST_ROWS:
+        raise ValueError(f"these lists make {len(first) * len(second):,} prices, and the limit is {MOST_ROWS:,}")
+    return list(product(first, second))
