@@ -72,6 +72,8 @@ def command(
     try:
         factors = principal_components(history, components, standardise=standardise, adjusted=adjusted)
         tables |= _factor_tables(factors)
+        if omitted := [maturity_label(float(years)) for years in sample.columns.difference(factors.loadings.index)]:
+            note(f"the principal components leave out {', '.join(omitted)}, for gaps or for want of any change")
     except ValueError as error:
         if _OF_FACTORS & set(table or []):
             raise
@@ -109,8 +111,7 @@ def _show(tables: _Tables, format: Format) -> None:
     if format is Format.table:
         for position, (title, frame) in enumerate(table for table in tables.values() if len(table[1])):
             print(f"\n{title}" if position else title)
-            decimals = dict.fromkeys(frame.select_dtypes(float), "{:.4f}".format)
-            print(_flat(frame).to_string(index=False, formatters=decimals, na_rep="", col_space=8))
+            print(_flat(frame).to_string(index=False, float_format="{:.4f}".format, na_rep="", col_space=8))
     elif len(tables) == 1:
         show(_records(_flat(next(iter(tables.values()))[1])), format)
     else:

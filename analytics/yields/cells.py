@@ -22,7 +22,8 @@ _TYPOGRAPHY = str.maketrans(
 _NUMBER = re.compile(r"([+-]?) ?((?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?) ?(%|bps?)?", re.IGNORECASE)
 _GAP = re.compile(
     r"[-.:*?/_x ]*|n[./ ]{0,2}[adcv]\.?|nan|null|none|nil|missing|<na>|k\.? ?a\.?|s[./]?[od]\.?|#[a-z/0 ]+[!?]?.{0,12}"
-    r"|no (data|value)( available)?|not available|(bank )?holiday|closed|kein wert( vorhanden)?|-99[.,]99|-9999?([.,](0+|9+))?"
+    r"|no (data|value)( available)?|not available|(bank )?holiday|closed|kein wert( vorhanden)?"
+    r"|-99[.,]99|-9999?([.,](0+|9+))?"
 )
 
 

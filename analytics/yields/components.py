@@ -46,7 +46,7 @@ def principal_components(
         raise ValueError("principal components need yields that change, on three dates or more without gaps")
     scale = moves.std().to_numpy() if standardise else np.ones(moves.shape[1])
     left, singular, right = np.linalg.svd((moves - moves.mean()).to_numpy() / scale, full_matrices=False)
-    count = min(count, np.count_nonzero(singular > 1e-10 * singular[0]))
+    count = min(count, int(np.sum(singular > 1e-10 * singular[0])))
     signs = np.where(np.append(right[0].sum(), right[1:count, -1]) < 0, -1, 1)
     factors = pd.RangeIndex(1, count + 1, name="factor")
     root = np.sqrt(len(moves) - 1)

@@ -25,11 +25,11 @@ def _compounded(adjective: str) -> str:
 _WORDING = {
     "rate_type": [
         {
-            "zero": r"zeros?(?! (?:lower|bound))|zerocoupon|zero(?:rate|yield)s?|spot(?:rate)?s?|zcb?|nullkupon[a-z]*"
-            r"|kassazins[a-z]*|cupon cero|cupao zero|nulcoupon",
+            "zero": r"zeros?(?! (?:lower|bound))|zerocoupon|zero(?:rate|yield)s?|spot(?:rate)?s?(?! (?:date|lag))"
+            r"|zcb?|nullkupon[a-z]*|kassazins[a-z]*|cupon cero|cupao zero|nulcoupon",
             # In French and Portuguese, par is also a preposition.
-            "par": r"par(?![_ ](?:an|annee|maturite|echeance|jour|mois|date|pays|la|le|les|l)s?(?![a-z]))|par(?:yield|rate)s?"
-            r"|constant[-_ ]maturit(?:y|ies)|cmt|au pair",
+            "par": r"par(?![_ ](?:an|annee|maturite|echeance|jour|mois|date|pays|la|le|les|l)s?(?![a-z]))"
+            r"|par(?:yield|rate)s?|constant[-_ ]maturit(?:y|ies)|cmt|au pair",
             "instantaneous": r"instantaneous[-_ ](?:[a-z]+ )?forwards?",
             "discount": r"discount[-_ ]?(?:factor|function)s?|^(?:df|discount)$|(?:diskont|abzinsungs)faktor(?:en)?"
             r"|facteurs? d.actualisation|factor(?:es)? de descuento|fattor[ei] di sconto",
@@ -40,7 +40,7 @@ _WORDING = {
     ],
     "compounding": [
         {
-            "continuous": r"continuous(?:ly)?|stetige?[nr]?|(?:capitalisation|capitalizacion|capitalizzazione) continu[ea]",
+            "continuous": r"continuous(?:ly)?|stetige?[nr]?|capitali[a-z]+ continu[ea]",
             "semiannual": r"semi[-_ ]?annual(?:ly)?|(?:bond|coupon)[-_ ]equivalent|investment basis|halbjahrlich[a-z]*",
             "annual": rf"{_compounded('annual|annually|yearly')}|{_SEMI}annual (?:zero|spot|effective)|effective annual"
             r"|\((?:annual|annually)\)|jahrliche[nr]? verzinsung|actuariels?",
@@ -53,7 +53,7 @@ _WORDING = {
     "units": [
         {
             "percent": r"per ?cent(?:ages?)?|pct|pcpa|prozent|pour ?cent(?:age)?|por ?ciento|porcentaje|percentual[e]?"
-            r"|per ?cento|procent|[a-z]*(?<!\d)(?<!\d )%[a-z]*",
+            r"|per ?cento|procent|[a-z]*(?<!\d)(?<!\d )%(?!\d)[a-z]*",
             "bp": r"(?<!\d)(?<!\d )(?:bps?|basis[-_ ]?points?|basispunkten?|points de base|puntos basicos|punti base)",
             "decimal": r"(?:in|as) decimals|decimal(?! (?:places?|points?|commas?|marks?|separators?|digits?))|dezimal"
             r"|fractions?|\(decimals\)",
@@ -90,8 +90,14 @@ class Evidence:
             return Finding(str(given), "as given")
         stated = self.in_heading(fact, series)
         for where, text in self._general.items():
-            stated = stated or self._stated(fact, where, (text,))
-        return stated or _known(self._layout, fact, f"from {self._layout.name}" if self._layout else "")
+            # The "decimal" in a name like decimal_comma.csv is not about units.
+            if not stated and (fact, where) != ("units", "the file's name"):
+                stated = self._stated(fact, where, (text,))
+        if stated or not self._layout:
+            return stated
+        # A file that borrows a publisher's layout for another kind of rate does not borrow its compounding.
+        kind = self.find("rate_type", series) if fact == "compounding" else None
+        return None if kind and kind.value != "par" else _known(self._layout, fact, f"from {self._layout.name}")
 
     def in_heading(self, fact: str, series: Series) -> Finding | None:
         """What sets one series apart from the rest of its file."""
@@ -116,8 +122,8 @@ def judge_units(quotes: pd.DataFrame, source: str) -> Finding:
     low, high = known.min(), known.max()
     if max(high, -low) > 1:
         doubt = "percent or basis points" if np.median(np.abs(known)) > 30 or high > 200 or low < -10 else ""
-        if not doubt and (date := _rescaled_on(quotes)):
-            doubt = f"in one unit throughout, since they change about a hundredfold on {date}"
+        if not doubt and (where := _rescaled(quotes)):
+            doubt = f"in one unit throughout, since they change about a hundredfold {where}"
     else:
         # Rates near zero in percent are as small as decimals. Read as decimals they would be far below zero, or
         # slope or move by many points, or all be whole percentages.
@@ -135,11 +141,20 @@ def judge_units(quotes: pd.DataFrame, source: str) -> Finding:
     return Finding("percent" if high > 0.25 or low < -1 else "decimal", "judged by the size of the numbers")
 
 
-def _rescaled_on(quotes: pd.DataFrame) -> str | None:
-    """The first date on which every rate is about a hundred times larger or smaller than on the date before."""
-    decades = np.log10(quotes.where(quotes > 0)).diff().abs()
-    jumps = (decades.min(axis=1) > 1.8) & (decades.max(axis=1) < 2.2)
-    return str(jumps.idxmax())[:10] if jumps.any() else None
+def _rescaled(quotes: pd.DataFrame) -> str | None:
+    """Where all rates are about a hundred times larger or smaller than a date earlier, or a maturity shorter."""
+    decades = quotes.where(quotes > 0).transform(np.log10)
+
+    def hundredfold(steps: pd.DataFrame) -> pd.Series:
+        return (steps.abs().min() > 1.8) & (steps.abs().max() < 2.2)
+
+    between_dates = decades.diff()
+    if (jumps := hundredfold(between_dates[between_dates.abs().max(axis=1) > 1.8].T)).any():
+        return f"on {str(jumps.idxmax())[:10]}"
+    # Within the first year, a curve that starts near zero really can rise that steeply.
+    if (jumps := hundredfold(decades.loc[:, decades.columns.to_numpy() >= 1].diff(axis=1))).any():
+        return f"at {jumps.idxmax():g} years"
+    return None
 
 
 def _known(family: Family | None, fact: str, reason: str) -> Finding | None:

@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .cells import Cells, fold
-from .options import CHOICES, remedy
+from .options import CHOICES, remedy, unreadable
 
 Dates = NDArray[np.datetime64]
 UNDATED = np.datetime64("NaT", "D")
@@ -62,6 +62,7 @@ _IN_TEXT = re.compile(
     r"(?<!\d)(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d{8}|\d\d?\.?[ -][a-z]{3,12}\.?[ -]\d{4}"
     r"|[a-z]{3,12}\.? \d\d?, \d{4})(?!\d)"
 )
+_PRODUCED = re.compile(r"(?:export|download|print|creat|generat|retriev|updat|publish)[a-z]*\D{0,12}\d+")
 _MONTH_NUMBERS = {
     name[:length]: month
     for month, names in enumerate(_MONTHS, 1)
@@ -107,7 +108,7 @@ def parse_dates(cells: Cells, order: str | None, place: Callable[[int], str]) ->
         found = readings(text)
         if not any(name in found for name in days):
             fault = f"a date in the order {' or '.join(days)}, like the others" if found else "a date"
-            raise ValueError(f"{place(int(np.argmax(codes == code)))}: {text!r} is not {fault}")
+            raise ValueError(f"{place(int(np.argmax(codes == code)))}: {unreadable(text, fault)}")
         for name in list(days):
             if name in found:
                 days[name].append(found[name].toordinal())
@@ -129,7 +130,7 @@ def parse_dates(cells: Cells, order: str | None, place: Callable[[int], str]) ->
 
 def date_in(text: str) -> np.datetime64:
     """The one date that a title or a file's name mentions, unless there is none or it could be read two ways."""
-    mentions = _IN_TEXT.findall(re.sub(r"(?<=\d)_(?=\d)", "-", fold(text)))
+    mentions = _IN_TEXT.findall(_PRODUCED.sub("", re.sub(r"(?<=\d)_(?=\d)", "-", fold(text))))
     dates = {date for mention in mentions for date in readings(mention).values()}
     return np.datetime64(dates.pop(), "D") if len(dates) == 1 else UNDATED
 

@@ -5,17 +5,20 @@ the header (a panel on its side), or absent (single curves). A row that holds nu
 reported as skipped.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .cells import Cells, each, fold, has_digit, is_gap, is_number, words
 from .dates import UNDATED, Dates, date_in, is_date, parse_dates
 from .maturities import Term, has_maturity, parse_term, unit_in_title, unit_named
-from .options import remedy
+from .options import unreadable
 from .sheets import Sheet
 from .survey import DATE_HEADER, RATE_HEADER, Key, Survey, names_maturities, with_plain_dates
 
@@ -23,8 +26,14 @@ MAX_SERIES = 50_000
 """Curves times maturities on one sheet."""
 
 Indices = NDArray[np.intp]
+_Key = TypeVar("_Key", bound=Hashable)
 
 _SUMMARY = words(r"totals?|sum|summe|average|avg|mean|median|min|max|std|count|mittelwert|durchschnitt|moyenne|media")
+_NOT_DATA = words(
+    r"decimals|dezimalstellen|multiplier|units?|dimension|(?:beta|tau)(?=\d)|^(?:[ts]/?n|months|years):?$"
+)
+_NOTE = re.compile(r"\D{2,30}:|©|(?:[^\W\d]+ ){3}")
+_ONE_TABLE = "save each table in its own file; files can be read together"
 _COUNTER = words(r"^(?:|id|no|nr|row|index|#|unnamed: 0)$")
 _PERIOD_HEADER = words(r"^(?:year|month|week|day|jahr|monat|tag|annee|mois|jour|ano|mes|dia|anno|mese|jaar|maand)$")
 
@@ -66,15 +75,15 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
     survey = Survey(sheet)
     dates, maturities = survey.date_column(), survey.maturity_column()
     across = survey.terms.sum(axis=1) > 1
-    if dates and (not maturities or maturities.column == dates.column or across[: dates.first].any()):
+    if dates and (not maturities or across[: dates.first].any() or _in_header(survey, maturities, dates)):
         return _across(sheet, survey, dates, date_order)
     if maturities and (maturities.count > 1 or not across.any()):
-        beside = dates if dates and survey.dates[maturities.first :, dates.column].any() else None
-        return _down(sheet, survey, maturities, beside, date_order)
+        return _down(
+            sheet, survey, maturities, dates if dates and _is_long(survey, maturities, dates) else None, date_order
+        )
     for row, column in np.argwhere(each(lambda label: bool(DATE_HEADER.fullmatch(fold(label))), survey.labels[:-1])):
-        if survey.beside_number[row + 1, column] and np.count_nonzero(survey.head[row]) > 1:
-            if not survey.dates[row].any():
-                raise ValueError(f"{sheet.place(row + 1, column)}: {survey.head[row + 1, column]!r} is not a date")
+        if survey.beside_number[row + 1, column] and not survey.dates[row].any():
+            raise ValueError(f"{sheet.place(row + 1, column)}: {unreadable(survey.head[row + 1, column], 'a date')}")
     if not across.any() and (maturities := survey.unnamed_maturity_column()):
         return _down(sheet, survey, maturities, None, date_order)
     if len(sheet.cells) <= 100:
@@ -83,6 +92,20 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
             return _down(sheet.transposed(), turned, maturities, None, date_order)
     lack = "no rates" if not survey.numbers.any() else "no column of dates or of maturities beside its numbers"
     raise NoTable(f"{sheet.source}: has {lack}; a yield file has a date a row, or a maturity a row")
+
+
+def _in_header(survey: Survey, maturities: Key, dates: Key) -> bool:
+    """Whether what looked like a column of maturities is the dates, or only starts in a row such as `years: 1 2`."""
+    return maturities.column == dates.column or names_maturities(survey.head[maturities.first, dates.column])
+
+
+def _is_long(survey: Survey, maturities: Key, dates: Key) -> bool:
+    """Whether the dates beside maturities are those of observation, and not each maturity's own."""
+    rows = maturities.first + np.flatnonzero(survey.dates[maturities.first :, dates.column])
+    one_to_one = (
+        len(set(survey.head[rows, dates.column])) == len(set(survey.head[rows, maturities.column])) == len(rows)
+    )
+    return len(rows) == 1 or not one_to_one
 
 
 def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> Table:
@@ -98,7 +121,7 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
         headed = bool(DATE_HEADER.search(fold(corner)) or names_maturities(corner))
         misdated = has_digit(corner) and survey.numbers[row].any()
         score = sum(2 if term.unit else 1 for term in terms) + 1.5 * headed
-        return not misdated, score, np.count_nonzero(cells[row]), row
+        return not misdated, score, int(np.count_nonzero(cells[row])), row
 
     label_row = max(above, key=merit)
     labels, corner = cells[label_row], cells[label_row, key.column]
@@ -109,10 +132,17 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     dates = parse_dates(cells[rows, key.column], date_order, lambda n: sheet.place(rows[n], key.column))
     columns = np.array([n for n in named if _holds_rates(cells[rows, n], parse_term(labels[n]))], dtype=np.intp)
     skipped |= {
-        labels[n] or f"column {n + 1}": "no rates" if labels[n] else "no heading"
+        labels[n] or f"column {n + 1}": "not rates" if labels[n] else "no heading"
         for n in np.setdiff1d(others, columns)
         if any(cells[rows, n])
     }
+    for column in others[survey.dates[key.first, others]]:
+        low, high = sorted([column, key.column])
+        heads_own_rates = np.any(columns > column) and np.any((low < columns) & (columns < high))
+        if heads_own_rates and list(cells[:, column][rows[0] :]) != list(cells[:, key.column][rows[0] :]):
+            raise ValueError(
+                f"{sheet.place(label_row, column)}: has other dates than column {key.column + 1}; {_ONE_TABLE}"
+            )
     header = _header(sheet, label_row, rows[0], columns)
     terms = [parse_term(label) for label in labels[columns]]
     groups = _tell_apart(
@@ -144,7 +174,8 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
     header = _header(sheet, label_row, rows[0], columns)
     title = _title(sheet, rows[0], header, columns)
 
-    row_dates, column_dates = np.full(len(rows), UNDATED), np.full(len(columns), UNDATED)
+    row_dates: Dates = np.full(len(rows), UNDATED)
+    column_dates: Dates = np.full(len(columns), UNDATED)
     names = [labels[n] or f"column {n + 1}" for n in columns]
     if date_key:
         row_dates = parse_dates(cells[rows, date_key.column], date_order, lambda n: sheet.place(rows[n], keys[1]))
@@ -184,7 +215,7 @@ def _label_row(sheet: Sheet, survey: Survey, key: Key, numeric: Indices) -> int:
         corner = sheet.cells[row, key.column]
         dated = survey.dates[row, numeric].sum() > 1
         worded = survey.text[row, numeric].any() and not has_digit(corner)
-        return dated, names_maturities(corner), worded, np.count_nonzero(sheet.cells[row]), row
+        return dated, names_maturities(corner), worded, int(np.count_nonzero(sheet.cells[row])), row
 
     return max(full, key=merit, default=-1)
 
@@ -215,18 +246,28 @@ def _body(
     rows = label_row + 1 + np.flatnonzero(keyed)
     if not rows.size or not columns.size:
         raise NoTable(f"{sheet.source}: has no rates below a header")
-    notes, skipped = [], {}
-    for row in label_row + 1 + np.flatnonzero(~keyed):
+    notes: list[str] = []
+    skipped = {}
+    for row in map(int, label_row + 1 + np.flatnonzero(~keyed)):
         name, values = cells[row, key], cells[row, columns]
-        if label_row >= 0 and list(values) == list(cells[label_row, columns]):
-            continue  # the header again, where downloads were pasted together
         inside = rows[0] < row < rows[-1]
-        if any(map(is_number, values)) or (inside and any(map(has_maturity, values))):
-            remark = name.startswith(("#", "*")) or _SUMMARY.search(fold(_join(cells[row])))
-            if not remark and (inside or has_digit(name) or not name):
-                hint = "" if name.isascii() else f"; if its letters look wrong, {remedy('encoding')}"
-                raise ValueError(f"{sheet.place(row, key)}: {name!r} is not {kind}{hint}")
-            skipped[f"{name} ({sheet.line(row)})".strip()] = f"not {kind}"
+        if label_row >= 0 and list(values) == list(cells[label_row, columns]):
+            # Downloads pasted together repeat their header, but a new title means another curve.
+            if (
+                inside
+                and not keyed[row - label_row - 2]
+                and (label_row == 0 or any(cells[row - 1] != cells[label_row - 1]))
+            ):
+                raise ValueError(f"{sheet.source}, {sheet.line(row - 1)}: a second table starts; {_ONE_TABLE}")
+        elif inside and any(map(has_maturity, values)) and not any(map(is_number, values)):
+            raise ValueError(f"{sheet.source}, {sheet.line(row)}: a second header starts; {_ONE_TABLE}")
+        elif any(map(is_number, values)) and not (row > rows[-1] and _NOTE.match(name)):
+            # Publishers list a curve's parameters above its maturities. Anywhere else, a row is known or refused.
+            parameter = is_key is _is_term and row < rows[0] and not has_digit(name)
+            known = parameter or name.startswith(("#", "*")) or _NOT_DATA.search(fold(name))
+            if (is_gap(name) or not known) and not _SUMMARY.search(fold(name or _join(cells[row]))):
+                raise ValueError(f"{sheet.place(row, key)}: {unreadable(name, kind)}")
+            skipped[name or sheet.line(row)] = f"a row, not {kind}"
         elif row > rows[0] and len(notes) < 50:
             notes.append(_join(cells[row]))
     if not sheet.turned:
@@ -292,16 +333,17 @@ def _spread(row: Cells) -> Cells:
 
 def _holds_rates(cells: Cells, term: Term | None) -> bool:
     """Whether a column is meant for rates. One with a maturity counts even if it is empty or misspelt."""
+    texts = pd.unique(cells)
     if term:
-        return any(map(has_digit, cells)) or all(map(is_gap, cells))
-    return any(is_number(cell) and not is_date(cell) for cell in cells)
+        return any(map(has_digit, texts)) or all(map(is_gap, texts))
+    return any(is_number(cell) and not is_date(cell) for cell in texts)
 
 
 def _is_term(cell: str) -> bool:
     return len(cell) < 400 and parse_term(cell) is not None
 
 
-def _positions(keys: Iterable[Hashable]) -> dict[Hashable, list[int]]:
+def _positions(keys: Iterable[_Key]) -> dict[_Key, list[int]]:
     positions = defaultdict(list)
     for position, key in enumerate(keys):
         positions[key].append(position)

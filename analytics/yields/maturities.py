@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .cells import fold, words
+from .cells import fold, is_number, number, words
 from .options import listing, remedy
 from .publishers import decode
 
@@ -13,12 +13,19 @@ PER_YEAR = {"years": 1, "months": 12, "weeks": 365 / 7, "days": 365}
 
 _UNIT_WORDS = {
     "years": r"years?|yrs?|jahre?n?|jahrige?|ans?|annees?|anos?|ann[oi]|jaar|jaren|jr|a?ar|roku?|lata?|年",
-    "months": r"months?|mos?|mon|mn?ths?|monate?n?|mois|mes|meses|mes[ei]|maand(?:en)?|mnd|man(?:[ae]d(?:er)?)?|mies[a-z]*",
+    "months": r"months?|mos?|mon|mn?ths?|monate?n?|mois|mes|meses|mes[ei]|maand(?:en)?|mnd"
+    r"|man(?:[ae]d(?:er)?)?|mies[a-z]*",
     "weeks": r"weeks?|wks?|wochen?|sem|semaines?|semanas?|settiman[ae]|weken",
     "days": r"days?|tage?n?|jours?|dias?|giorn[oi]|dag(?:en|e|ar|er)?|dni",
 }
 # J is Jahre or jours, as the other labels show. It, A (ans, años, anni) and S (semaines) count only at a label's end.
-_UNIT_LETTERS = {"years": r"y(?:t(?==))?|a\.?$", "months": "m", "weeks": r"w|s\.?$", "days": "d", "j": r"j\.?$"}
+_UNIT_LETTERS = {
+    "years": r"y(?:t(?==)|x(?=\d))?|a\.?$",
+    "months": r"m(?:x(?=\d))?",
+    "weeks": r"w|s\.?$",
+    "days": "d",
+    "j": r"j[.0]?$",
+}
 _SPELT = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9, "ten": 10}
 _SPELT |= {"twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30}
 _COUNT = r"(?<!\d)(?:\d{1,2}/[1-9]\d?|\d{1,5}(?:[.,]\d{1,20})?)|(?<![\w.])\.\d{1,20}"
@@ -60,6 +67,8 @@ class Term:
 def parse_term(label: str) -> Term | None:
     """The maturity in a label. One with two, such as the spread `10Y-2Y` or the forward `5y5y`, has none."""
     text = fold(label)
+    if is_number(text):
+        return Term(number(text), None) if text[-1] in "0123456789." and 0 <= number(text) < 100_000 else None
     family, years = decode(text)
     if family and years is not None:
         return Term(years, "years", family.name)

@@ -42,6 +42,13 @@ def remedy(option: str, values: Iterable[str] = ()) -> str:
     return f"set {option} (--{option.replace('_', '-')})" + (f" to {choices}" if choices else "")
 
 
+def unreadable(cell: str, kind: str) -> str:
+    """The complaint about a cell, which may only be in another code page."""
+    return f"{cell[:60]!r} is not {kind}" + (
+        "" if cell.isascii() else f"; if its letters look wrong, {remedy('encoding')}"
+    )
+
+
 def listing(names: Iterable[str], most: int = 12) -> str:
     """Names for a message, without repeats, and with the middle of a long list left out."""
     shown = [name if len(name) <= 72 else f"{name[:44]}...{name[-25:]}" for name in dict.fromkeys(names)]

@@ -22,7 +22,7 @@ from .cells import each, is_gap, number
 from .conventions import Evidence, Finding, judge_units
 from .dates import Dates
 from .layout import NoTable, Series, Table, find_table
-from .maturities import PER_YEAR, judge_unit, unit_of_j
+from .maturities import PER_YEAR, judge_unit, maturity_label, unit_of_j
 from .options import CHOICES, ReadOptions, check_options, listing, remedy
 from .selection import select_series
 from .sheets import MAX_CELLS, read_sheets
@@ -30,7 +30,7 @@ from .sheets import MAX_CELLS, read_sheets
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _DIVISORS = {"percent": 100, "decimal": 1, "bp": 10_000}
-_LONGEST = 200  # years
+_MATURITY_RANGE = (1e-4, 200)
 _RATE_RANGE = (-0.5, 5)
 _MEANINGS = {
     "zero": "zero-coupon yields",
@@ -147,7 +147,7 @@ def _read_file(table: Table, options: ReadOptions) -> _File:
         f"  rate type:   {_MEANINGS[kind.value]} ({kind.reason})",
         f"  compounding: {compounding}",
         f"  units:       {listing(map(str, units))}",
-        f"  maturities:  {min(maturities):.4g} to {max(maturities):.4g} years" + counted_in,
+        f"  maturities:  {listing(map(maturity_label, sorted(maturities)), 16)}{counted_in}",
         f"  taken:       {curve}{': ' if curve else ''}{listing((s.label for s in series), 16)}",
         *(f"  skipped:     {listing(names)} ({reason})" for reason, names in reasons.items()),
     ]
@@ -166,13 +166,14 @@ def _years(table: Table, series: list[Series], evidence: Evidence) -> tuple[list
         counts = {term.count for term in terms if not term.unit}
         unit = evidence.find("maturity_unit", bare[0]) or stated
         unit = unit or Finding(judge_unit(counts, table.sheet.source), "judged by the numbers")
-        units[None], remark = unit.value, f", with bare numbers as {unit}"
+        units[None], remark = unit.value, f"; bare numbers are {unit}"
     years = [term.count / PER_YEAR[units.get(term.unit) or str(term.unit)] for term in terms]
-    if max(years) > _LONGEST:
-        raise ValueError(
-            f"{table.sheet.source}: the maturity {series[int(np.argmax(years))].label!r} would be over {_LONGEST} "
-            f"years; if bare numbers count something else, {remedy('maturity_unit')}"
-        )
+    for one, maturity in zip(series, years, strict=True):
+        if maturity and not _MATURITY_RANGE[0] <= maturity <= _MATURITY_RANGE[1]:
+            raise ValueError(
+                f"{table.sheet.source}: the maturity {one.label!r} would be under an hour or over 200 years; "
+                f"if bare numbers count something else, {remedy('maturity_unit')}"
+            )
     return years, remark
 
 
@@ -230,6 +231,8 @@ def _rates(
             said = [judge_units(_panel(dates[bare], years[bare], values[bare]), sheet.source)]
         divisors = np.where(bare, _DIVISORS[said[0].value], divisors)
     if (in_points := divisors == _DIVISORS["bp"]).any():
+        if said and said[0].reason in ("from the title", "from the notes") and np.nanmax(np.abs(values)) < 25:
+            raise ValueError(f"{sheet.source}: mentions basis points, but its rates look smaller; {remedy('units')}")
         grouped = each(lambda cell: re.match(r"-?[1-9],\d{3}(?!\d)", cell) is not None, cells)
         refuse(in_points & grouped, "basis points could hold a thousands separator; write it with a point or without")
     # Rounding gives 5.6% as the float nearest to 0.056, which division alone can miss.

@@ -42,7 +42,7 @@ def sampling_interval(panel: pd.DataFrame) -> float:
         raise ValueError("a sampling interval needs at least two dates")
     days = float(np.median(_days_apart(dates)))
     if days < 4:
-        return 1 / 365 if np.mean(dates.dayofweek >= 5) > 0.2 else 1 / 252
+        return 1 / 365 if np.mean(dates.day_of_week >= 5) > 0.2 else 1 / 252
     usual = [1 / count for count in (52, 26, 12, 4, 2, 1) if abs(days * count / 365.25 - 1) < 0.16]
     return usual[0] if usual else days / 365.25
 
@@ -65,7 +65,8 @@ def adjusted_changes(zeros: pd.DataFrame) -> pd.DataFrame:
     weights = np.array([np.interp(years - interval, years, unit) for unit in np.eye(len(years))])
     aged = (zeros.fillna(0) @ weights).mask(zeros.isna() @ weights > 0).set_axis(zeros.columns, axis=1)
     pull = zeros.rsub(zeros.iloc[:, 0], axis=0).shift() * interval / np.maximum(years, interval)
-    return changes(zeros) + aged - zeros + pull
+    adjusted: pd.DataFrame = changes(zeros) + aged - zeros + pull
+    return adjusted
 
 
 def _dates(panel: pd.DataFrame) -> pd.DatetimeIndex:

@@ -18,6 +18,8 @@ def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tup
     """The series of one curve, all with maturities, and the others by name with the reason for leaving each."""
     source, select, maturity = table.sheet.source, options.get("select"), options.get("maturity")
     series, skipped = table.series, {}
+    if not series:
+        raise ValueError(f"{source}: has no column of rates")
 
     def keep(chosen: list[Series], reason: str) -> list[Series]:
         kept, curves = set(map(id, chosen)), {s.curve for s in chosen}
@@ -42,7 +44,7 @@ def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tup
         series = [replace(series[0], term=term)]
     if not any(s.term for s in series):
         raise ValueError(
-            f"{source}: no maturity shows in the columns {listing(s.label for s in series) or 'of its header'}; "
+            f"{source}: no maturity shows in the columns {listing(s.label for s in series)}; "
             f"head them like 3M or 10Y, or {remedy('maturity')}"
         )
     series = keep([s for s in series if s.term], "no maturity")

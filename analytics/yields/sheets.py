@@ -21,11 +21,11 @@ from .dates import is_date
 from .maturities import has_maturity
 from .options import listing, remedy
 
-MAX_BYTES = 100_000_000
+MAX_BYTES = 64_000_000
 """For a file, and for a workbook's contents once unpacked."""
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 50_000
-MAX_CELLS = 20_000_000
+MAX_CELLS = 10_000_000
 """Rows times the width of the widest."""
 MAX_CELL_LENGTH = 1_000
 """Longer text is cut, which bounds the time spent in searching it."""
@@ -131,7 +131,8 @@ def _split(text: str, separator: str) -> Iterator[_Row]:
 
 
 def _gather(path: Path, name: str, rows: Iterable[_Row], separator: str = "") -> Sheet:
-    lines, kept, width = [], [], 0
+    kept: list[list[str]] = []
+    lines, width = [], 0
     for line, row in rows:
         width = max(width, len(row))
         if line > MAX_ROWS or width > MAX_COLUMNS or width * (len(kept) + 1) > MAX_CELLS:

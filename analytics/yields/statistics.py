@@ -34,13 +34,12 @@ def describe_yields(
     sample = resample(history, start=start).dropna(axis=1, how="all")
     if len(sample) < 2:
         raise ValueError(f"statistics need yields on two dates or more, and there are {len(sample)}")
-    short = well_covered(sample).columns[0]
-    spreads = sample.loc[:, sample.columns > short].sub(sample[short], axis=0)
+    short = float(well_covered(sample).columns[0])
+    spreads = sample.loc[:, sample.columns.to_numpy() > short].sub(sample[short], axis=0)
     moves = changes(history.iloc[-len(sample) - 1 :]).loc[sample.index, sample.columns]
     joined = changes(sample).notna()
-    return Description(
-        *(_moments(table, joined) for table in (sample, spreads, moves)), short, sampling_interval(sample)
-    )
+    levels, spreads, moves = (_moments(table, joined) for table in (sample, spreads, moves))
+    return Description(levels, spreads, moves, short, sampling_interval(sample))
 
 
 def well_covered(panel: pd.DataFrame) -> pd.DataFrame:

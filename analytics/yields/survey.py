@@ -62,10 +62,11 @@ class Survey:
                 continue
             key = Key(column, int(quoted[0] if quoted.size else rows[-1]), rows.size)
             heading = self.heading(column, key.first)
-            if self.numbers[key.first :, column].sum() > 2 * rows.size or _LATER_DATE.search(heading):
-                continue
-            if not (MATURITY_HEADER.search(heading) and DATE_HEADER.search(heading) and self.terms[rows].any()):
-                named = bool(DATE_HEADER.search(heading))
+            named = bool(DATE_HEADER.search(heading))
+            # 1825 is a year only among other years; among other numbers it is five years in days.
+            stray = not named and self.numbers[rows, column].all() and (self.numbers > self.dates)[:, column].any()
+            due = MATURITY_HEADER.search(heading) and self.terms[rows].any()
+            if not (stray or due or _LATER_DATE.search(heading)):
                 ranked.append(((rows.size > 1, named, len(set(self.head[rows, column])), -column), key))
         return max(ranked, key=lambda entry: entry[0])[1] if ranked else None
 
@@ -94,9 +95,9 @@ class Survey:
             if rows.size < 2 or RATE_HEADER.search(self.heading(column, rows[0])):
                 continue
             years = values[rows, column]
-            if np.all((years >= 0) & (years <= 1200)) and np.all(np.diff(years) > 0):
-                if np.all(np.abs(years * 12 - np.round(years * 12)) < 0.05):
-                    return Key(column, int(rows[0]), rows.size)
+            rising = years[0] >= 0 and years[-1] <= 1200 and np.all(years[1:] > years[:-1])
+            if rising and np.all(np.abs(years * 12 - np.round(years * 12)) < 0.05):
+                return Key(column, int(rows[0]), rows.size)
         return None
 
 
@@ -119,6 +120,11 @@ def with_plain_dates(sheet: Sheet) -> Sheet:
             cells = sheet.cells.copy()
             cells[row:, columns] = ""
             cells[row:, columns[0]] = ["date", *("-".join(filter(None, date)) for date in below[:, columns])]
+            return replace(sheet, cells=cells)
+        days = [_from_serial(label) for label in labels]
+        if names_maturities(labels[0]) and all(map(is_date, filter(None, days[1:]))) and days != list(labels):
+            cells = sheet.cells.copy()
+            cells[row] = days
             return replace(sheet, cells=cells)
         for column, label in enumerate(labels):
             if DATE_HEADER.search(label) and _from_serial(below[0, column]) != below[0, column]:

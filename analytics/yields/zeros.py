@@ -40,7 +40,7 @@ def zero_yields(
     patterns = pd.Series(list(map(bytes, np.packbits(quoted, axis=1))))
     for rows in patterns.groupby(patterns).indices.values():
         if (columns := np.flatnonzero(quoted[rows[0]])).size:
-            block = np.ix_(rows, columns)
+            block = np.ix_(np.asarray(rows), columns)
             exponents = _exponents(years[columns], quotes[block], str(rate_type), str(compounding), interpolation)
             zeros[block] = exponents / years[columns]
     if (failed := np.argwhere(quoted & ~np.isfinite(zeros))).size:
