@@ -1,0 +1,51 @@
+"""Pictures of a model against its data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = ("#1f5fa8", "#d1701c", "#2f8a5b", "#8a4fa3", "#b23a48", "#6b6b6b")
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One panel. Both tables have the horizontal axis as their index, and a column for each series."""
+
+    title: str
+    axis: str
+    data: pd.DataFrame
+    model: pd.DataFrame
+    joined: bool = True
+    """Whether the model's values lie on a curve."""
+
+
+def draw(title: str, charts: Sequence[Chart]) -> "Figure":
+    from matplotlib.figure import Figure
+
+    across = min(len(charts), 3 if len(charts) % 2 else 2)
+    down = -(-len(charts) // across)
+    figure = Figure(figsize=(1.5 + 4.5 * across, 0.4 + 3.6 * down), dpi=120, layout="constrained")
+    figure.suptitle(title, x=0.01, ha="left", parse_math=False)
+    for place, chart in enumerate(charts, 1):
+        axes = figure.add_subplot(down, across, place)
+        for name, series in chart.data.items():
+            style = "o" if len(series) < 80 else "-"
+            axes.plot(series.dropna(), style, color="#222222", markersize=4, linewidth=0.6, label=name, zorder=3)
+        for index, (name, series) in enumerate(chart.model.items()):
+            colour = _COLOURS[index % len(_COLOURS)]
+            axes.plot(series, "-" if chart.joined else "x", color=colour, linewidth=1.4, markersize=8, label=name)
+        axes.set_title(chart.title, loc="left", fontsize="medium")
+        axes.set_xlabel(chart.axis)
+        axes.spines[["top", "right"]].set_visible(False)
+        for text in axes.legend(frameon=False, fontsize="small").get_texts():
+            text.set_parse_math(False)
+    return figure
+
+
+def by_maturity(title: str, data: "pd.Series[float]", model: "pd.Series[float]", scale: float = 100) -> Chart:
+    return Chart(title, "Maturity, years", scale * data.to_frame("data"), scale * model.to_frame("model"))

@@ -1,0 +1,166 @@
+"""The result of a calibration: what was estimated, how well, and what went wrong."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ...files.atomic import replacing, write_text
+from ...files.parameters import ParameterFile, as_written, write_parameters
+from ..protocol import Array, Model
+from ..simulation.charts import chart_format
+from ..yields.maturities import maturity_label
+from .charts import Chart, draw
+from .search import Solution
+from .unknowns import Point, anchored, at
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, stopped on a bound, is not identified, or misses what it should match."""
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """What the Kalman filter makes of a panel, by date, from the yields up to that date."""
+
+    loglikelihood: float
+    """The log density of the yields, taken as annual decimals."""
+    states: pd.DataFrame
+    state_errors: pd.DataFrame
+    """The standard deviation of each state around its filtered value."""
+    yields: pd.DataFrame
+    """The model's yields at the filtered state, gaps included."""
+    term_premia: pd.DataFrame
+    """Those yields less the average short rate expected until maturity, under the real-world measure."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all four tables side by side as CSV, with headings such as `state:r` and `term_premium:10Y`."""
+        by_maturity = {"yield": self.yields, "term_premium": self.term_premia}
+        tables = {"state": self.states, "state_error": self.state_errors}
+        tables |= {name: table.rename(columns=maturity_label) for name, table in by_maturity.items()}
+        joined = pd.concat([table.add_prefix(f"{name}:") for name, table in tables.items()], axis=1)
+        write_text(path, joined.to_csv(index_label="date", lineterminator="\n"))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """A calibrated model. Price with `fit.model.discount(tau, **fit.state)`."""
+
+    method: str
+    model: Model
+    state: Mapping[str, float]
+    """The state on the data's last date; where a method does not estimate it, the model's default."""
+    estimates: pd.DataFrame
+    """By keyword: `value`, its standard `error`, a 95% interval from `low` to `high`, and `status`."""
+    comparison: pd.DataFrame
+    """The data against the model, in years and annual decimals."""
+    statistics: Mapping[str, float]
+    converged: bool
+    warnings: tuple[str, ...]
+    """Reasons to distrust the fit."""
+    notes: tuple[str, ...]
+    """What the fit chose unasked, such as holding a parameter that these data cannot determine."""
+    filtered: Filtered | None = None
+    _charts: Sequence[Chart] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        lines = [f"{self.model.name}, fitted by the {self.method} method", self.estimates.to_string(na_rep="")]
+        lines += [f"{name}: {value:.8g}" for name, value in self.statistics.items()]
+        return "\n".join([*lines, *(f"note: {n}" for n in self.notes), *(f"warning: {w}" for w in self.warnings)])
+
+    def save(self, path: str | os.PathLike[str], **record: str | Sequence[str]) -> None:
+        """Write a parameter file. `record` adds lines to its account of the fit, such as `data="yields.csv"`."""
+        errors = self.estimates["error"].dropna()
+        account = {"method": self.method, **record, "converged": self.converged}
+        account |= {"warnings": self.warnings, "notes": self.notes, "statistics": self.statistics}
+        account |= {"standard_errors": {as_written(str(name)): float(error) for name, error in errors.items()}}
+        # A state that a parameter such as r0 already gives is left out, so that setting the parameter still works.
+        state = {name: value for name, value in self.state.items() if value != self.model.initial[name]}
+        write_parameters(path, ParameterFile(self.model.name, self.model.parameters, state, account))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the model against the data, and write the figure to `path` (.png, .svg or .pdf) if one is given."""
+        doubt = " (see the fit's warnings)" if self.warnings else ""
+        figure = draw(f"{self.model.name}: {self.method} fit{doubt}", self._charts)
+        if path is not None:
+            with replacing(path) as scratch:
+                figure.savefig(scratch, format=chart_format(path))
+        return figure
+
+
+def tabulate(solution: Solution, errors: Array, freedom: float = math.inf) -> pd.DataFrame:
+    """The table of `Fit.estimates`, from errors over `solution.interior` with `freedom` degrees of freedom."""
+    table = pd.DataFrame({"value": pd.Series(solution.point, dtype=float)}).rename_axis("parameter")
+    status = pd.Series(solution.status)
+    table["error"] = pd.Series(errors, solution.interior, dtype=float).where(status == "estimated")
+    reach = table["error"] * float(stdtrit(min(freedom, 1e9), 0.975))
+    return table.assign(low=table["value"] - reach, high=table["value"] + reach, status=status)
+
+
+def conclude(
+    method: str,
+    model: Model,
+    solution: Solution,
+    estimates: pd.DataFrame,
+    comparison: pd.DataFrame,
+    statistics: Mapping[str, float],
+    charts: Sequence[Chart],
+    *,
+    state: Point | None = None,
+    filtered: Filtered | None = None,
+    doubts: Sequence[str] = (),
+    remarks: Sequence[str] = (),
+) -> Fit:
+    """Assemble a `Fit`, and issue a `FitWarning` for each reason to distrust it."""
+    fitted = at(model, solution.point)
+    if state is not None:
+        held = fitted.parameters
+        fitted = anchored(fitted, state)
+        for name, value in fitted.parameters.items():
+            if value != held[name]:
+                estimates.loc[name, "value"], estimates.loc[name, "status"] = value, "last state"
+
+    def having(status: str) -> str:
+        return ", ".join(as_written(str(name)) for name in estimates.index[estimates["status"] == status])
+
+    stalled = "did not converge: the search stopped short of an optimum; try other starting values, or more starts"
+    complaints = {
+        "on a bound": "stopped on a bound of the domain, where there is no standard error: {}",
+        "not identified": "not identified, since other values fit as well: {}; fix at least one",
+    }
+    holds = {
+        "redundant": "not identified apart from the other parameters, so held at the starting value: {}",
+        "no effect": "without effect on this fit, so held at the starting value: {}",
+    }
+    problems, notes = (
+        [text.format(having(s)) for s, text in texts.items() if having(s)] for texts in (complaints, holds)
+    )
+    problems = [*([] if solution.converged else [stalled]), *problems, *doubts]
+    for problem in problems:
+        warnings.warn(f"{model.name}: {problem}", FitWarning, stacklevel=3)
+    return Fit(
+        method,
+        fitted,
+        {**fitted.initial, **(state or {})},
+        estimates,
+        comparison,
+        {name: value if isinstance(value, int) else float(value) for name, value in statistics.items()},
+        solution.converged,
+        tuple(problems),
+        (*remarks, *notes),
+        filtered,
+        charts,
+    )
+
+
+def root_mean_square(errors: Array) -> float:
+    return float(np.sqrt(np.nanmean(np.square(errors))))

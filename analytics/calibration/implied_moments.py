@@ -1,0 +1,69 @@
+"""The unconditional moments that an affine model gives to yields and spreads, under the real-world measure."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..instruments.schedules import future_date, future_dates
+from ..protocol import Array, Model
+from . import tangents
+from .observations import require_affine, require_own_curve
+from .tangents import Piece, between
+
+
+def yield_moments(
+    model: Model, maturities: ArrayLike, minus: ArrayLike | None = None, *, lag: float | None = None
+) -> pd.DataFrame:
+    """The `mean`, `variance`, `sd` and `autocorrelation` of yields, or of their spreads over the yields at `minus`.
+
+    Times and rates are in the model's unit, and maturity 0 is the short rate. The autocorrelation is at `lag`: by
+    default one period, or a month in continuous time. It is NaN for a series that does not vary.
+    """
+    require_affine(model, "moments")
+    require_own_curve(model, "moments")
+    tau = future_dates(model, "maturities", maturities).ravel()
+    weights = np.eye(len(tau))
+    if minus is not None:
+        weights = np.hstack([weights, -weights])
+        tau = np.append(tau, np.broadcast_to(future_dates(model, "minus", minus), tau.shape))
+    lag = usual_lag(model) if lag is None else future_date(model, "lag", lag)
+    with np.errstate(invalid="ignore"):
+        mean, variance, autocorrelation = combination_moments(model, tau, weights, lag)
+    table = {"mean": mean, "variance": variance, "sd": np.sqrt(variance.clip(0)), "autocorrelation": autocorrelation}
+    return pd.DataFrame(table, pd.Index(tau[: len(weights)], name="maturity"))
+
+
+def usual_lag(model: Model) -> float:
+    return 1 if model.time == "discrete" else 1 / 12
+
+
+def combination_moments(
+    model: Model, tau: Array, weights: Array, lag: float, lifted: bool = False
+) -> tuple[Piece, Piece, Piece]:
+    """Mean, variance and autocorrelation of `weights @ yields`, where the yields have maturities `tau`."""
+    a, b = tangents.loadings(model, tau, lifted)
+    a, b = a @ weights.T, weights @ b
+    step = tangents.transition(model, lag or 1, lifted)
+    mean, covariance = tangents.stationary(*step)
+    variance = between(b, covariance, b)
+    autocovariance = between(b, step[1] @ covariance, b) if lag else variance
+    return a + (b @ mean[..., None])[..., 0], variance, autocovariance / variance
+
+
+def shock_kurtosis(model: Model, tau: Array, weights: Array, lag: float) -> Array:
+    """The excess kurtosis of each combination's surprises over `lag`.
+
+    Cumulants are affine in the state, so their averages are their values at its mean. The fourth comes from the
+    characteristic function, whose log has real part `-k2 u²/2 + k4 u⁴/24 - ...`. A variance that moves with the
+    state adds three times its own variance.
+    """
+    b = weights @ tangents.loadings(model, tau)[1]
+    c, M, V0, V1 = model.transition(lag)
+    mean, covariance = tangents.stationary(c, M, V0, V1)
+    variance = between(b, V0 + V1 @ mean, b)
+    u = 0.15 * np.sqrt(np.arange(1, 7) / 6)
+    arguments = 1j * u[:, None, None] * (b / np.sqrt(variance)[:, None])
+    logs = model.cgf(lag, arguments, **dict(zip(model.states, mean, strict=True))).real
+    fourth = 24 * np.polynomial.polynomial.polyfit(u**2, logs / u[:, None] ** 2, 5)[1]
+    steepness = np.einsum("ni,ijl,nj->nl", b, V1, b)
+    return np.asarray(fourth + 3 * between(steepness, covariance, steepness) / variance**2)

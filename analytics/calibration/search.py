@@ -1,0 +1,269 @@
+"""The search that every estimator shares, and the judgement of where it stopped.
+
+Every criterion is a sum of squares, or is dressed as one, and goes to SciPy's trust-region reflective method. That
+method keeps strictly inside the bounds, and steps back from points where the model does not exist.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..protocol import Array
+from .unknowns import Point, Unknown
+
+Status = Literal["estimated", "fixed", "no effect", "redundant", "on a bound", "not identified"]
+Derivatives = Callable[[Point, Sequence[str]], tuple[float, Array, Array]]
+"""A log-likelihood at a point, its scores (dates, names) and its information matrix."""
+
+MOST_STARTS = 1000
+DIFFERENCED = 1e-6
+"""The `rounding` of a Jacobian that comes from finite differences."""
+_EVALUATIONS = 400
+_DEPENDENT = 1e-6
+"""Unit columns of a Jacobian that come this close to linear dependence carry no separate information."""
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A sum of squares to minimise. `jacobian(point, names)` has a column for each name.
+
+    A fall in the sum of less than `relative * sum + absolute` is too small to matter. A column smaller than
+    `rounding` times the largest is taken for zero.
+    """
+
+    residuals: Callable[[Point], Array]
+    jacobian: Callable[[Point, Sequence[str]], Array]
+    relative: float = 1e-5
+    absolute: float = 1e-9
+    rounding: float = 1e-10
+
+    def negligible(self, squares: float) -> float:
+        return self.relative * squares + self.absolute
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where a search stopped. `jacobian` and `inverse`, the pseudo-inverse of `J'J`, run over `interior`."""
+
+    point: dict[str, float]
+    status: dict[str, Status]
+    converged: bool
+    interior: list[str]
+    residuals: Array
+    jacobian: Array
+    inverse: Array
+
+    @property
+    def spare(self) -> int:
+        """Degrees of freedom: residuals less estimates."""
+        return len(self.residuals) - len(self.interior)
+
+    def regression_errors(self) -> Array:
+        """Standard errors if the residuals are independent, with one variance."""
+        variance = self.residuals @ self.residuals / self.spare if self.spare > 0 else math.nan
+        return np.asarray(np.sqrt(variance * np.diag(self.inverse)))
+
+    def sandwich_errors(self, derivatives: Derivatives) -> Array:
+        """Standard errors of a likelihood's estimates, which hold even if the errors are not normal."""
+        if not self.interior:
+            return np.zeros(0)
+        return np.asarray(np.linalg.norm(derivatives(self.point, self.interior)[1] @ self.inverse, axis=0))
+
+    def sampling_errors(self, influence: Array) -> Array:
+        """Standard errors from each date's share (rows) of the sampling error in each residual (columns).
+
+        The shares may be as persistent as yields are. Each estimate's are therefore whitened by a first-order
+        autoregression before their autocovariances are summed with Bartlett's weights.
+        """
+        shares = influence @ self.jacobian @ self.inverse
+        count = len(shares)
+        with np.errstate(invalid="ignore"):
+            persistence = np.nan_to_num(np.sum(shares[1:] * shares[:-1], axis=0) / np.sum(shares**2, axis=0))
+        white = shares[1:] - persistence * shares[:-1]
+        variance, lags = np.sum(white**2, axis=0), round(count ** (1 / 3))
+        for lag in range(1, lags):
+            variance += 2 * (1 - lag / lags) * np.sum(white[lag:] * white[:-lag], axis=0)
+        return np.asarray(np.sqrt(variance) / (1 - persistence))
+
+
+def likelihood(
+    loglikelihood: Callable[[Point], float],
+    derivatives: Derivatives,
+    count: int,
+) -> Criterion:
+    """A likelihood of `count` numbers as a criterion, on which Gauss-Newton steps are Fisher's scoring steps.
+
+    One residual carries the value, `f² = offset - 2 log L`, and its row of the Jacobian the gradient. The other
+    residuals are zero, and their rows are a square root of the information.
+    """
+    offset = 100.0 * count  # keeps f² positive unless a standard deviation falls below exp(-50)
+
+    def residuals(point: Point) -> Array:
+        return np.append(np.sqrt(offset - 2 * loglikelihood(point)), np.zeros(len(point)))
+
+    def jacobian(point: Point, names: Sequence[str]) -> Array:
+        value, scores, information = derivatives(point, names)
+        size = np.sqrt(np.abs(np.diag(information)))
+        unit = np.where(size > 0, size, 1)
+        strengths, axes = np.linalg.eigh(information / np.outer(unit, unit))
+        root = np.sqrt(strengths.clip(0))[:, None] * axes.T * size
+        gradient = -scores.sum(axis=0) / np.sqrt(offset - 2 * value)
+        return np.vstack([gradient, root, np.zeros((len(point) - len(names), len(names)))])
+
+    return Criterion(residuals, jacobian, relative=0, absolute=1e-3, rounding=1e-8)
+
+
+def search(criterion: Criterion, unknowns: Mapping[str, Unknown], starts: int = 1, seed: int | None = 0) -> Solution:
+    """Minimise from the unknowns' starts, then from `starts - 1` random points around them, and keep the best."""
+    if not 1 <= starts <= MOST_STARTS:
+        raise ValueError(f"starts must be from 1 to {MOST_STARTS:,}, not {starts}")
+    with np.errstate(all="ignore"):  # trial points may overflow, and are then rejected
+        given = {name: unknown.start for name, unknown in unknowns.items()}
+        status: dict[str, Status] = {name: "fixed" for name, unknown in unknowns.items() if unknown.role == "fixed"}
+        names = [name for name in unknowns if name not in status]
+        generic = _scatter(criterion, unknowns, names, 0.2, np.random.default_rng(0))
+        status |= _silent(criterion, unknowns, names, generic)
+        names = [name for name in names if name not in status]
+        if not names:
+            raise ValueError("there is nothing to estimate: every parameter is fixed or has no effect on this fit")
+
+        # On a bound the gradient may vanish for good, as that of a volatility does at zero.
+        first = given | {
+            name: generic[name] for name in names if given[name] in (unknowns[name].low, unknowns[name].high)
+        }
+        if math.isinf(_squares(criterion, first)):
+            first = _scatter(criterion, unknowns, names, 0.2, np.random.default_rng(0))
+        best = _descend(criterion, unknowns, names, first)
+        random = np.random.default_rng(seed)
+        for _ in range(starts - 1):
+            other = _descend(criterion, unknowns, names, _scatter(criterion, unknowns, names, 1.0, random))
+            least = _squares(criterion, best)
+            if _squares(criterion, other) < least - criterion.negligible(least):
+                best = other
+        return _judge(criterion, unknowns, names, best, status)
+
+
+def _squares(criterion: Criterion, point: Point) -> float:
+    try:
+        total = float(np.sum(criterion.residuals(point) ** 2))
+    except (ValueError, ArithmeticError):
+        return math.inf
+    return total if math.isfinite(total) else math.inf
+
+
+def _scatter(
+    criterion: Criterion,
+    unknowns: Mapping[str, Unknown],
+    names: Sequence[str],
+    spread: float,
+    random: np.random.Generator,
+) -> dict[str, float]:
+    """A random point near the start at which the model exists."""
+    given = {name: unknown.start for name, unknown in unknowns.items()}
+    for attempt in range(30):
+        point = given | {name: unknowns[name].nearby(spread * 0.7**attempt * random.normal()) for name in names}
+        if _squares(criterion, point) < math.inf:
+            return point
+    criterion.residuals(given)  # the model's own complaint is the more useful one
+    raise ValueError("the fit cannot be evaluated at or near its starting values; give others")
+
+
+def _unit_columns(jacobian: Array, sizes: Sequence[float], rounding: float) -> tuple[Array, Array]:
+    """The columns scaled to length 1, or to 0 where they hold rounding error alone, and the factors that do so."""
+    lengths = np.linalg.norm(jacobian, axis=0)
+    effects = lengths * sizes
+    factors = np.divide(1, lengths, out=np.zeros_like(lengths), where=effects > rounding * effects.max(initial=0))
+    return jacobian * factors, factors
+
+
+def _silent(
+    criterion: Criterion, unknowns: Mapping[str, Unknown], names: Sequence[str], generic: Point
+) -> dict[str, Status]:
+    """The open unknowns that no data of this kind could determine, given those before them.
+
+    The test is made at a generic point, since a start can be special: equal speeds, or a price of risk of zero.
+    """
+    if not names:
+        return {}
+    unit, _ = _unit_columns(criterion.jacobian(generic, names), [unknowns[n].size for n in names], criterion.rounding)
+    kept = [index for index, name in enumerate(names) if unknowns[name].role == "free"]
+    silent: dict[str, Status] = {}
+    for index, name in enumerate(names):
+        if index in kept:
+            continue
+        column = unit[:, index]
+        if np.linalg.norm(column - unit[:, kept] @ np.linalg.lstsq(unit[:, kept], column, rcond=None)[0]) > _DEPENDENT:
+            kept.append(index)
+        else:
+            silent[name] = "redundant" if column.any() else "no effect"
+    return silent
+
+
+def _descend(
+    criterion: Criterion, unknowns: Mapping[str, Unknown], names: Sequence[str], start: Point
+) -> dict[str, float]:
+    size, low, high = np.array([(unknowns[n].size, unknowns[n].low, unknowns[n].high) for n in names]).T
+    first = criterion.residuals(start)
+    squares = float(first @ first)
+
+    def point(x: Array) -> dict[str, float]:
+        return {**start, **dict(zip(names, np.clip(x * size, low, high).tolist(), strict=True))}
+
+    def residuals(x: Array) -> Array:
+        try:
+            return criterion.residuals(point(x))
+        except (ValueError, ArithmeticError):
+            return np.full_like(first, np.inf)
+
+    def jacobian(x: Array) -> Array:
+        return np.asarray(np.nan_to_num(criterion.jacobian(point(x), names) * size, posinf=0, neginf=0))
+
+    result = least_squares(
+        residuals,
+        np.array([start[name] for name in names]) / size,
+        jacobian,
+        (low / size, high / size),
+        x_scale="jac",
+        ftol=max(1e-15, 1e-5 * criterion.negligible(squares) / max(squares, 1)),
+        xtol=1e-13,
+        gtol=None,
+        max_nfev=_EVALUATIONS,
+    )
+    return point(result.x)
+
+
+def _judge(
+    criterion: Criterion,
+    unknowns: Mapping[str, Unknown],
+    names: Sequence[str],
+    point: dict[str, float],
+    status: dict[str, Status],
+) -> Solution:
+    """Judge a point by the criterion itself: an optimiser also reports success where it has merely stalled."""
+    squares = _squares(criterion, point)
+    negligible = criterion.negligible(squares)
+    for name in names:
+        unknown = unknowns[name]
+        bound = min(unknown.low, unknown.high, key=lambda edge: abs(edge - point[name]))
+        close = math.isfinite(bound) and abs(point[name] - bound) < 0.01 * (abs(unknown.start - bound) or unknown.size)
+        closer = bound + (point[name] - bound) / 100
+        if close and (closer == bound or _squares(criterion, {**point, name: closer}) <= squares + negligible):
+            status[name] = "on a bound"
+
+    interior = [name for name in names if name not in status]
+    residuals = criterion.residuals(point)
+    jacobian = np.nan_to_num(criterion.jacobian(point, names))
+    unit, factors = _unit_columns(jacobian, [max(unknowns[n].size, abs(point[n])) for n in names], criterion.rounding)
+    inside = [names.index(name) for name in interior]
+    left, strengths, right = np.linalg.svd(unit[:, inside], full_matrices=False)
+    seen = strengths > _DEPENDENT
+    for name, share in zip(interior, np.sum(right[seen] ** 2, axis=0), strict=True):
+        status[name] = "estimated" if share > 1 - 1e-4 else "not identified"
+    root = right[seen] / strengths[seen, None] * factors[inside]
+    promised = float(np.sum((residuals @ left[:, seen]) ** 2))  # the fall that one more full step would bring
+    status = {name: status[name] for name in unknowns}
+    return Solution(point, status, promised <= negligible, interior, residuals, jacobian[:, inside], root.T @ root)

@@ -1,0 +1,129 @@
+"""Tables of moments and of option quotes, from delimited text or a workbook."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from ...files.parameters import require_known
+from ..yields.cells import fold, is_gap, number
+from ..yields.maturities import maturity_label
+from ..yields.options import remedy
+from ..yields.sheets import Sheet, read_sheets
+from .moments import SCALES
+from .observations import series_of, years_of
+from .quotes import COLUMNS, MOST_QUOTES, TIMES
+
+T = TypeVar("T")
+
+_UNITS = {"decimal": 1, "percent": 100, "bp": 10_000}
+_SPELLINGS = dict.fromkeys(("st_dev", "std", "stdev", "std_dev", "standard_deviation"), "sd")
+_SPELLINGS |= dict.fromkeys(("auto", "autocorr"), "autocorrelation")
+
+
+def read_moments(
+    path: str | os.PathLike[str],
+    *,
+    units: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """A table for `fit_moments`, in decimals. `attrs["units"]` says how the file's rates were taken.
+
+    The first column holds maturities (`3 months`, `10Y`) or spreads (`5Y-1M`). Of the others, `mean`, `sd`,
+    `autocorrelation` and `shock_kurtosis` are read. `units` is percent, decimal or bp, where the sizes do not show it.
+    """
+    source, header, rows = _open(path, sheet, encoding, SCALES)
+    records: dict[str, dict[str, float]] = {}
+    plain = []
+    for row in rows:
+        label = _at(source, row, 0, _series_label)
+        if label in records:
+            raise ValueError(f"{source.place(row, 0)}: {label} appears twice; write a spread as 5Y-1M")
+        records[label] = {}
+        for column, name in enumerate(header):
+            if name in SCALES and not is_gap(cell := source.cells[row, column]):
+                records[label][name] = _at(source, row, column, _decimal)
+                plain += [(label, name)] if name in ("mean", "sd") and _unit_of(cell) == "decimal" else []
+    largest = max((abs(records[label][name]) for label, name in plain), default=0)
+    if units is None and (0.25 < largest <= 0.75 or largest > 75):
+        raise ValueError(f"{path}: nothing shows the units of a rate of {largest:g}; {remedy('units', _UNITS)}")
+    units = units or ("percent" if largest > 0.75 else "decimal")
+    require_known([units], _UNITS, "there are no units called")
+    for label, name in plain:
+        records[label][name] /= _UNITS[units]
+    table = pd.DataFrame(list(records.values()), pd.Index(list(records), name="series"), dtype=float)
+    if table.empty:
+        raise ValueError(f"{path}: has a header but no moments")
+    table.attrs["units"] = units if plain else "marked"
+    return table
+
+
+def read_quotes(
+    path: str | os.PathLike[str], *, sheet: str | int | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """A table for `fit_quotes`, which names its columns, indexed by line of the file.
+
+    Times are years or labels such as `6M`. Other numbers are decimals unless they end in `%` or `bp`. An empty
+    strike, or `ATM`, is at the money.
+    """
+    source, header, rows = _open(path, sheet, encoding, ("kind", "expiry"))
+    require_known([name for name in header if name], COLUMNS, f"{path}: quotes have no column")
+    readers: Mapping[str, Callable[[str], object]] = {"kind": fold} | dict.fromkeys(TIMES, years_of)
+    records = {
+        int(source.lines[row]): {
+            name: _at(source, row, column, readers.get(name, _decimal))
+            for column, name in enumerate(header)
+            if name and not is_gap(cell := source.cells[row, column]) and (name, fold(cell)) != ("strike", "atm")
+        }
+        for row in rows
+    }
+    return pd.DataFrame(list(records.values()), pd.Index(list(records), name="line"))
+
+
+def _open(
+    path: str | os.PathLike[str], sheet: str | int | None, encoding: str | None, expected: Collection[str]
+) -> tuple[Sheet, list[str], list[int]]:
+    """The first sheet with one of the `expected` headings, its headings, and its rows of data."""
+    for source in read_sheets(Path(path), sheet, encoding):
+        for top, cells in enumerate(source.cells[:20]):
+            header = ["_".join(re.findall(r"[a-z]+", fold(cell))) for cell in cells]
+            header = [_SPELLINGS.get(name, name) for name in header]
+            if set(header) & set(expected):
+                for name in (name for name in header if name and header.count(name) > 1):
+                    raise ValueError(f"{source.source}, {source.line(top)}: has two columns called {name}")
+                if len(source.cells) > top + 1 + MOST_QUOTES:
+                    raise ValueError(f"{path}: has more than the limit of {MOST_QUOTES:,} rows")
+                # A row of one cell is a title or a note. A cell past the headings means a comma inside a number.
+                rows = [row for row in range(top + 1, len(source.cells)) if any(source.cells[row, 1:])]
+                for row in (row for row in rows if any(source.cells[row, source.widths[top] :])):
+                    raise ValueError(f"{source.source}, {source.line(row)}: has more cells than the header")
+                return source, header, rows
+    raise ValueError(f"{path}: has no header that names a column {' or '.join(expected)}")
+
+
+def _at(source: Sheet, row: int, column: int, reader: Callable[[str], T]) -> T:
+    try:
+        return reader(source.cells[row, column])
+    except ValueError as error:
+        raise ValueError(f"{source.place(row, column)}: {error}") from None
+
+
+def _series_label(cell: str) -> str:
+    if not math.isnan(number(cell)):
+        raise ValueError(f"{cell} may be months or years; write it as {cell}M or {cell}Y")
+    return "-".join(maturity_label(years) for years in series_of(cell) if years is not None)
+
+
+def _unit_of(cell: str) -> str:
+    return "percent" if cell.endswith("%") else "bp" if "bp" in cell.lower() else "decimal"
+
+
+def _decimal(cell: str) -> float:
+    if not math.isfinite(value := number(cell)):
+        raise ValueError(f"{cell!r} is not a number")
+    return value / _UNITS[_unit_of(cell)]

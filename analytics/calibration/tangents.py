@@ -1,0 +1,68 @@
+"""A model's affine pieces, optionally with their derived derivatives carried along.
+
+With `lifted`, a piece gains a leading axis over the model's parameters, and holds each derivative as a tiny
+imaginary part. Any analytic formula in such pieces then carries its own derivative, exact to rounding, so the
+estimators state each formula once.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol import Array, Model
+from .unknowns import columns
+
+Piece = NDArray[Any]
+
+INSTANT = 1e-8
+"""The years that stand for an instant in continuous time."""
+_TINY = 1e-40
+
+
+def shortest(model: Model) -> float:
+    """The maturity of the short rate."""
+    return 1 if model.time == "discrete" else INSTANT
+
+
+def loadings(model: Model, tau: Array, lifted: bool = False) -> tuple[Piece, Piece]:
+    """`(a, b)` such that the yields at maturities `tau` are `a + b @ state`. Maturity 0 means the short rate."""
+    tau = np.where(tau == 0, shortest(model), tau)
+    A, B = _lift(model.coefficients(tau), model.coefficient_gradients(tau)) if lifted else model.coefficients(tau)
+    return A / tau, B / tau[:, None]
+
+
+def transition(model: Model, horizon: float, lifted: bool = False) -> Sequence[Piece]:
+    """The real-world `(c, M, V0, V1)` of `Model.transition`."""
+    pieces = model.transition(horizon)
+    return _lift(pieces, model.transition_gradients(horizon)) if lifted else pieces
+
+
+def is_stationary(M: Piece) -> bool:
+    return bool(np.abs(np.linalg.eigvals(M.real)).max() < 1 - 1e-12)
+
+
+def stationary(c: Piece, M: Piece, V0: Piece, V1: Piece) -> tuple[Piece, Piece]:
+    """The mean and covariance that a transition leaves unchanged."""
+    if not is_stationary(M):
+        raise ValueError("the state does not revert to a mean at these parameters, so yields have no moments")
+    k = M.shape[-1]
+    mean = np.linalg.solve(np.eye(k) - M, c[..., None])[..., 0]
+    shocks = V0 + np.einsum("...ijl,...l->...ij", V1, mean)
+    twice = np.einsum("...ij,...kl->...ikjl", M, M).reshape(*M.shape[:-2], k * k, k * k)
+    return mean, np.linalg.solve(np.eye(k * k) - twice, shocks.reshape(*M.shape[:-2], -1, 1)).reshape(M.shape)
+
+
+def between(left: Piece, matrix: Piece, right: Piece) -> Piece:
+    """`left[n] @ matrix @ right[n]` for each row `n`."""
+    return np.asarray(np.einsum("...ni,...ij,...nj->...n", left, matrix, right))
+
+
+def slopes(result: Piece, model: Model, names: Sequence[str]) -> Array:
+    """The derivatives that a lifted result carries, along a last axis over `names`."""
+    return np.asarray(np.moveaxis(result.imag, 0, -1) / _TINY @ columns(model, names))
+
+
+def _lift(pieces: Sequence[Array], gradients: Sequence[Array]) -> list[Piece]:
+    return [piece + 1j * _TINY * np.moveaxis(slope, -1, 0) for piece, slope in zip(pieces, gradients, strict=True)]

@@ -1,0 +1,121 @@
+"""What a fit may change: parameters, states and error variances, each with a start and a range."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...files.parameters import as_keyword, as_written, require_known
+from ..protocol import Array, Model
+
+Point = Mapping[str, float]
+"""A value for every unknown, by keyword."""
+Names = Collection[str] | str
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """`role` is "free" or "fixed" where that was asked for, and "open" where the data are left to decide."""
+
+    start: float
+    low: float = -math.inf
+    high: float = math.inf
+    role: str = "open"
+
+    @property
+    def size(self) -> float:
+        """A typical magnitude, which puts unknowns of different units on one scale."""
+        return abs(self.start) or 0.01
+
+    def nearby(self, shock: float) -> float:
+        """A value strictly inside the range, at a relative distance of about `shock` from the start."""
+        room = min(self.start - self.low, self.high - self.start)
+        if room == 0:
+            inward = min(self.size, self.high - self.low) * math.exp(math.tanh(shock)) / 10
+            return self.start + inward if self.start == self.low else self.start - inward
+        # Towards the nearer bound, or zero, the distance shrinks by a factor; away from it, it grows by one.
+        edge = self.low if room == self.start - self.low else self.high
+        if room > self.size:
+            edge = 0.0
+        moved = edge + (self.start - edge) * math.exp(shock) if self.start != edge else self.size * shock
+        return moved if self.low < moved < self.high else self.start + room * math.tanh(shock) / 2
+
+
+def choose(
+    model: Model, fixed: Names = (), free: Names | None = None, state: Point | None = None
+) -> dict[str, Unknown]:
+    """The unknowns of a fit: the states in `state`, then the model's parameters."""
+    ranges = {name: (start, *model.state_bounds[name]) for name, start in (state or {}).items()}
+    ranges |= {name: (start, *model.domains[name][:2]) for name, start in model.parameters.items()}
+    held, freed = (
+        [as_keyword(n) for n in ([names] if isinstance(names, str) else names or ())] for names in (fixed, free)
+    )
+    require_known([*held, *freed], ranges, f"{model.name} has no parameter")
+    for name in sorted(set(held) & set(freed)):
+        raise ValueError(f"{as_written(name)} cannot be both fixed and free")
+    others = "open" if free is None else "fixed"
+    return {
+        name: Unknown(start, low, high, "fixed" if name in held or low == high else "free" if name in freed else others)
+        for name, (start, low, high) in ranges.items()
+    }
+
+
+def at(model: Model, point: Point) -> Model:
+    """The model with the parameters of `point`."""
+    return model.replace(**{name: point[name] for name in model.parameters})
+
+
+def columns(model: Model, names: Sequence[str]) -> Array:
+    """The matrix that turns an axis over the model's parameters into one over `names`."""
+    return np.array([[float(own == name) for name in names] for own in model.parameters]).reshape(-1, len(names))
+
+
+def differences(function: Callable[[Point], Array], point: Point, names: Sequence[str]) -> Array:
+    """Central differences along a new last axis, for what has no derived derivative; one-sided at a domain's edge."""
+
+    def side(name: str, step: float) -> tuple[float, Array]:
+        try:
+            return step, function({**point, name: point[name] + step})
+        except ValueError:
+            return 0.0, function(point)
+
+    slopes = []
+    for name in names:
+        step = 1e-5 * max(abs(point[name]), 1e-4)
+        (up, above), (down, below) = side(name, step), side(name, -step)
+        slopes.append((above - below) / (up - down or step))
+    return np.stack(slopes, axis=-1)
+
+
+def anchors(model: Model) -> dict[str, str]:
+    """For each state that has one, the parameter that does nothing but give its value today, such as `r0`."""
+
+    def behaviour(of: Model) -> Array:
+        if of.affine:
+            parts = [*of.transition(1), *of.coefficients(2), of.short_rate(**model.initial)]
+        else:
+            drift = of.drift(measure="real-world", **model.initial)
+            parts = [drift, of.volatility(**model.initial), of.short_rate(**model.initial)]
+        return np.concatenate([np.ravel(part) for part in parts])
+
+    found = {}
+    for state, today in model.initial.items():
+        for name in (name for name, value in model.parameters.items() if value == today):
+            moved = Unknown(today, *model.domains[name][:2]).nearby(0.01)
+            try:
+                other = model.replace(**{name: moved})
+                if other.initial == {**model.initial, state: moved} and (behaviour(other) == behaviour(model)).all():
+                    found[state] = name
+            except ValueError:  # the parameter takes part in a condition, so it is more than a starting value
+                continue
+    return found
+
+
+def anchored(model: Model, state: Point) -> Model:
+    """The model with `state` as its default, as far as it has parameters for that."""
+    for key, name in anchors(model).items():
+        low, high, *_ = model.domains[name]
+        if low < state[key] < high:
+            model = model.replace(**{name: state[key]})
+    return model

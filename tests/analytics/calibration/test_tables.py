@@ -1,0 +1,58 @@
+import pytest
+
+from affinery.analytics.calibration import read_moments, read_quotes
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "table.csv").write_text(text, encoding)
+        return tmp_path / "table.csv"
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Table 1\nMaturity\tMean\tSt Dev\tKurtosis\tAuto\n1 month\t5.3\t3\t0.7\t0.97\n60 months−1M\t1.2\nA note",
+        "series;mean;sd;autocorrelation\n1M;0,053;0,03;0,97\n5Y-1M;0,012;-;n/a",
+        "series,mean,std,autocorr\n1M,5.3%,300bp,0.97\n5Y - 1M,120 bp",
+    ],
+)
+def test_moments_as_people_write_them(file, text):
+    table = read_moments(file(text, "utf-16"))
+    assert table.loc["1M"].to_dict() == pytest.approx({"mean": 0.053, "sd": 0.03, "autocorrelation": 0.97})
+    assert table.loc["5Y-1M"].dropna().to_dict() == pytest.approx({"mean": 0.012})
+
+
+def test_units_that_the_sizes_do_not_show(file):
+    path = file("series,mean\n1M,0.1\n10Y,0.6")
+    with pytest.raises(ValueError, match="--units"):
+        read_moments(path)
+    assert read_moments(path, units="percent")["mean"].to_list() == pytest.approx([0.001, 0.006])
+
+
+def test_quotes(file):
+    table = read_quotes(file("Kind,Expiry,Tenor,Strike,Normal volatility\nPayer,6M,5,ATM,85bp\n\ncap,1Y,2Y,3%,0.009"))
+    assert table.loc[2].dropna().to_dict() == {"kind": "payer", "expiry": 0.5, "tenor": 5, "normal_volatility": 0.0085}
+    assert table.loc[4, "strike"] == 0.03
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (read_moments, "", "no header that names a column mean"),
+        (read_moments, "series,mean\n1M,-", "no moments"),
+        (read_moments, "series,mean\n12,5.3", "line 2, column 1: 12 may be months or years"),
+        (read_moments, "series,mean\n1Y,5.3\n12M,5.4", "line 3, column 1: 1Y appears twice"),
+        (read_moments, "series,mean\n1Y,5.3\n2Y,high", "line 3, column 2: 'high' is not a number"),
+        (read_moments, "series,mean\n1Y,5.3\n2Y,5,4", "line 3: has more cells than the header"),
+        (read_moments, "series,sd,std\n1Y,1,2", "two columns called sd"),
+        (read_quotes, "kind,expiry,strik\ncap,1,0.03", "did you mean 'strike'"),
+        (read_quotes, "kind,expiry,tenor\ncap,soon,2", "line 2, column 2: 'soon' is not a maturity"),
+    ],
+)
+def test_errors_name_the_place(file, read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(file(text))
