@@ -125,20 +125,29 @@ def judge_units(quotes: pd.DataFrame, source: str) -> Finding:
         if not doubt and (where := _rescaled(quotes)):
             doubt = f"in one unit throughout, since they change about a hundredfold {where}"
     else:
-        # Rates near zero in percent are as small as decimals. Read as decimals they would be far below zero, or
-        # slope or move by many points, or all be whole percentages.
-        slope = (quotes.max(axis=1) - quotes.min(axis=1)).max()
-        moves = quotes.diff().abs()[quotes.index.to_series().diff() <= pd.Timedelta(days=7)].to_numpy()
-        moves = moves[~np.isnan(moves)]
-        restless = moves.size > 20 and moves.mean() > 0.004
-        coarse = known.size > 12 and np.allclose(known, known.round(2), rtol=0, atol=1e-12)
-        doubt = "percent or decimals" if low < -0.02 or high > 0.25 or slope > 0.065 or restless or coarse else ""
+        doubt = "" if _plausible_as_decimals(quotes) else "percent or decimals"
     if doubt:
         raise ValueError(
             f"{source}: nothing shows whether rates from {low:g} to {high:g} are {doubt}; "
             f"name the units in the header, or {remedy('units', CHOICES['units'])}"
         )
     return Finding("percent" if high > 0.25 or low < -1 else "decimal", "judged by the size of the numbers")
+
+
+def _plausible_as_decimals(quotes: pd.DataFrame) -> bool:
+    """Whether small numbers behave as decimal rates do, and not as percentages near zero.
+
+    Taken for decimals, those lie far below zero, slope or move by many points, or are quoted too coarsely. One
+    maturity has no slope to go by, and so is held to more.
+    """
+    known = quotes.to_numpy()[quotes.notna()]
+    slope = (quotes.max(axis=1) - quotes.min(axis=1)).max()
+    moves = quotes.diff().abs()[quotes.index.to_series().diff() <= pd.Timedelta(days=4)].to_numpy()
+    moves = moves[~np.isnan(moves)]
+    largest_move, places, few = (0.004, 2, 12) if quotes.shape[1] > 1 else (0.002, 3, 0)
+    restless = moves.size > 10 and moves.mean() > largest_move
+    coarse = known.size > few and np.allclose(known, known.round(places), rtol=0, atol=1e-12)
+    return known.min() >= -0.02 and known.max() <= 0.25 and slope <= 0.065 and not restless and not coarse
 
 
 def _rescaled(quotes: pd.DataFrame) -> str | None:

@@ -1,45 +1,32 @@
 """From a sheet to its series, whether maturities run across it or down it.
 
 Across: a row for each date. Down: a row for each maturity, with the dates in a column beside it (a long table), in
-the header (a panel on its side), or absent (single curves). A row that holds numbers is either read, refused or
-reported as skipped.
+the header (a panel on its side), or absent (single curves).
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .cells import Cells, each, fold, has_digit, is_gap, is_number, words
 from .dates import UNDATED, Dates, date_in, is_date, parse_dates
 from .maturities import Term, has_maturity, parse_term, unit_in_title, unit_named
 from .options import unreadable
+from .rows import Indices, NoTable, check_limit, check_one_key, find_body, find_title, header_rows, join
 from .sheets import Sheet
 from .survey import DATE_HEADER, RATE_HEADER, Key, Survey, names_maturities, with_plain_dates
 
-MAX_SERIES = 50_000
+MAX_SERIES = 20_000
 """Curves times maturities on one sheet."""
 
-Indices = NDArray[np.intp]
 _Key = TypeVar("_Key", bound=Hashable)
 
-_SUMMARY = words(r"totals?|sum|summe|average|avg|mean|median|min|max|std|count|mittelwert|durchschnitt|moyenne|media")
-_NOT_DATA = words(
-    r"decimals|dezimalstellen|multiplier|units?|dimension|(?:beta|tau)(?=\d)|^(?:[ts]/?n|months|years):?$"
-)
-_NOTE = re.compile(r"\D{2,30}:|©|(?:[^\W\d]+ ){3}")
-_ONE_TABLE = "save each table in its own file; files can be read together"
 _COUNTER = words(r"^(?:|id|no|nr|row|index|#|unnamed: 0)$")
 _PERIOD_HEADER = words(r"^(?:year|month|week|day|jahr|monat|tag|annee|mois|jour|ano|mes|dia|anno|mese|jaar|maand)$")
-
-
-class NoTable(ValueError):
-    """A sheet holds nothing like a table of yields, as a workbook's cover does not."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +56,7 @@ class Table:
 
 
 def find_table(sheet: Sheet, date_order: str | None) -> Table:
+    """The sheet's table, in the first layout that fits. Those that its own words support are tried first."""
     if not sheet.cells.size:
         raise NoTable(f"{sheet.source}: is empty")
     sheet = with_plain_dates(sheet)
@@ -78,9 +66,8 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
     if dates and (not maturities or across[: dates.first].any() or _in_header(survey, maturities, dates)):
         return _across(sheet, survey, dates, date_order)
     if maturities and (maturities.count > 1 or not across.any()):
-        return _down(
-            sheet, survey, maturities, dates if dates and _is_long(survey, maturities, dates) else None, date_order
-        )
+        observed = dates if dates and _is_long(survey, maturities, dates) else None
+        return _down(sheet, survey, maturities, observed, date_order)
     for row, column in np.argwhere(each(lambda label: bool(DATE_HEADER.fullmatch(fold(label))), survey.labels[:-1])):
         if survey.beside_number[row + 1, column] and not survey.dates[row].any():
             raise ValueError(f"{sheet.place(row + 1, column)}: {unreadable(survey.head[row + 1, column], 'a date')}")
@@ -96,21 +83,21 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
 
 def _in_header(survey: Survey, maturities: Key, dates: Key) -> bool:
     """Whether what looked like a column of maturities is the dates, or only starts in a row such as `years: 1 2`."""
-    return maturities.column == dates.column or names_maturities(survey.head[maturities.first, dates.column])
+    corner = survey.head[maturities.first, dates.column]
+    return maturities.column == dates.column or names_maturities(corner) or bool(DATE_HEADER.search(fold(corner)))
 
 
 def _is_long(survey: Survey, maturities: Key, dates: Key) -> bool:
     """Whether the dates beside maturities are those of observation, and not each maturity's own."""
     rows = maturities.first + np.flatnonzero(survey.dates[maturities.first :, dates.column])
-    one_to_one = (
-        len(set(survey.head[rows, dates.column])) == len(set(survey.head[rows, maturities.column])) == len(rows)
-    )
-    return len(rows) == 1 or not one_to_one
+    distinct = {len(set(survey.head[rows, key.column])) for key in (dates, maturities)}
+    return len(rows) == 1 or distinct != {len(rows)}
 
 
 def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> Table:
     cells = sheet.cells
     others = np.delete(np.arange(cells.shape[1]), key.column)
+    check_limit(sheet, len(others), MAX_SERIES // 4, "columns beside its dates")
     above = [row for row in range(key.first) if not survey.dates[row, key.column] and any(cells[row, others])]
     if not above:
         raise NoTable(f"{sheet.source}: has no header above {sheet.line(key.first)} to give the maturities")
@@ -128,51 +115,48 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     if has_maturity(corner) and not labels[-1]:
         raise ValueError(f"{sheet.place(label_row, key.column)}: the dates are headed {corner!r}; add a name before it")
     named = others[labels[others] != ""]
-    rows, notes, skipped = _body(sheet, key.column, is_date, "a date", label_row, named)
+    body = find_body(sheet, key.column, "date", label_row, named)
+    rows = body.rows
     dates = parse_dates(cells[rows, key.column], date_order, lambda n: sheet.place(rows[n], key.column))
     columns = np.array([n for n in named if _holds_rates(cells[rows, n], parse_term(labels[n]))], dtype=np.intp)
-    skipped |= {
+    skipped = body.skipped | {
         labels[n] or f"column {n + 1}": "not rates" if labels[n] else "no heading"
         for n in np.setdiff1d(others, columns)
         if any(cells[rows, n])
     }
-    for column in others[survey.dates[key.first, others]]:
-        low, high = sorted([column, key.column])
-        heads_own_rates = np.any(columns > column) and np.any((low < columns) & (columns < high))
-        if heads_own_rates and list(cells[:, column][rows[0] :]) != list(cells[:, key.column][rows[0] :]):
-            raise ValueError(
-                f"{sheet.place(label_row, column)}: has other dates than column {key.column + 1}; {_ONE_TABLE}"
-            )
-    header = _header(sheet, label_row, rows[0], columns)
-    terms = [parse_term(label) for label in labels[columns]]
-    groups = _tell_apart(
-        [term or n for n, term in enumerate(terms)],
-        [_spread(cells[row])[columns] for row in range(max(label_row - 3, 0), rows[0]) if row != label_row],
-    )
+    check_one_key(sheet, key.column, others[survey.dates[key.first, others]], rows[0], columns)
+    header = header_rows(sheet, label_row, rows[0], columns)
+    nearby = [_spread(cells[row])[columns] for row in range(max(label_row - 3, 0), rows[0])[:50] if row != label_row]
+    terms = _with_units([parse_term(label) for label in labels[columns]], nearby)
+    groups = _tell_apart([term or n for n, term in enumerate(terms)], nearby)
     series = []
     for column, term, group in zip(columns, terms, groups, strict=True):
         heading = tuple(filter(None, [*cells[header, column], group]))
-        curve = _join([group, term.stem if term else ""])
+        curve = join([group, term.stem if term else ""])
         series.append(Series(labels[column], curve, heading, term, rows, np.broadcast_to(column, rows.shape), dates))
-    title = _title(sheet, rows[0], header, columns)
+    title = find_title(sheet, rows[0], header, columns)
     # A singular Month or Year heads the dates; only the likes of "years:" speak of the maturities.
     unit = None if _PERIOD_HEADER.search(fold(corner)) or DATE_HEADER.search(fold(corner)) else unit_named(corner)
-    return Table(sheet, series, title, notes, unit or unit_in_title(f"{title} {notes}"), skipped)
+    return Table(sheet, series, title, body.notes, unit or unit_in_title(f"{title} {body.notes}"), skipped)
 
 
 def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_order: str | None) -> Table:
     cells = sheet.cells
+    check_limit(sheet, len(pd.unique(cells[:, key.column])), MAX_SERIES, "maturities")
     keys = [key.column, date_key.column] if date_key else [key.column]
     others = np.delete(np.arange(cells.shape[1]), keys)
     numeric = others[(survey.numbers & ~survey.dates)[key.first :, others].any(axis=0)]
     label_row = _label_row(sheet, survey, key, numeric)
     labels = cells[label_row] if label_row >= 0 else np.full(cells.shape[1], "", dtype=object)
     numeric = np.union1d(numeric, others[each(is_date, labels[others])])
-    rows, notes, skipped = _body(sheet, key.column, _is_term, "a maturity", label_row, numeric)
+    body = find_body(sheet, key.column, "maturity", label_row, numeric)
+    rows = body.rows
     columns = _rate_columns(sheet, rows, label_row, labels, numeric)
-    skipped |= {labels[n]: "not rates" for n in np.setdiff1d(others, columns) if labels[n]}
-    header = _header(sheet, label_row, rows[0], columns)
-    title = _title(sheet, rows[0], header, columns)
+    skipped = body.skipped | {labels[n]: "not rates" for n in np.setdiff1d(others, columns) if labels[n]}
+    if labels[key.column]:
+        check_one_key(sheet, key.column, others[labels[others] == labels[key.column]], rows[0], columns)
+    header = header_rows(sheet, label_row, rows[0], columns)
+    title = find_title(sheet, rows[0], header, columns)
 
     row_dates: Dates = np.full(len(rows), UNDATED)
     column_dates: Dates = np.full(len(columns), UNDATED)
@@ -184,15 +168,14 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
         names = _tell_apart(column_dates.tolist(), [_spread(cells[row])[columns] for row in range(label_row)])
     else:
         for n, column in enumerate(columns):
-            mentioned = map(date_in, [_join(cells[header, column]), title, sheet.path.stem])
+            mentioned = map(date_in, [join(cells[header, column]), title, sheet.path.stem])
             column_dates[n] = next((date for date in mentioned if not np.isnat(date)), UNDATED)
 
     text = [n for n in np.setdiff1d(others, numeric) if not survey.dates[key.first :, n].any()]
     terms = each(parse_term, cells[rows, key.column], object)
     groups = _tell_apart(list(zip(row_dates.tolist(), terms, strict=True)), [cells[rows, n] for n in text])
     by_row, by_column = _positions(zip(cells[rows, key.column], groups, strict=True)), _positions(names)
-    if len(by_row) * len(by_column) > MAX_SERIES:
-        raise ValueError(f"{sheet.source}: is past the limit of {MAX_SERIES:,} curves times maturities")
+    check_limit(sheet, len(by_row) * len(by_column), MAX_SERIES, "curves times maturities")
     series = []
     for name, chosen in by_column.items():
         above = cells[header, columns[chosen[0]]]
@@ -200,16 +183,17 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
             top, term = rows[down[0]], terms[down[0]]
             i, j = np.repeat(down, len(chosen)), np.tile(chosen, len(down))
             heading = tuple(filter(None, [*above, *cells[top, [key.column, *text]], name]))
-            curve = _join([groups[down[0]], term.stem, name if len(by_column) > 1 else ""])
+            curve = join([groups[down[0]], term.stem, name if len(by_column) > 1 else ""])
             dates = row_dates[i] if date_key else column_dates[j]
             series.append(Series(cells[top, key.column], curve, heading, term, rows[i], columns[j], dates))
-    unit = unit_named(_join(cells[header, key.column])) or unit_in_title(f"{title} {notes}")
-    return Table(sheet, series, title, notes, unit, skipped)
+    unit = unit_named(join(cells[header, key.column])) or unit_in_title(f"{title} {body.notes}")
+    return Table(sheet, series, title, body.notes, unit, skipped)
 
 
 def _label_row(sheet: Sheet, survey: Survey, key: Key, numeric: Indices) -> int:
     """The row that names the columns beside a column of maturities, or -1."""
-    full = [row for row in range(key.first) if 2 * np.count_nonzero(sheet.cells[row, numeric]) > len(numeric)]
+    named = (survey.text | survey.dates)[: key.first, numeric]
+    full = np.flatnonzero(2 * named.sum(axis=1) > len(numeric)).tolist()
 
     def merit(row: int) -> tuple[bool, bool, bool, int, int]:
         corner = sheet.cells[row, key.column]
@@ -237,81 +221,13 @@ def _rate_columns(sheet: Sheet, rows: Indices, label_row: int, labels: Cells, nu
     return np.array(headed or possible, dtype=np.intp)
 
 
-def _body(
-    sheet: Sheet, key: int, is_key: Callable[[str], bool], kind: str, label_row: int, columns: Indices
-) -> tuple[Indices, str, dict[str, str]]:
-    """The rows of data below the labels, the notes among and below them, and the other rows that hold numbers."""
-    cells = sheet.cells
-    keyed = each(is_key, cells[label_row + 1 :, key])
-    rows = label_row + 1 + np.flatnonzero(keyed)
-    if not rows.size or not columns.size:
-        raise NoTable(f"{sheet.source}: has no rates below a header")
-    notes: list[str] = []
-    skipped = {}
-    for row in map(int, label_row + 1 + np.flatnonzero(~keyed)):
-        name, values = cells[row, key], cells[row, columns]
-        inside = rows[0] < row < rows[-1]
-        if label_row >= 0 and list(values) == list(cells[label_row, columns]):
-            # Downloads pasted together repeat their header, but a new title means another curve.
-            if (
-                inside
-                and not keyed[row - label_row - 2]
-                and (label_row == 0 or any(cells[row - 1] != cells[label_row - 1]))
-            ):
-                raise ValueError(f"{sheet.source}, {sheet.line(row - 1)}: a second table starts; {_ONE_TABLE}")
-        elif inside and any(map(has_maturity, values)) and not any(map(is_number, values)):
-            raise ValueError(f"{sheet.source}, {sheet.line(row)}: a second header starts; {_ONE_TABLE}")
-        elif any(map(is_number, values)) and not (row > rows[-1] and _NOTE.match(name)):
-            # Publishers list a curve's parameters above its maturities. Anywhere else, a row is known or refused.
-            parameter = is_key is _is_term and row < rows[0] and not has_digit(name)
-            known = parameter or name.startswith(("#", "*")) or _NOT_DATA.search(fold(name))
-            if (is_gap(name) or not known) and not _SUMMARY.search(fold(name or _join(cells[row]))):
-                raise ValueError(f"{sheet.place(row, key)}: {unreadable(name, kind)}")
-            skipped[name or sheet.line(row)] = f"a row, not {kind}"
-        elif row > rows[0] and len(notes) < 50:
-            notes.append(_join(cells[row]))
-    if not sheet.turned:
-        _check_widths(sheet, rows, label_row)
-    return rows, _join(notes)[:5_000], skipped
-
-
-def _check_widths(sheet: Sheet, rows: Indices, label_row: int) -> None:
-    """Refuse rows whose cells may have slipped under the wrong headings."""
-    if not sheet.separator:
-        return
-    model = label_row if label_row >= 0 else rows[0]
-    width = np.flatnonzero(sheet.cells[model])[-1] + 1
-    spilt = each(is_number, sheet.cells[rows, width:]).any(axis=1)
-    widths = sheet.widths[rows]
-    short = (widths < width) & (np.count_nonzero(sheet.cells[rows, :3], axis=1) > 1)
-    if sheet.separator.strip(" "):
-        # Spreadsheets leave off the empty ends of whole runs of rows; one short row has lost a cell, or was cut.
-        same = widths[1:] == widths[:-1]
-        short &= ~(np.append(same, False) | np.insert(same, 0, False))
-    if (spilt | short).any():
-        row = rows[np.argmax(spilt | short)]
-        advice = "a decimal comma needs quotes or semicolons" if spilt.any() else "give each gap a cell, such as NA"
-        raise ValueError(
-            f"{sheet.source}, {sheet.line(row)}: has {sheet.widths[row]} cells where {sheet.line(model)} has {width}; "
-            f"every rate needs its own heading, and {advice}"
-        )
-
-
-def _header(sheet: Sheet, label_row: int, first: int, columns: Indices) -> Indices:
-    """The rows that describe columns one by one: the labels, those below them, and full rows just above them."""
-    top = max(label_row, 0)
-    while top > 0 and 2 * np.count_nonzero(sheet.cells[top - 1, columns]) > len(columns):
-        if not sheet.turned and sheet.lines[top] - sheet.lines[top - 1] > 1:
-            break
-        top -= 1
-    return np.arange(top, min(first, top + 30))
-
-
-def _title(sheet: Sheet, first: int, header: Indices, columns: Indices) -> str:
-    """The text above the data that belongs to no column of rates."""
-    above = sheet.cells[: min(first, 400)].copy()
-    above[np.ix_(header[header < len(above)], columns)] = ""
-    return _join([sheet.name, *above.ravel()])[:10_000]
+def _with_units(terms: list[Term | None], descriptions: list[Cells]) -> list[Term | None]:
+    """Give bare maturities the units of a row such as `Months, Months, Years`."""
+    for description in descriptions:
+        if all(text.isalpha() and unit_named(text) for text in description):
+            units = map(unit_named, description)
+            return [replace(t, unit=t.unit or unit) if t else None for t, unit in zip(terms, units, strict=True)]
+    return terms
 
 
 def _tell_apart(keys: Sequence[Hashable], descriptions: list[Cells]) -> list[str]:
@@ -320,7 +236,7 @@ def _tell_apart(keys: Sequence[Hashable], descriptions: list[Cells]) -> list[str
     distinct = len(set(keys))
     if distinct < len(keys):
         for description in sorted(descriptions[:50], key=lambda texts: len(set(texts))):
-            finer = [_join(pair) for pair in zip(names, description, strict=True)]
+            finer = [join(pair) for pair in zip(names, description, strict=True)]
             if (count := len(set(zip(keys, finer, strict=True)))) > distinct:
                 names, distinct = finer, count
     return names
@@ -339,16 +255,8 @@ def _holds_rates(cells: Cells, term: Term | None) -> bool:
     return any(is_number(cell) and not is_date(cell) for cell in texts)
 
 
-def _is_term(cell: str) -> bool:
-    return len(cell) < 400 and parse_term(cell) is not None
-
-
 def _positions(keys: Iterable[_Key]) -> dict[_Key, list[int]]:
     positions = defaultdict(list)
     for position, key in enumerate(keys):
         positions[key].append(position)
     return positions
-
-
-def _join(texts: Iterable[str]) -> str:
-    return " ".join(filter(None, texts))

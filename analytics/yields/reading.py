@@ -21,9 +21,10 @@ from ..protocol import Array
 from .cells import each, is_gap, number
 from .conventions import Evidence, Finding, judge_units
 from .dates import Dates
-from .layout import NoTable, Series, Table, find_table
+from .layout import Series, Table, find_table
 from .maturities import PER_YEAR, judge_unit, maturity_label, unit_of_j
 from .options import CHOICES, ReadOptions, check_options, listing, remedy
+from .rows import NoTable
 from .selection import select_series
 from .sheets import MAX_CELLS, read_sheets
 

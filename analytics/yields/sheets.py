@@ -4,6 +4,8 @@ import csv
 import datetime
 import io
 import re
+import stat
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -27,7 +29,7 @@ MAX_ROWS = 2_000_000
 MAX_COLUMNS = 50_000
 MAX_CELLS = 10_000_000
 """Rows times the width of the widest."""
-MAX_CELL_LENGTH = 1_000
+MAX_CELL_LENGTH = 400
 """Longer text is cut, which bounds the time spent in searching it."""
 
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
@@ -68,6 +70,9 @@ class Sheet:
 def read_sheets(path: Path, sheet: str | int | None, encoding: str | None) -> list[Sheet]:
     """The one sheet of a text file; of a workbook, the sheet named (or numbered from 1), or all that are visible."""
     try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):  # a pipe would lose its first rows to this look at them
+            raise ValueError(f"{path}: is not a regular file")
         with path.open("rb") as file:
             start = file.read(4096)
     except OSError as error:
@@ -80,11 +85,11 @@ def read_sheets(path: Path, sheet: str | int | None, encoding: str | None) -> li
         raise ValueError(f"{path}: is not a workbook, so it has no sheet {sheet!r}")
     if encoding is None and re.search(rb"\d\x94N[,\t]", start):  # a number of years, in Shift JIS
         encoding = "cp932"
-    text = normalise(read_text(path, MAX_BYTES, encoding))
+    text = normalise(read_text(path, min(status.st_size, MAX_BYTES), encoding))
     if re.match(r"\s*(<[!?a-z]+[ >]|\{\s*\"|\[\s*[\[{])", text, re.IGNORECASE):
         raise ValueError(f"{path}: is a web page, XML or JSON, not a table; download the data as CSV or .xlsx")
     separator = _find_separator(text[:100_000])
-    if text.count("\n") > MAX_ROWS or text.count(separator.strip(" ") or "\n") > MAX_CELLS:
+    if text.count("\n") > MAX_ROWS or text.count(separator) - text.count(separator + " ") > MAX_CELLS:
         raise _too_large(path)
     try:
         return [_gather(path, "", _split(text, separator), separator)]
@@ -124,7 +129,7 @@ def _split(text: str, separator: str) -> Iterator[_Row]:
             # A quoted cell may span lines, but one that takes in rows of data would lose them unnoticed.
             if reader.line_num > line and any(re.search(rf"\n.*\d{re.escape(separator)}", cell) for cell in row):
                 raise csv.Error
-            yield line, [cell.strip(" \t\n'")[:MAX_CELL_LENGTH] for cell in row]
+            yield line, [sys.intern(cell.strip(" \t\n'")[:MAX_CELL_LENGTH]) for cell in row]
             line = reader.line_num + 1
     except csv.Error:
         raise csv.Error(f"line {line}: a quotation mark is not closed, or a cell is far too long") from None

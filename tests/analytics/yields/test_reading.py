@@ -43,6 +43,7 @@ SAME_PANEL = {
     "day numbers": "Date,3M,10Y\n45306,5.25,3.95\n45307,-0.2,4.07",
     "split dates": "Year,Month,Day,3M,10Y\n2024,1,15,5.25,3.95\n2024,1,16,-0.2,4.07",
     "two rows of maturities": ",Maturity\nmonths:,3,120\nyears:,0.25,10\n\n15 Jan 24,5.25,3.95\n16 Jan 24,-0.2,4.07",
+    "a row of time units": ",Months,Years\nDate,3,10\n2024-01-15,5.25,3.95\n2024-01-16,-0.2,4.07",
     "a unit in the title": "Maturities in months\nDate,3,120\n2024-01-15,5.25,3.95\n2024-01-16,-0.2,4.07",
     "on its side": "Tenor,2024-01-16,2024-01-15\n10Y,4.07,3.95\n3M,-0.2,5.25",
     "on its side, day numbers": "Tenor,45307,45306\n10Y,4.07,3.95\n3M,-0.2,5.25",
@@ -139,6 +140,7 @@ DOUBTS = [
     ("Date,1Y\n2020-01-15,-0.12", "units", "percent", {"2020-01-15": {1: -0.0012}}),
     ("Date,1Y\n2020-01-15,0.45", "units", "percent", {"2020-01-15": {1: 0.0045}}),
     ("Date,3M,1Y\n2011-01-15,0.02,0.14", "units", "percent", {"2011-01-15": {0.25: 0.0002, 1: 0.0014}}),
+    ("Date,1Y\n2003-01-15,0.012", "units", "percent", {"2003-01-15": {1: 0.00012}}),
     ("Date,1Y\n2020-01-15,450", "units", "bp", {"2020-01-15": {1: 0.045}}),
     ("Spreads are in basis points\nDate,1Y\n2020-01-15,4.5", "units", "percent", {"2020-01-15": {1: 0.045}}),
     ("In decimals\nDate,1Y\n2020-01-15,4.5", "units", "percent", {"2020-01-15": {1: 0.045}}),
@@ -202,7 +204,9 @@ def test_options_override_what_the_file_says(read):
         (PLAIN + '2024-01-17,"5,4\n2024-01-18,5,4\n2024-01-19,5",4', "line 4: a quotation mark is not closed"),
         (PLAIN + "Date,1Y,2Y\n2024-01-17,5,4", "line 4: a second header"),
         (f"Nominal\n{PLAIN}Real\nDate,3M,10Y\n2024-01-17,1,2", "line 5: a second table"),
-        ("Date,1Y,Date,2Y\n2024-01-15,4,2024-01-16,5", "column 3: has other dates"),
+        ("Date,1Y,Date,2Y\n2024-01-15,4,2024-01-16,5", "line 2, column 3: differs from column 1"),
+        ("Tenor,Zero,Tenor,Par\n1Y,4,1Y,5\n2Y,4,5Y,5", "line 3, column 3: differs from column 1"),
+        ("1O,3.1\n2,3.4\n5,3.5\n10,4", "'1O' is not a maturity"),
         ("Date,12M,1Y\n2024-01-15,4,5", "repeated"),
         ("Date,1Y,2Y\n2024-01-15,4.7,4.2\n2024-01-16,0.047,0.042", "hundredfold on 2024-01-16"),
         ("Date,1Y,2Y\n2024-01-15,4.7,0.042", "hundredfold at 2 years"),
@@ -220,6 +224,8 @@ def test_a_faulty_file_is_refused_with_the_place_and_the_cause(read, text, messa
 def test_faulty_calls(read, tmp_path):
     with pytest.raises(ValueError, match="cannot be read"):
         read_yields(tmp_path / "absent.csv")
+    with pytest.raises(ValueError, match="not a regular file"):
+        read_yields(tmp_path)
     with pytest.raises(ValueError, match="units must be one of percent, decimal, bp"):
         read(PLAIN, units="pc")
     with pytest.raises(ValueError, match=r"no curve or column '5Y'.*3M, 10Y"):
@@ -279,6 +285,20 @@ def test_limits(read, tmp_path, monkeypatch, limit, value):
         read(PLAIN)
     with pytest.raises(ValueError, match="limit"):
         read_yields(workbook(tmp_path / "book.xlsx", Data=(dated_rows(100), "0")))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date" + ",1Y" * 5001 + "\n2024-01-15" + ",4" * 5001,
+        "Tenor,Rate\n" + "".join(f"{n}D,4\n" for n in range(20_001)),
+        PLAIN + "note\n" * 10_001,
+    ],
+    ids=["columns", "maturities", "notes"],
+)
+def test_limits_on_a_table(read, text):
+    with pytest.raises(ValueError, match="past the limit"):
+        read(text)
 
 
 def test_a_small_workbook_that_unpacks_to_a_large_one(tmp_path):

@@ -1,0 +1,134 @@
+"""Which rows of a table are title, header, data and notes.
+
+Below the header, a row that holds numbers is read, refused, or reported as skipped: it is never just dropped.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import each, fold, has_digit, is_gap, is_number, words
+from .dates import is_date
+from .maturities import has_maturity, parse_term
+from .options import unreadable
+from .sheets import Sheet
+
+MAX_NOTES = 10_000
+"""Rows below the header that are not data."""
+
+Indices = NDArray[np.intp]
+
+_SUMMARY = words(r"totals?|sum|summe|average|avg|mean|median|min|max|std|count|mittelwert|durchschnitt|moyenne|media")
+_NOT_DATA = words(
+    r"decimals|dezimalstellen|multiplier|units?|dimension|(?:beta|tau)(?=\d)|^(?:[ts]/?n|months|years):?$"
+)
+_NOTE = re.compile(r"\D{2,30}:|©|(?:[^\W\d]+ ){3}")
+_ONE_TABLE = "save each table in its own file; files can be read together"
+_KEYS: dict[str, Callable[[str], bool]] = {"date": is_date, "maturity": lambda cell: parse_term(cell) is not None}
+
+
+class NoTable(ValueError):
+    """A sheet holds nothing like a table of yields, as a workbook's cover does not."""
+
+
+@dataclass(frozen=True)
+class Body:
+    rows: Indices
+    """Those with data."""
+    notes: str
+    skipped: dict[str, str]
+
+
+def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indices) -> Body:
+    """The rows below the labels whose `key` column holds a `kind` of thing, a date or a maturity, and all the rest."""
+    cells = sheet.cells
+    keyed = np.zeros(len(cells), dtype=bool)
+    keyed[label_row + 1 :] = each(_KEYS[kind], cells[label_row + 1 :, key])
+    rows = np.flatnonzero(keyed)
+    if not rows.size or not columns.size:
+        raise NoTable(f"{sheet.source}: has no rates below a header")
+    rest = np.flatnonzero(~keyed)[label_row + 1 :].tolist()
+    check_limit(sheet, len(rest), MAX_NOTES, f"rows without a {kind}")
+    skipped = {}
+    for row in rest:
+        name, values = cells[row, key], cells[row, columns]
+        inside = rows[0] < row < rows[-1]
+        if label_row >= 0 and list(values) == list(cells[label_row, columns]):
+            # Downloads pasted together repeat their header, but a new title means another curve.
+            retitled = label_row == 0 or any(cells[row - 1] != cells[label_row - 1])
+            if inside and retitled and not keyed[row - 1]:
+                raise ValueError(f"{sheet.source}, {sheet.line(row - 1)}: a second table starts; {_ONE_TABLE}")
+        elif any(map(is_number, values)):
+            parameter = kind == "maturity" and row < rows[0] and not has_digit(name)  # as listed above a curve
+            remark = name.startswith(("#", "*")) or (row > rows[-1] and _NOTE.match(name))
+            known = not is_gap(name) and (parameter or remark or _NOT_DATA.search(fold(name)))
+            if not known and not _SUMMARY.search(fold(name or join(cells[row]))):
+                raise ValueError(f"{sheet.place(row, key)}: {unreadable(name, f'a {kind}')}")
+            skipped[name or sheet.line(row)] = f"a row, not a {kind}"
+        elif inside and any(map(has_maturity, values)):
+            raise ValueError(f"{sheet.source}, {sheet.line(row)}: a second header starts; {_ONE_TABLE}")
+    if not sheet.turned:
+        _check_widths(sheet, rows, label_row)
+    notes = cells[[row for row in rest if row > rows[0]][:50]]
+    return Body(rows, join(notes.ravel())[:5_000], skipped)
+
+
+def check_one_key(sheet: Sheet, key: int, rivals: Indices, first: int, columns: Indices) -> None:
+    """Refuse tables set side by side, whose rates would be read against their neighbour's dates or maturities."""
+    for rival in rivals.tolist():
+        low, high = sorted([rival, key])
+        heads_own_rates = np.any(columns > rival) and np.any((low < columns) & (columns < high))
+        if heads_own_rates and (differs := sheet.cells[first:, rival] != sheet.cells[first:, key]).any():
+            place = sheet.place(first + int(np.argmax(differs)), rival)
+            raise ValueError(f"{place}: differs from column {key + 1}, so it starts a second table; {_ONE_TABLE}")
+
+
+def check_limit(sheet: Sheet, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise ValueError(f"{sheet.source}: has {count:,} {things}, which is past the limit of {limit:,}")
+
+
+def _check_widths(sheet: Sheet, rows: Indices, label_row: int) -> None:
+    """Refuse rows whose cells may have slipped under the wrong headings."""
+    if not sheet.separator:
+        return
+    model = label_row if label_row >= 0 else rows[0]
+    width = np.flatnonzero(sheet.cells[model])[-1] + 1
+    spilt = each(is_number, sheet.cells[rows, width:]).any(axis=1)
+    widths = sheet.widths[rows]
+    short = (widths < width) & (np.count_nonzero(sheet.cells[rows, :3], axis=1) > 1)
+    if sheet.separator.strip(" "):
+        # Spreadsheets leave off the empty ends of whole runs of rows; one short row has lost a cell, or was cut.
+        same = widths[1:] == widths[:-1]
+        short &= ~(np.append(same, False) | np.insert(same, 0, False))
+    if (spilt | short).any():
+        row = rows[np.argmax(spilt | short)]
+        advice = "a decimal comma needs quotes or semicolons" if spilt.any() else "give each gap a cell, such as NA"
+        raise ValueError(
+            f"{sheet.source}, {sheet.line(row)}: has {sheet.widths[row]} cells where {sheet.line(model)} has {width}; "
+            f"every rate needs its own heading, and {advice}"
+        )
+
+
+def header_rows(sheet: Sheet, label_row: int, first: int, columns: Indices) -> Indices:
+    """The rows that describe columns one by one: the labels, those below them, and full rows just above them."""
+    top = max(label_row, 0)
+    while top > 0 and 2 * np.count_nonzero(sheet.cells[top - 1, columns]) > len(columns):
+        if not sheet.turned and sheet.lines[top] - sheet.lines[top - 1] > 1:
+            break
+        top -= 1
+    return np.arange(top, min(first, top + 30))
+
+
+def find_title(sheet: Sheet, first: int, header: Indices, columns: Indices) -> str:
+    """The text above the data that belongs to no column of rates."""
+    above = sheet.cells[: min(first, 400)].copy()
+    above[np.ix_(header[header < len(above)], columns)] = ""
+    return join([sheet.name, *above.ravel()])[:10_000]
+
+
+def join(texts: Iterable[str]) -> str:
+    return " ".join(filter(None, texts))
