@@ -124,7 +124,8 @@ def _mean(function: sp.Expr, size: sp.Symbol, law: Law, margins: list[sp.Expr]) 
                 raise NoExpectationError(factor)
             else:
                 power += degree * sp.log(base)
-        averaged = _average_one(power + U * size, size, law, found := [])
+        found: list[sp.Expr] = []
+        averaged = _average_one(power + U * size, size, law, found)
         margins += [margin.xreplace({U: sp.S.Zero}) for margin in found]
         total += coefficient * sp.exp(averaged).diff(U, order).xreplace({U: sp.S.Zero})
     return total

@@ -11,13 +11,14 @@ _PRICER = """
     self curve name time period affine gaussian has_jumps needs_curve states shocks domains parameters initial
     state_bounds replace short_rate drift volatility to_unit_volatility from_unit_volatility coefficients discount
     spot forward forward_volatility forward_drift option_variance futures zero_option transform transition moments
-    coefficient_gradients transition_gradients discount_gradient zero_option_gradient step long_rate
+    coefficient_gradients transition_gradients discount_gradient zero_option_gradient step long_rate cgf
     np math float int bool str dict tuple type property cached_property ClassVar ArrayLike Any Array Decimal Mapping
 """
+_METHODS = "tau expiry maturity strike kind measure horizon loading state len zip sum max min abs range"
 RESERVED = frozenset((_NOTATION + _PRICER).split())
 """The notation of specs and claims, and what a pricer's class holds or refers to."""
 
-ARGUMENTS = frozenset({"tau", "expiry", "maturity", "strike", "kind", "measure", "horizon", "loading"})
+ARGUMENTS = frozenset(_METHODS.split())
 """A state cannot take one of these either, since methods take the state by keyword beside them."""
 
 

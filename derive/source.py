@@ -80,7 +80,7 @@ class Source:
         value: Any = self.data
         for key in place:
             try:
-                value = value[key] if isinstance(value, dict | list) else None
+                value = None if isinstance(value, str) else value[key]
             except (KeyError, IndexError, TypeError):
                 return None
         return value
