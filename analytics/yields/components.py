@@ -73,12 +73,13 @@ def _regress(scores: pd.DataFrame, regressors: pd.DataFrame) -> pd.DataFrame:
     tables = {}
     for factor in scores:
         correlation = regressors.corrwith(scores[factor]).clip(-1, 1)
+        unexplained = (1 - correlation**2).where(lambda share: share > 1e-12)  # an exact fit has no t
         slope = correlation / regressors.std()
         tables[factor] = pd.DataFrame(
             {
                 "intercept": -slope * regressors.mean(),
                 "slope": slope,
-                "t": correlation * ((len(scores) - 2) / (1 - correlation**2)) ** 0.5,
+                "t": correlation * ((len(scores) - 2) / unexplained) ** 0.5,
                 "r_squared": correlation**2,
             }
         )

@@ -161,7 +161,7 @@ def _rescaled(quotes: pd.DataFrame) -> str | None:
     if (jumps := hundredfold(between_dates[between_dates.abs().max(axis=1) > 1.8].T)).any():
         return f"on {str(jumps.idxmax())[:10]}"
     # Within the first year, a curve that starts near zero really can rise that steeply.
-    if (jumps := hundredfold(decades.loc[:, decades.columns.to_numpy() >= 1].diff(axis=1))).any():
+    if (jumps := hundredfold(decades.loc[:, decades.columns.to_numpy() >= 1].T.diff().T)).any():
         return f"at {jumps.idxmax():g} years"
     return None
 
