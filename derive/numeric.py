@@ -12,7 +12,21 @@ import sympy as sp
 Number = Any
 """An mpmath real or complex number."""
 
+Review = Callable[[Number, Sequence[Number]], Number]
+"""Sees each operation's result and operands, and returns the result that is to be used."""
+
 _LARGEST_EXPONENT = 10**9
+_LONGEST_SUM = 100_000
+
+
+class Computed(sp.Function):  # type: ignore[misc]
+    """A real function that knows its own numerical value."""
+
+    is_number = False  # keeps SymPy from looking for an mpmath function of the same name
+    is_real = True
+
+    def compute(self, *arguments: Number) -> Number:
+        raise TypeError(f"{self} has no value here")
 
 
 def _exp(x: Number) -> Number:
@@ -35,10 +49,15 @@ _OPERATIONS: dict[type, Callable[..., Number]] = {
     sp.log: mp.log,
     sp.Abs: abs,
     sp.sign: mp.sign,
+    sp.Max: max,
+    sp.Min: min,
+    sp.KroneckerDelta: lambda i, j: mp.mpf(i == j),
 }
 
 
-def evaluate_all(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, Any]) -> list[Number]:
+def evaluate_all(
+    expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, Any], review: Review | None = None
+) -> list[Number]:
     """Each expression at `values`, which may hold rationals, floats or mpmath numbers. Shared parts are done once."""
     known: dict[sp.Expr, Number] = {}
 
@@ -53,13 +72,33 @@ def evaluate_all(expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, Any]) 
             return value(given) if isinstance(given, sp.Basic) else mp.mpmathify(given)
         if expression.is_Rational:
             return mp.mpf(expression.p) / expression.q
-        if expression.func in _OPERATIONS:
-            return _OPERATIONS[expression.func](*map(value, expression.args))
-        if expression.is_NumberSymbol:
+        if operation := expression.compute if isinstance(expression, Computed) else _OPERATIONS.get(expression.func):
+            operands = list(map(value, expression.args))
+            return review(operation(*operands), operands) if review else operation(*operands)
+        if isinstance(expression, sp.Sum | sp.Integral):
+            *inner, (variable, low, high) = expression.limits
+            body = expression.func(expression.function, *inner) if inner else expression.function
+            total = _sum if isinstance(expression, sp.Sum) else _integral
+            return total(lambda x: evaluate_all([body], {**values, variable: x}, review)[0], value(low), value(high))
+        if expression.is_NumberSymbol or expression in (sp.oo, -sp.oo):
             return mp.mpf(expression._as_mpf_val(mp.mp.prec))
         raise TypeError(f"{expression} has no value here")
 
     return [value(sp.S(expression)) for expression in expressions]
+
+
+def _sum(term: Callable[[Number], Number], low: Number, high: Number) -> Number:
+    if not (mp.isint(low) and mp.isint(high) and -1 <= high - low <= _LONGEST_SUM):
+        raise ArithmeticError("a sum runs upwards between whole numbers")
+    return mp.fsum(map(term, range(int(low), int(high) + 1)))
+
+
+def _integral(integrand: Callable[[Number], Number], low: Number, high: Number) -> Number:
+    for method in ("gauss-legendre", "tanh-sinh"):  # the second is slower, but takes a singularity at an end
+        total, error = mp.quad(integrand, [low, high], method=method, error=True)
+        if error <= mp.ldexp(1 + abs(total), 40 - mp.mp.prec):
+            return total
+    raise ArithmeticError("the integral does not converge")
 
 
 def evaluate(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> Number:
