@@ -46,6 +46,24 @@ class Steps(Protocol):
         """
 
 
+class ForwardSteps(Protocol):
+    """The scheme of a forward-rate model with no `states`, whose log prices are linear in all earlier normals."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def normals(self) -> int: ...
+    @property
+    def risk_prices(self) -> Array:
+        """What each step adds to the measure's normals to make them risk-neutral."""
+
+    def exposures(self, steps: int, end: float, /) -> tuple[Array, Array]:
+        """Loadings on the risk-neutral normals of the first `steps`, shaped `(steps, normals)`.
+
+        The first are those of minus the log of the deflated zero that matures at `end`, the second of its forward rate.
+        """
+
+
 class Model(Protocol):
     """A generated model. One that is not `affine` has dynamics alone, and its closed forms raise `ValueError`."""
 
@@ -79,7 +97,7 @@ class Model(Protocol):
 
     @property
     def shocks(self) -> tuple[str, ...]:
-        """The names along every shock axis: a discrete model's shocks, or the Brownian motions."""
+        """The names along every shock axis: all the spec's shocks. `volatility` is 0 for jumps."""
 
     @property
     def domains(self) -> Mapping[str, tuple[float, float, bool, bool]]:
@@ -110,7 +128,8 @@ class Model(Protocol):
     def steps(self, horizon: float, count: int, *, measure: Measure = "risk-neutral", deflator: bool = True) -> Steps:
         """A scheme that passes through `count` equally spaced dates after today, the last of them `horizon`.
 
-        The deflator is the pricing kernel of the measure. Without `deflator`, its factor may be returned as 1.
+        The deflator is the pricing kernel of the measure. Without `deflator`, its factor may be returned as 1. A model
+        with no `states` returns `ForwardSteps`.
         """
 
     # Continuous time only.
@@ -166,6 +185,9 @@ class Model(Protocol):
 
     def moments(self, horizon: float = np.inf, *, measure: Measure = "real-world", **state: Any) -> tuple[Array, Array]:
         """Mean and covariance of the state at `horizon`; by default the stationary ones, if there are any."""
+
+    def cgf(self, horizon: float, loading: ArrayLike, *, measure: Measure = "real-world", **state: Any) -> Values:
+        """log E[exp(loading @ state at `horizon`)], with `loading` as in `transform`."""
 
     def coefficient_gradients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Array, Array]:
         """Derivatives of `coefficients` with respect to `parameters`, along a new last axis."""

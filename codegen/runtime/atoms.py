@@ -1,0 +1,89 @@
+"""Options where the shocks take countably many values, by carrying state prices forward."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, _groups, _stack
+
+_Atoms = list[tuple[Any, Any]]
+"""Pairs of a probability and a value, either of which may vary with the state."""
+_MAX_ATOMS = 1 << 17
+
+
+def _sure(value: Any) -> _Atoms:
+    return [(1, value)]
+
+
+def _poisson(mean: Any, size: Any) -> _Atoms:
+    most = float(np.max(mean))
+    mean = np.maximum(mean, 1e-300)
+    counts = range(math.ceil(most + 9 * math.sqrt(most) + 12))
+    return [(np.exp(n * np.log(mean) - mean - math.lgamma(n + 1)), n * size) for n in counts]
+
+
+def _mixed(*branches: tuple[Any, _Atoms]) -> _Atoms:
+    return [(weight * chance, value) for weight, atoms in branches for chance, value in atoms]
+
+
+def _added(first: _Atoms, second: _Atoms) -> _Atoms:
+    pairs = ((p * q, a + b) for p, a in first for q, b in second)
+    return [(chance, value) for chance, value in pairs if np.max(chance) > 1e-19]
+
+
+def _state_prices(
+    atoms: Callable[..., tuple[_Atoms, ...]], move: Callable[..., tuple[Any, ...]], state: Array, periods: int
+) -> tuple[Array, Array] | None:
+    """The states that can be reached and their prices, or None if there are too many.
+
+    States that recombine are merged. With one factor, so are those within 1/131072 of the range of each other; the
+    merger keeps their mean, so its error is of the second order.
+    """
+    x, prices = state[:, None], np.ones(1)
+    for _ in range(periods):
+        joint: list[tuple[Any, tuple[Any, ...]]] = [(1, ())]
+        for shock in atoms(*x):
+            joint = [(p * q, (*drawn, value)) for p, drawn in joint for q, value in shock if np.max(p * q) > 1e-19]
+        if len(joint) * len(prices) > 256 * _MAX_ATOMS:
+            return None
+        reached = []
+        for chance, drawn in joint:
+            log_kernel, *following = move(*x, *drawn)
+            weights = prices * chance * np.exp(log_kernel)
+            kept = weights > 1e-19 * prices.sum()
+            reached.append(_stack([weights, *following])[:, kept])
+        table = np.concatenate(reached, axis=1)
+        prices, x = table[0], table[1:]
+        least, span = x.min(axis=1, keepdims=True), np.ptp(x, axis=1, keepdims=True) + 1e-300
+        cells = np.rint((x - least) / span * (_MAX_ATOMS if len(x) == 1 else 2.0**40)).astype(np.int64)
+        cell = cells[0] if len(x) == 1 else np.unique(cells, axis=1, return_inverse=True)[1].ravel()
+        merged = np.bincount(cell, prices)
+        x = np.stack([np.bincount(cell, prices * row) for row in x])[:, merged > 0] / merged[merged > 0]
+        prices = merged[merged > 0]
+        if len(prices) > _MAX_ATOMS + 1:
+            return None
+    return x, prices
+
+
+def _atomic_share(
+    formulas: tuple[Callable[..., Any], ...], expiry: Array, B: Array, state: Array, moneyness: Array
+) -> Array:
+    """A call's share of its bond's price, for flat arrays of options; NaN where the atoms are too many to list."""
+    share = np.full(moneyness.shape, np.nan)
+    for (periods, *x), members in _groups(expiry, *state):
+        found = _state_prices(formulas[0], formulas[1], np.array(x), int(periods))
+        if found is None:
+            continue
+        chances = found[1] / found[1].sum()
+        for loading, same in _groups(*B[:, members]):
+            logs = -loading @ found[0]
+            order = np.argsort(-logs)
+            relative = np.exp(logs[order] - logs.max())
+            relative /= relative @ chances[order]
+            strikes = np.exp(moneyness[members[same]])
+            exercised = np.searchsorted(-relative, -strikes)
+            bond, cash = (np.append(0, np.cumsum(w))[exercised] for w in (relative * chances[order], chances[order]))
+            share[members[same]] = bond - strikes * cash
+    return share

@@ -1,0 +1,78 @@
+"""Divided differences of the exponential, in which closed forms have no singular point."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+def _exponentials(tau: Array, *terms: tuple[float, tuple[float, ...]]) -> Any:
+    """Σ weight·E[nodes], where E is the divided difference of s ↦ exp(s·tau) at the nodes.
+
+    Terms whose nodes are all small beside 1/tau share one power series.
+    """
+    longest = float(np.max(tau, initial=0))
+    total: Any = np.zeros(np.shape(tau))
+    series = [0.0] * (max((len(nodes) for _, nodes in terms), default=0) + 24)
+    for weight, nodes in terms:
+        reach = longest * max(map(abs, nodes))
+        if weight and len(nodes) > 1 and reach <= 1.5 and longest < 1e9:
+            for power, coefficient in enumerate(_taylor(nodes, _terms_needed(reach)), len(nodes) - 1):
+                series[power] += weight * coefficient
+        elif weight:
+            total += weight * _difference(tuple(sorted(nodes)), tau, {})
+    while series and not series[-1]:
+        series.pop()
+    return total + _horner(series, tau) if series else total
+
+
+def _difference(nodes: tuple[float, ...], tau: Array, known: dict[tuple[float, ...], Any]) -> Any:
+    """At ascending nodes: by the recurrence where they are far apart beside 1/tau, elsewhere by a positive series."""
+    if nodes in known:
+        return known[nodes]
+    low, high, order = nodes[0], nodes[-1], len(nodes) - 1
+    spread = high - low
+    if spread < 1e-100:
+        return tau**order / math.factorial(order) * (np.exp(high * tau) if high else 1)
+    if order == 1:
+        value = np.expm1(-spread * tau) / -spread * (np.exp(high * tau) if high else 1)
+    else:
+        value = np.asarray((_difference(nodes[1:], tau, known) - _difference(nodes[:-1], tau, known)) / spread)
+        close = spread * tau < order
+        if close.any():
+            near = tau[close]
+            series = _taylor(tuple((node - low) / spread for node in nodes), _terms_needed(order))
+            value[close] = _horner(series, spread * near) * near**order * np.exp(low * near)
+    known[nodes] = value
+    return value
+
+
+def _terms_needed(reach: float) -> int:
+    count, term = 1, reach
+    while term > 1e-17:
+        count += 1
+        term *= reach / count
+    return count
+
+
+@lru_cache(maxsize=256)
+def _taylor(nodes: tuple[float, ...], count: int) -> tuple[float, ...]:
+    """Coefficients of E[nodes]/tau^order: the complete symmetric polynomials of the nodes, over factorials."""
+    sums = [1.0] + [0.0] * (count - 1)
+    for node in nodes:
+        for degree in range(1, count):
+            sums[degree] += node * sums[degree - 1]
+    return tuple(total / math.factorial(degree) for degree, total in enumerate(sums, len(nodes) - 1))
+
+
+def _horner(coefficients: Any, x: Any) -> Any:
+    x = x[()]  # a NumPy scalar is far quicker than an array without axes
+    value = 0 * x + coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value *= x
+        if coefficient:
+            value += coefficient
+    return value

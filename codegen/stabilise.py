@@ -1,0 +1,53 @@
+"""Differences rewritten so that nothing cancels."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from ..derive.monomials import by_monomial
+from .draft import call
+
+
+def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """expression(base + step) - expression(base), in a form that keeps its relative accuracy as the step vanishes.
+
+    Each operation has its own rule, like a derivative's, but exact: exp gives expm1, and log gives log1p.
+    """
+
+    def before(e: sp.Expr) -> sp.Expr:
+        return e.xreplace(base)
+
+    def change(e: sp.Expr) -> sp.Expr:
+        if e in step:
+            return step[e]
+        if not e.has(*step):
+            return sp.S.Zero
+        if e.is_Add:
+            return sp.Add(*map(change, e.args))
+        if e.is_Mul:
+            first, rest = e.as_two_terms()
+            return change(first) * (before(rest) + change(rest)) + before(first) * change(rest)
+        if isinstance(e, sp.exp):
+            return before(e) * call("_expm1", change(e.args[0]))
+        if isinstance(e, sp.log):
+            return call("_log1p", change(e.args[0]) / before(e.args[0]))
+        if e.is_Pow and e.exp.is_Integer:
+            old, moved = before(e.base), change(e.base)
+            if e.exp < 0:
+                return -change(e.base**-e.exp) * old**e.exp * (old + moved) ** e.exp
+            return moved * sp.Add(
+                *(sp.binomial(e.exp, k + 1) * old ** (e.exp - k - 1) * moved**k for k in range(e.exp))
+            )
+        if e.is_Pow and before(e.base) != 0:
+            return before(e) * call("_expm1", change(e.exp * sp.log(e.base)))
+        return e.xreplace({x: before(x) + step[x] for x in step}) - before(e)
+
+    return change(expression)
+
+
+def without_intercept(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """The expression less its value where the variables are 0. The polynomial part needs no rewriting."""
+    zero, own = dict.fromkeys(variables, sp.S.Zero), {x: x for x in variables}
+    terms = by_monomial(expression, variables)
+    terms.pop(sp.S.One, None)
+    return sp.Add(*(c * (m if m.is_polynomial(*variables) else difference(m, zero, own)) for m, c in terms.items()))
