@@ -78,13 +78,10 @@ def _plan_forward_rates(draft: Draft) -> None:
 
 def _plan_real_world(draft: Draft, neutral: list[sp.Expr]) -> str:
     derivation = draft.derivation
-    try:
-        exponent = derivation.exponent("real-world")
-    except NoExpectationError:
+    if not derivation.has_transform("real-world"):
         return ""
-    parts, remainder = affine_parts(-exponent.value, draft.spec.states)
-    if remainder != 0 or any(margin.has(*draft.spec.states) for margin in exponent.margins):
-        return ""
+    exponent = derivation.exponent("real-world")
+    parts = affine_parts(-exponent.value, draft.spec.states)[0]
     rates = [without_intercept(part, derivation.B) for part in parts]
     if all(vanishes(own - other) for own, other in zip(rates, neutral, strict=True)):
         return "same"

@@ -2,59 +2,65 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import sympy as sp
 
 from ..derive.derivation import MEASURES
 from ..derive.draws import Routine, Writer
 from ..derive.expectation import brownian_loadings
+from ..derive.laws import U
 from ..derive.monomials import tidy
+from ..derive.names import python_name
 from ..derive.spec import DT
 from ..derive.steps import Scheme, derive_scheme
-from .draft import Constants, Draft, call
+from .draft import Draft, call
 
 
 @dataclass(frozen=True)
-class StepPlan:
-    """How the measures in `condition` step. Without a `scheme`, the step is exact from the state's moments."""
+class Stepping:
+    schemes: dict[str, Scheme | None]
+    """By the suffix of their formulas' names, the real world's first. None is the exact step of a normal state."""
+    per_unit: int
+    """The fewest steps in a unit of time."""
+    constants: bool
+    """Whether the formulas need more of the parameters than their values."""
 
-    condition: str
-    """The measure, or nothing if this plan serves all that earlier ones do not."""
-    suffix: str
-    scheme: Scheme | None
 
-
-def plan_steps(draft: Draft) -> tuple[StepPlan, ...]:
+def plan_steps(draft: Draft) -> Stepping:
     spec = draft.spec
     if spec.functions:
         shocks = spec.shock_symbols
-        priced = (
-            [spec.kernel.diff(shock) for shock in shocks] if spec.discrete else brownian_loadings(spec.kernel, spec)
-        )
+        priced = [spec.kernel.diff(dw) for dw in shocks] if spec.discrete else brownian_loadings(spec.kernel, spec)
         draft.constants.values["kernel_loadings"] = tuple(priced)
-        return ()
+        return Stepping({}, 0, constants=False)
     real, neutral = (derive_scheme(draft.derivation, measure) for measure in MEASURES)
-    plans = (StepPlan("real-world", "_real_world", real), StepPlan("", "_risk_neutral", neutral))
-    if real == neutral:
-        plans = (StepPlan("", "", neutral),)  # type: ignore[assignment]
-    if real or neutral:
-        printer = _Routines(draft, draft.group("_step_constants", "What a simulation's step needs of the parameters."))
-        for plan in plans:
-            if plan.scheme:
-                printer.define_scheme(plan.scheme, plan.suffix)
-    return plans
+    schemes = {"": neutral} if real == neutral else {"_real_world": real, "_risk_neutral": neutral}
+    formulas = _Formulas(draft)
+    for suffix, scheme in schemes.items():
+        if scheme:
+            formulas.define_scheme(scheme, suffix)
+    if formulas.constants:
+        group = draft.group("_step_constants", "What a simulation's step needs beyond the parameters themselves.")
+        group.values |= {name: value for value, name in formulas.constants.items()}
+    return Stepping(
+        schemes, max(scheme.per_unit if scheme else 0 for scheme in (real, neutral)), bool(formulas.constants)
+    )
 
 
-@dataclass
-class _Routines:
-    draft: Draft
-    group: Constants
-    cgfs: dict[sp.Lambda, str] = field(default_factory=dict)
+class _Formulas:
+    """Turns routines into formulas, whose `c` holds the parameters and the constants named here."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.spec = draft, draft.spec
+        self.parameters = set(draft.spec.symbols)
+        self.constants: dict[sp.Expr, str] = {}
+        self.cgfs: dict[sp.Lambda, str] = {}
+        self.names = Writer(draft.spec)
 
     def define_scheme(self, scheme: Scheme, suffix: str) -> None:
-        normals, draw, level = map(Writer(self.draft.spec).argument, ("normals", "draw", "level"))
-        if self.draft.spec.discrete:
+        normals, draw, level = map(self.names.argument, ("normals", "draw", "level"))
+        if self.spec.discrete:
             about = "Next period's state, and the factor on the deflator."
             self._define(f"_move{suffix}", about, [normals, draw], scheme.move)
             return
@@ -62,55 +68,68 @@ class _Routines:
         self._define(f"_move{suffix}", about, [DT, normals, draw], scheme.move)
         if scheme.ceiling and scheme.jump:
             self._define(f"_ceiling{suffix}", "What the jumps' intensity stays below over `dt`.", [DT], scheme.ceiling)
-            about = "The same after a candidate jump, which is real if `level` is below the intensity."
+            about = "The state and the factor after a candidate jump, which is real if `level` is below the intensity."
             self._define(f"_jump{suffix}", about, [level, normals, draw], scheme.jump)
 
     def _define(self, name: str, about: str, arguments: Sequence[sp.Symbol], routine: Routine) -> None:
-        spec = self.draft.spec
-        # A root of today's state often scales a shock in the state, in its tilt and in the kernel.
-        values = sp.Tuple(*(value for _, value in routine.assignments), *routine.results)
-        counts = Counter(part for part in sp.preorder_traversal(values) if part.is_Pow and part.exp == sp.S.Half)
-        known = {*spec.states, *spec.symbols}
-        shared = [r for r in sp.ordered(counts) if counts[r] > 1 and r.has(*spec.states) and r.free_symbols <= known]
-        names = Writer(spec)
-        roots = {root: names.fresh(f"root_{root.base}" if root.base.is_Symbol else "root") for root in shared}
+        roots = self._shared_roots(routine)
         steps = [(symbol, self._hoisted(root, "root")) for root, symbol in roots.items()]
         for target, value in routine.assignments:
-            text = _pattern(self.draft.localised(target))
-            steps.append((sp.Symbol(text), self._hoisted(value.xreplace(roots), min(map(str, target.free_symbols)))))
-        results = tuple(self._hoisted(result.xreplace(roots), name.split("_")[1]) for result in routine.results)
-        self.draft.define(name, about, [*arguments, *spec.states], results if results[1:] else results[0], steps)
+            role = str(target) if target.is_Symbol else "step"
+            steps.append(
+                (sp.Symbol(_pattern(self.draft.localised(target))), self._hoisted(value.xreplace(roots), role))
+            )
+        results = tuple(self._hoisted(result.xreplace(roots), "step") for result in routine.results)
+        self.draft.define(name, about, [*arguments, *self.spec.states], results if results[1:] else results[0], steps)
+
+    def _shared_roots(self, routine: Routine) -> dict[sp.Expr, sp.Symbol]:
+        """A root of today's state often scales a shock in the state, in its tilt and in the kernel."""
+        values = sp.Tuple(*(value for _, value in routine.assignments), *routine.results)
+        inner = {part for function in values.atoms(sp.Lambda) for part in function.atoms(sp.Pow)}
+        counts = Counter(part for part in sp.preorder_traversal(values) if part.is_Pow and part.exp == sp.S.Half)
+        names, states = Writer(self.spec), set(self.spec.states)
+        return {
+            root: names.fresh(f"root_{root.base}" if root.base.is_Symbol else "root")
+            for root in sp.ordered(counts.keys() - inner)
+            if counts[root] > 1 and set() < root.free_symbols - self.parameters <= states
+        }
 
     def _hoisted(self, e: sp.Basic, role: str) -> sp.Basic:
         """Parameters stay in view, save in a quotient or a function, whose limits the constants know how to take."""
-        parameters = set(self.draft.spec.symbols)
         if isinstance(e, sp.Lambda):
             return self._cgf(e)
-        if e in parameters:
-            return self.group.named(e, role)
         if not e.args:
-            return e
-
-        def delicate(part: sp.Basic) -> bool:
-            plain = all(power.exp.is_Rational and power.exp > 0 for power in part.atoms(sp.Pow))
-            return not plain or part.has(sp.exp, sp.log, sp.E)
-
-        if e.is_Add or e.is_Mul:
-            constant, rest = e.as_independent(*(e.free_symbols - parameters), as_Add=e.is_Add)
-            if e.free_symbols <= parameters:
-                constant, rest = e, e.identity
-            if delicate(constant):
-                return e.func(self.group.named(tidy(constant), f"{role}_constant"), self._hoisted(rest, role))
-        elif e.free_symbols <= parameters and not isinstance(e, sp.Tuple) and delicate(e):
-            return self.group.named(tidy(e), f"{role}_constant")
+            return sp.Symbol(f"c.{python_name(e.name)}") if e in self.parameters else e
+        variables = e.free_symbols - self.parameters
+        if not variables and not isinstance(e, sp.Tuple) and _delicate(e):
+            return self._constant(e, role)
+        if variables and (e.is_Add or e.is_Mul):
+            constant, rest = e.as_independent(*variables, as_Add=e.is_Add)
+            if _delicate(constant):
+                return e.func(self._constant(constant, role), self._hoisted(rest, role))
         return e.func(*(self._hoisted(argument, role) for argument in e.args))
+
+    def _constant(self, value: sp.Expr, role: str) -> sp.Expr:
+        value = tidy(value)
+        if not _delicate(value):
+            return self._hoisted(value, role)
+        if value not in self.constants:
+            self.constants[value] = self.names.fresh(f"{role}_constant").name
+        return sp.Symbol(f"c.{self.constants[value]}")
 
     def _cgf(self, function: sp.Lambda) -> sp.Expr:
         if function not in self.cgfs:
             name = self.cgfs[function] = f"_shock_cgf_{len(self.cgfs) + 1}"
-            about = "A shock's cumulant generating function, up to a constant."
-            self.draft.define(name, about, function.variables, self._hoisted(function.expr, "cgf"))
+            u, about = self.names.argument("u"), "A shock's cumulant generating function, up to a constant."
+            self.draft.define(
+                name, about, [u, *function.variables[1:]], self._hoisted(function.expr.xreplace({U: u}), "cgf")
+            )
         return call("partial", sp.Symbol(self.cgfs[function]), sp.Symbol("c"))
+
+
+def _delicate(constant: sp.Expr) -> bool:
+    plain = all(power.exp.is_Rational and power.exp > 0 for power in constant.atoms(sp.Pow))
+    return not plain or constant.has(sp.exp, sp.log)
 
 
 def _pattern(target: sp.Basic, nested: bool = False) -> str:

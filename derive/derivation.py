@@ -1,9 +1,10 @@
 """What follows from a spec: the proof that it is affine, the pricing equations and the moments of its state."""
 
 import os
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import Literal, TypeVar
 
 import sympy as sp
 
@@ -20,6 +21,20 @@ from .spec import DT, Spec
 
 Measure = Literal["real-world", "risk-neutral"]
 MEASURES: tuple[Measure, ...] = ("real-world", "risk-neutral")
+T = TypeVar("T")
+
+
+def _remembered(method: Callable[["Derivation", Measure], T]) -> Callable[["Derivation", Measure], T]:
+    """Like `cached_property`, for a result that depends on the measure."""
+
+    @wraps(method)
+    def recall(self: "Derivation", measure: Measure) -> T:
+        results: dict[Measure, T] = vars(self).setdefault(f"_{method.__name__}", {})
+        if measure not in results:
+            results[measure] = method(self, measure)
+        return results[measure]
+
+    return recall
 
 
 @dataclass(frozen=True)
@@ -94,6 +109,27 @@ class Derivation:
         rhs = (first + self.A if self.spec.discrete else first, *rest)
         return System((self.A, *self.B), rhs, (sp.S.Zero,) * len(rhs), self.spec.discrete)
 
+    @cached_property
+    def jacobian(self) -> dict[sp.Symbol, sp.Expr]:
+        """The derivative of each B's equation with respect to that B: minus its speed, or its persistence."""
+        return {b: rate.diff(b) for b, rate in zip(self.B, self.increments[1:], strict=True)}
+
+    @_remembered
+    def has_transform(self, measure: Measure) -> bool:
+        """Prices can be affine while the state's real-world law is not."""
+        try:
+            found = self.exponent(measure)
+        except NoExpectationError:
+            return False
+        states = self.spec.states
+        return affine_parts(found.value, states)[1] == 0 and not any(margin.has(*states) for margin in found.margins)
+
+    @_remembered
+    def transform(self, measure: Measure) -> System:
+        """The equations of -log E[exp(-B·state)], with no discounting, for a start that is not 0."""
+        first, *rest = (p - self.at_zero(p) for p in affine_parts(-self.exponent(measure).value, self.spec.states)[0])
+        return replace(self.pricing, rhs=(first + self.A if self.spec.discrete else first, *rest))
+
     @property
     def margins(self) -> tuple[sp.Expr, ...]:
         """A price exists while these functions of `B` stay positive."""
@@ -122,6 +158,7 @@ class Derivation:
         rows = [loading(move, shock, spec) for move in spec.motion for shock in spec.shock_symbols]
         return sp.ImmutableMatrix(len(spec.states), len(spec.shocks), rows)
 
+    @_remembered
     def drift(self, measure: Measure) -> sp.ImmutableMatrix:
         """In continuous time, the `dt` coefficient of each state; Girsanov adds its covariance with the kernel."""
         spec = self.spec
@@ -133,23 +170,19 @@ class Derivation:
     def _collected(self, expression: sp.Expr) -> sp.Expr:
         return sp.Add(*(tidy(c) * m for m, c in by_monomial(expression, self.spec.states).items()))
 
+    @_remembered
     def step_moments(self, measure: Measure) -> Moments:
         """Derivatives of the exponent at 0. Raises `NoExpectationError` where there is no exponent."""
-        if measure not in self._step_moments:
-            affine = measure == "risk-neutral" and self.spec.affine
-            value = -self.in_state(self.increments) if affine else self.exponent(measure).value
-            slopes = [value.diff(b) for b in self.B]
-            count = len(slopes)
-            upper = {(i, j): self.at_zero(slopes[i].diff(self.B[j])) for i in range(count) for j in range(i, count)}
-            self._step_moments[measure] = Moments(
-                sp.ImmutableMatrix([self._collected(-self.at_zero(slope)) for slope in slopes]),
-                sp.ImmutableMatrix(count, count, lambda i, j: self._collected(upper[min(i, j), max(i, j)])),
-            )
-        return self._step_moments[measure]
-
-    @cached_property
-    def _step_moments(self) -> dict[Measure, Moments]:
-        return {}
+        affine = measure == "risk-neutral" and self.spec.affine
+        value = -self.in_state(self.increments) if affine else self.exponent(measure).value
+        slopes = [value.diff(b) for b in self.B]
+        count = len(slopes)
+        upper = {(i, j): self.at_zero(slopes[i].diff(self.B[j])) for i in range(count) for j in range(i, count)}
+        upper = {key: self._collected(entry) for key, entry in upper.items()}
+        return Moments(
+            sp.ImmutableMatrix([self._collected(-self.at_zero(slope)) for slope in slopes]),
+            sp.ImmutableMatrix(count, count, lambda i, j: upper[min(i, j), max(i, j)]),
+        )
 
     def in_state(self, parts: tuple[sp.Expr, ...]) -> sp.Expr:
         """An intercept and slopes as one expression."""
@@ -163,6 +196,7 @@ class Derivation:
         step = sp.Dummy(positive=True)
         return sp.limit(expression.xreplace(dict.fromkeys(self.B, step)), step, 0)
 
+    @_remembered
     def has_affine_moments(self, measure: Measure) -> bool:
         """Prices can be affine while the real-world drift is not."""
         try:
@@ -171,6 +205,7 @@ class Derivation:
             return False
         return all(affine_parts(e, self.spec.states)[1] == 0 for e in (*moments.mean, *moments.covariance))
 
+    @_remembered
     def moment_system(self, measure: Measure) -> tuple[System, Moments]:
         """The linear equations of the state's conditional moments, and which unknown is which."""
         spec, count = self.spec, len(self.spec.states)
@@ -209,6 +244,12 @@ class Derivation:
             return self.premium.xreplace(at) - self.premium.xreplace(after)
         gradient = (self._collected(-self.premium.diff(b)).xreplace(at) for b in self.B)
         return sp.Add(*(g * slope for g, slope in zip(gradient, slopes, strict=True)))
+
+    @cached_property
+    def forward_drift_formula(self) -> tuple[sp.Expr, tuple[sp.Symbol, ...]]:
+        """`forward_drift` in terms of `B`, and the symbols that stand in it for the slopes."""
+        slopes = tuple(sp.Dummy(f"d{b.name}", real=True) for b in self.B)
+        return self.forward_drift(self.B, slopes), slopes
 
     @property
     def has_jumps(self) -> bool:

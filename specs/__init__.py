@@ -1,8 +1,11 @@
-"""The shipped model specs and claims files."""
+"""The shipped model specs, claims files and starter specs."""
 
+import os
 from pathlib import Path
 
-__all__ = ["models", "papers"]
+from ..files.atomic import write_text
+
+__all__ = ["models", "new", "papers"]
 
 
 def _catalogue(folder: str) -> dict[str, Path]:
@@ -17,3 +20,17 @@ def models() -> dict[str, Path]:
 def papers() -> dict[str, Path]:
     """The claims file of each shipped text, by name."""
     return _catalogue("papers")
+
+
+def new(path: str | os.PathLike[str], kind: str = "discrete") -> Path:
+    """Write a starter spec of a `kind`, "discrete", "continuous" or "forward", where no file is, and return its path."""
+    starters, target = _catalogue("starters"), Path(path)
+    if kind not in starters:
+        raise ValueError(f"kind must be one of {', '.join(starters)}, not {kind!r}")
+    if not target.name:
+        raise ValueError(f"{path}: is a folder; give the model's name")
+    target = target if target.suffix == ".toml" else target.with_name(f"{target.name}.toml")
+    if os.path.lexists(target):
+        raise ValueError(f"{target}: already exists; choose another name")
+    write_text(target, starters[kind].read_text("utf-8"))
+    return target

@@ -1,0 +1,116 @@
+"""The driver: spec → `derive` → `emit` → `guard` → file."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from pathlib import Path
+from types import ModuleType
+
+from ..derive import Spec, derive, read_spec
+from ..derive.names import canonical
+from ..derive.numeric import real_value
+from ..derive.read_spec import parse_spec
+from ..derive.source import SpecError, suggestion
+from ..files.atomic import write_text
+from ..files.modules import SIGNATURE, import_text
+from .emit import emit
+from .guard import guard
+from .guard.report import GuardError, Report
+
+Model = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A module that has passed the guard."""
+
+    name: str
+    text: str
+    report: Report
+
+    @property
+    def module(self) -> ModuleType:
+        return import_text(self.name, self.text)
+
+
+def compile_model(model: Model, *, defaults: Mapping[str, float] | None = None, backend: str = "numpy") -> Compiled:
+    """Derive, emit and guard a shipped model or a spec's file, and write nothing.
+
+    `defaults` replaces those of parameters, and today's state, by name. Raises `SpecError` for a faulty spec and
+    `GuardError` if the module misses its accuracy.
+    """
+    derivation = derive(specified(model, defaults))
+    emitted = emit(derivation, backend)
+    try:
+        return Compiled(derivation.spec.name, emitted.text, guard(derivation, emitted))
+    except GuardError as error:
+        raise GuardError(f"{derivation.spec.name} failed the guard: {error}") from error
+
+
+def load(model: Model, *, backend: str = "numpy") -> ModuleType:
+    """The guarded module of a model, imported without touching the disk."""
+    return compile_model(model, backend=backend).module
+
+
+def build(
+    model: Model, out: Model = "generated", *, defaults: Mapping[str, float] | None = None, backend: str = "numpy"
+) -> Compiled:
+    """Compile a model and write it to `out`/NAME.py, whole or not at all."""
+    target = destination(read_spec(model).name, out)
+    compiled = compile_model(model, defaults=defaults, backend=backend)
+    write_text(destination(target.stem, out), compiled.text)
+    return compiled
+
+
+def is_current(
+    model: Model, out: Model = "generated", *, defaults: Mapping[str, float] | None = None, backend: str = "numpy"
+) -> bool:
+    """Whether `out`/NAME.py is, byte for byte, what `build` would write."""
+    derivation = derive(specified(model, defaults))
+    target = Path(out) / f"{derivation.spec.name}.py"
+    return target.is_file() and target.read_bytes() == emit(derivation, backend).text.encode()
+
+
+def is_generated(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(SIGNATURE)) == SIGNATURE.encode()
+
+
+def destination(name: str, out: Model) -> Path:
+    """Where a module goes, provided that nothing of the user's is there."""
+    target = Path(out) / f"{name}.py"
+    if Path(out).exists() and not Path(out).is_dir():
+        raise ValueError(f"{out}: is not a folder")
+    if os.path.lexists(target) and not (target.is_file() and is_generated(target)):
+        raise ValueError(
+            f"{target}: was not written by Affinery, so it is left alone; move it or choose another folder"
+        )
+    return target
+
+
+def specified(model: Model, defaults: Mapping[str, float] | None) -> Spec:
+    """The spec with other defaults, read again so that they are checked like its own."""
+    spec = read_spec(model)
+    if not defaults:
+        return spec
+    given = {canonical(name): Decimal(repr(float(value))) for name, value in defaults.items()}
+    states = {
+        x.name: initial for x, initial in zip(spec.states, spec.initial, strict=True) if spec.volatilities is None
+    }
+    known = [*(symbol.name for symbol in spec.symbols), *states]
+    for name in given.keys() - set(known):
+        raise SpecError(f"{spec.name} has no parameter or state '{name}'{suggestion(name, known)}")
+    parameters = {}
+    for written, entry in spec.source.data.get("parameters", {}).items():
+        entry = entry if isinstance(entry, dict) else {"value": entry}
+        parameters[written] = entry | {"value": given.get(canonical(written), entry["value"])}
+    spec = parse_spec(replace(spec.source, data=spec.source.data | {"parameters": parameters}))
+    # A state keeps its formula, and so its tie to the parameters, unless that gives another value.
+    moved = {
+        x: given[x]
+        for x in states
+        if x in given and float(real_value(states[x], spec.defaults) or 0) != float(given[x])
+    }
+    kept = {name: value for name, value in spec.source.data.get("initial", {}).items() if canonical(name) not in moved}
+    return parse_spec(replace(spec.source, data=spec.source.data | {"initial": kept | moved})) if moved else spec

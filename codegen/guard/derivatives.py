@@ -1,0 +1,138 @@
+"""Moments, transforms, futures and derivatives with respect to the parameters."""
+
+import random
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from ...derive.derivation import MEASURES, Measure
+from ..emit import SOLVED_BOUND
+from .samples import ORDINARY
+from .trial import FLAT_RATE, Trial, combine, size_of
+
+GRADIENT_BOUND = 1e-10
+
+
+def check_moments(trial: Trial) -> None:
+    """Under one measure and at one horizon for each sample, in turn."""
+    derivation, state = trial.reference.derivation, trial.states[0]
+    tenor = 4 * trial.year
+    point = trial.reference.curve([tenor], 16).get(tenor)
+    for measure in MEASURES if trial.number < ORDINARY else [MEASURES[trial.number % 2]]:
+        horizon = (1, 3, 10)[trial.number % 3] * trial.year
+        found = trial.reference.moments(state, horizon, measure) if derivation.has_affine_moments(measure) else None
+        if found is None:
+            continue
+        mean, covariance = found
+        deviations = np.sqrt(abs(np.array(covariance, float).diagonal()))
+        keywords, at = trial.keywords(state), f"state {state}, horizon {horizon}, {measure}"
+        moments = partial(_flat_moments, trial.model, horizon, measure, keywords)
+        spread = np.outer(deviations, deviations) + 1e-6 * deviations.max() ** 2
+        sizes = [*(abs(np.array(mean, float)) + max(map(abs, (*state, *mean)))), *spread.flat]
+        trial.ledger.compare("moments", moments, [*mean, *np.ravel(covariance)], sizes, SOLVED_BOUND, at)
+        if point is not None:
+            B, weights = point.levels[1:], np.array(point.level_sizes[1:], float)
+            variance = mp.fdot(B, [mp.fdot(row, B) for row in covariance])
+            call = partial(trial.model.option_variance, horizon, horizon + tenor, measure=measure, **keywords)
+            trial.ledger.compare("option_variance", call, variance, weights @ spread @ weights, trial.bound, at)
+
+
+def _flat_moments(model: Any, horizon: Any, measure: Measure, keywords: dict[str, float]) -> Any:
+    return np.concatenate([part.ravel() for part in model.moments(horizon, measure=measure, **keywords)])
+
+
+def check_transforms(trial: Trial) -> None:
+    reference, state, expiry, tenor = trial.reference, trial.states[0], trial.year, 4 * trial.year
+    points = reference.curve([expiry, tenor, expiry + tenor], 16)
+    if len(points) < 3:
+        return
+    model, keywords, at = trial.model.replace(curve=FLAT_RATE), trial.keywords(state), f"state {state}"
+    today = [combine(points[tau].levels, reference.initial) - FLAT_RATE * tau for tau in (expiry, expiry + tenor)]
+    size = 1 + sum(size_of(point.level_sizes, x) for point in points.values() for x in (state, reference.initial))
+    A, *B = points[tenor].levels
+    if (rows := reference.transform(B, expiry, "risk-neutral")) and size < 300:
+        price = mp.exp(today[1] - today[0] - A - combine(rows, state))
+        call = partial(model.futures, expiry, expiry + tenor, **keywords)
+        trial.ledger.compare("futures", call, price, price * size, SOLVED_BOUND, at)
+    loading = [complex(b) * (0.5 + 3j) for b in B]
+    if (rows := reference.transform(loading, expiry)) and size < 300:
+        value = mp.exp(today[0] - combine(rows, state))
+        call = partial(_exponential, model.transform, expiry, loading, **keywords)
+        trial.ledger.compare("transform", call, value, abs(value) * (size + abs(mp.log(value))), SOLVED_BOUND, at)
+    loading = [3j * float(b) for b in B]
+    if reference.derivation.has_transform("real-world") and (
+        rows := reference.transform(loading, expiry, "real-world")
+    ):
+        value = mp.exp(-combine(rows, state))
+        call = partial(_exponential, model.cgf, expiry, [-u for u in loading], **keywords)
+        trial.ledger.compare("cgf", call, value, abs(value) * (size + abs(mp.log(value))), SOLVED_BOUND, at)
+
+
+def _exponential(logarithm: Any, *arguments: Any, **keywords: Any) -> Any:
+    """Logarithms of complex numbers are compared through their exponentials, whatever their branch."""
+    return np.exp(logarithm(*arguments, **keywords))
+
+
+def direction(trial: Trial) -> np.ndarray[Any, Any]:
+    """A way to move every parameter at once, by about its own size; none that is at an end of its domain."""
+    draw, model = random.Random(trial.number), trial.model
+    room = (
+        min(abs(p) or 0.1, p - low, high - p)
+        for p, (low, high, *_) in zip(model.parameters.values(), model.domains.values(), strict=True)
+    )
+    return np.array([size * draw.uniform(0.5, 1) * draw.choice((-1, 1)) for size in room])
+
+
+def check_gradients(trial: Trial) -> None:
+    """Along one direction, against a central difference that is exact at the reference's precision."""
+    reference, state, tau, way = trial.reference, trial.states[0], 2 * trial.year, direction(trial)
+    if reference.cancels:
+        return
+    step = mp.mpf(2) ** -24
+    with mp.workdps(60):
+        shifted = [
+            replace(
+                reference,
+                parameters={s: p + sign * step * w for (s, p), w in zip(reference.values.items(), way, strict=True)},
+            )
+            for sign in (-1, 1)
+        ]
+        step *= 2
+
+    def slopes(before: Any, after: Any) -> list[Any]:
+        with mp.workdps(60):
+            return [(b - a) / step for a, b in zip(before, after, strict=True)]
+
+    model, at = trial.model.replace(curve=FLAT_RATE) if trial.model.needs_curve else trial.model, f"tau {tau}"
+    points = [side.curve([tau], 16).get(tau) for side in shifted]
+    if points[0] and points[1] and size_of(points[0].level_sizes, state) < 300:
+        exponents = [
+            [-combine(p.levels, state) + model.needs_curve * combine(p.levels, side.initial)]
+            for p, side in zip((points[0], points[1]), shifted, strict=True)
+        ]
+        terms = np.array([model.discount_gradient(tau, **trial.keywords(state))[name] for name in model.domains]) * way
+        terms /= model.discount(tau, **trial.keywords(state))
+        size = abs(terms).sum() + size_of(points[0].level_sizes, state)
+        trial.ledger.compare("discount_gradient", terms.sum, slopes(*exponents)[0], size, GRADIENT_BOUND, at)
+    measure = MEASURES[trial.number % 2]
+    if trial.number < ORDINARY and reference.derivation.has_affine_moments(measure):
+        laws = [side.moments(state, tau, measure) for side in shifted]
+        if laws[0] and laws[1]:
+            c, M, V0, V1 = model.transition_gradients(tau, measure=measure)
+            terms = (
+                np.concatenate(
+                    [
+                        c + np.einsum("ijp,j->ip", M, state),
+                        (V0 + np.einsum("ijkp,k->ijp", V1, state)).reshape(len(state) ** 2, -1),
+                    ]
+                )
+                * way
+            )
+            before, after = ([*law[0], *np.ravel(law[1])] for law in (laws[0], laws[1]))
+            sizes = abs(terms).sum(axis=1) + abs(np.array(before, float))
+            trial.ledger.compare(
+                "transition_gradients", partial(terms.sum, 1), slopes(before, after), sizes, GRADIENT_BOUND, at
+            )

@@ -1,0 +1,33 @@
+"""What keeps a simulated state inside a domain that is not a box."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+def _projected(state: Sequence[Any], planes: Sequence[Sequence[float]]) -> Array:
+    """The state, moved back to just inside each plane, `intercept + slopes @ state >= 0`, that it has crossed."""
+    points = np.array(state)
+    rows = [(row[0], np.array(row[1:], dtype=float)) for row in planes if any(row[1:])]
+    for turn in range(100):
+        inside = True
+        for intercept, slopes in rows:
+            margins = intercept + slopes @ points - 1e-14 * (abs(intercept) + np.abs(slopes) @ np.abs(points))
+            if (outside := np.flatnonzero(margins < 0)).size:
+                # In a corner each move undoes part of the last. Overshooting, more at each turn, gets out.
+                overshoot = 1 + min(1e-6 * 10**turn, 1)
+                gaps = overshoot * margins[outside] - 1e-14 * (
+                    abs(intercept) + np.abs(slopes) @ np.abs(points[:, outside])
+                )
+                points[:, outside] -= np.outer(slopes / (slopes @ slopes), gaps)
+                inside = False
+        if inside:
+            break
+    return points
+
+
+def _if_valid(margins: Sequence[Any], new: Any, old: Any) -> Any:
+    return np.where(np.all(np.array(margins) >= 0, axis=0), new, old)
