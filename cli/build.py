@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Derive a model, emit its pricer, check that against mpmath, and write it."""
     from .. import specs
-    from ..codegen import GuardError, build, is_current
+    from ..codegen import Compiled, GuardError, build, is_current
     from ..codegen.driver import destination, is_generated
     from ..derive import read_spec
 
@@ -43,6 +43,7 @@ def command(
             raise ValueError(f"two of these specs would both be written to {name}.py; rename one")
         if not check:
             destination(name, out)
+    work: Callable[[str], bool | Compiled]
     work = partial(is_current if check else build, out=out, defaults=_defaults(params, chosen), backend=backend.value)
     failed = False
     with progress("checking" if check else "building", len(chosen)) as advance:

@@ -14,7 +14,7 @@ _LONGEST = 400
 def stated(derivation: Derivation) -> Iterator[str]:
     """The model in its spec's own words."""
     data = derivation.spec.source.data
-    motion = data.get("state", data.get("forward"))
+    motion = data.get("state") or data["forward"]
     yield from [motion] if isinstance(motion, str) else motion
     yield data["kernel"]
     for name, law in data.get("shocks", {}).items():

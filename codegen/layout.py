@@ -54,9 +54,9 @@ def _folded(line: str, enclosed: bool) -> list[str]:
                 part for piece in _packed(code, cuts, WIDTH - len(margin)) for part in _folded(margin + piece, True)
             ]
         if head and any(cut > head.end() for cut in cuts):
-            end = ":" if head[0] == "if " else ""
-            inner = _folded(f"{margin}    {code[head.end() :].removesuffix(end)}", True)
-            return [f"{margin}{head[0]}(", *inner, f"{margin}){end}"]
+            colon = ":" if head[0] == "if " else ""
+            inner = _folded(f"{margin}    {code[head.end() :].removesuffix(colon)}", True)
+            return [f"{margin}{head[0]}(", *inner, f"{margin}){colon}"]
     brackets = [i for i, piece in outer if piece in "([{)]}"]
     pairs = list(zip(brackets[::2], brackets[1::2], strict=False))
     if pairs:

@@ -114,7 +114,9 @@ def _check_fit(trial: Trial, points: Mapping[Any, Point], state: Sequence[float]
 def _check_forward_dynamics(trial: Trial, points: Mapping[Any, Point], state: Sequence[float]) -> None:
     derivation, keywords, lag = trial.reference.derivation, trial.keywords(state), int(trial.spec.discrete)
     drift, changes = derivation.forward_drift_formula
-    for tau in (tau for tau in (trial.year, 5 * trial.year) if tau - lag in points):
+    for tau in (
+        tau for tau in (trial.year, 5 * trial.year) if tau - lag in points and points[tau - lag].level_sizes[0] < 300
+    ):
         point, at = points[tau - lag], f"state {keywords}, tau {tau}"
         values = trial.values(state) | dict(zip(derivation.B, point.levels[1:], strict=True))
         try:

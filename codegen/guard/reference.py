@@ -54,8 +54,8 @@ class Reference:
         except ZeroDivisionError:
             for index, parameter in enumerate(spec.parameters):
                 inward = 1 if values[parameter.symbol] < float(parameter.domain.high) else -1
-                values[parameter.symbol] = mp.fadd(values[parameter.symbol], inward * (index + 3) * 1e-35, exact=True)
-            return values, 110
+                values[parameter.symbol] = mp.fadd(values[parameter.symbol], inward * (index + 3) * 1e-45, exact=True)
+            return values, 140
         return values, int(-2 * min([0, *(mp.log10(abs(value)) for value in values.values() if value)]))
 
     @property

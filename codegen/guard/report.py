@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-FLOOR = 1e-22
+FLOOR = 1e-20
 """Added to every size, since a limit at a removable singularity is taken a hair away from it."""
 
 

@@ -41,7 +41,8 @@ def _state_prices(
     States that recombine are merged. With one factor, so are those within 1/131072 of the range of each other; the
     merger keeps their mean, so its error is of the second order.
     """
-    x, prices = state[:, None], np.ones(1)
+    x: Array = state[:, None]
+    prices: Array = np.ones(1)
     for _ in range(periods):
         joint: list[tuple[Any, tuple[Any, ...]]] = [(1, ())]
         for shock in atoms(*x):

@@ -132,7 +132,7 @@ class _Solution:
         starts, widths, values, slopes = self.extend(flat.max(initial=0))
         step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
         share = (flat - starts[step]) / widths[step]
-        x, later, latest = 2 * share - 1, 0.0, 0.0
+        x, later, latest = 2 * share - 1, 0 * share, 0 * share
         for degree in range(_STAGES - 1, -1, -1):  # Clenshaw's recurrence for a Legendre series
             term = slopes[:, :, degree].take(step, axis=-1)
             later, latest = (
