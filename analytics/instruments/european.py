@@ -14,6 +14,7 @@ from .crossings import Rows, crossings, positive_part
 from .inversion import Projection
 
 _MOST_POINTS = 20_000
+_MOST_LOSS = 1e-5
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def european(model: Model, state: State, expiry: float, dates: Array, flows: Arr
         kind = "call" if flows[1] > 0 else "put"
         return float(abs(flows[1]) * model.zero_option(expiry, dates[1], -flows[0] / flows[1], kind, **state))
     if not model.states:
-        raise ValueError(f"{model.name} has no finite state, so it prices options on one zero only, and caps")
+        return _lognormal_option(values, stateless_exposures(model, expiry, dates))
     portfolio = _Portfolio(model, state, expiry, dates, flows, values, *model.coefficients(dates - expiry, t=expiry))
     if len(model.states) == 1:
         return _jamshidian(portfolio)
@@ -77,10 +78,25 @@ def _jamshidian(held: _Portfolio) -> float:
 
 def _quadrature(held: _Portfolio) -> float:
     covariance = state_moments(held.model, held.state, held.expiry)[1]
-    return lognormal_option(held.values, held.loadings @ covariance_root(covariance))
+    return _lognormal_option(held.values, held.loadings @ covariance_root(covariance))
 
 
-def lognormal_option(values: Array, exposures: Array) -> float:
+def stateless_exposures(model: Model, expiry: float, dates: Array) -> Array:
+    """Loadings on independent normals of the log prices at `expiry` of zeros due on `dates`, where no state gives them.
+
+    What the log ratio of two zeros gathers in variance by `expiry` is all that it will gather before the first
+    matures, less what it gathers afterwards. Covariances follow from the variances of the ratios.
+    """
+    near, far = np.minimum.outer(dates, dates), np.maximum.outer(dates, dates)
+    later: State = {"t": expiry}
+    ratios = model.option_variance(near, far) - model.option_variance(near - expiry, far - expiry, **later)
+    own = model.option_variance(expiry, dates)
+    root = covariance_root((np.add.outer(own, own) - ratios) / 2)
+    sizes = np.linalg.norm(root, axis=0)
+    return np.asarray(root[:, sizes >= 1e-6 * sizes.max()])
+
+
+def _lognormal_option(values: Array, exposures: Array) -> float:
     """E max(Σ values · exp(-exposures @ z - |exposures|²/2), 0) for independent standard normals z.
 
     Under the expiry's forward measure a Gaussian state is normal and each zero's mean is its forward price, which
@@ -102,7 +118,9 @@ def lognormal_option(values: Array, exposures: Array) -> float:
         rules = [_hermite(order) for order in orders]
         weights = np.ravel(np.prod(np.meshgrid(*(rule[1] for rule in rules), indexing="ij"), axis=0))
         points = np.reshape(np.meshgrid(*(rule[0] for rule in rules), indexing="ij"), (len(rules), len(weights)))
-        moves = -(rest @ points).T - np.square(rest).sum(axis=1) / 2
+        moves = -(rest @ points).T
+        # Scaled by the rule's own mean, every zero is at its forward price with any number of points.
+        moves -= np.log(weights @ np.exp(moves))
         means = values * np.exp(moves)
 
         def beyond(rows: Rows, roots: Array) -> Array:
@@ -112,7 +130,8 @@ def lognormal_option(values: Array, exposures: Array) -> float:
         logs = np.log(np.abs(values)) + moves - slopes**2 / 2
         return float(weights @ positive_part(np.sign(values), logs, slopes, reach, means.sum(axis=1), beyond))
 
-    orders = [3] * rest.shape[1]
+    # Minor directions start with one point, so that a model with many of them stays within the budget.
+    orders = [3 if axis < 3 else 1 for axis in range(rest.shape[1])]
     price = integral(orders)
     for axis in range(len(orders)):
         while orders[axis] < 192 and 2 * np.prod(orders) <= _MOST_POINTS:
@@ -145,6 +164,13 @@ def _half_space(held: _Portfolio) -> float:
         slopes = exposures @ (direction @ root)
         points = crossings(signs, logs[None], slopes, 10.0)[0]
         point = direction @ root * (min(points[np.abs(points) < 10], key=abs, default=0.0))
+    # A normal state of the same covariance shows about how much the curvature is worth.
+    loss = _lognormal_option(held.values, exposures) - _lognormal_option(held.values, slopes[:, None])
+    if loss > _MOST_LOSS * np.abs(held.values).sum():
+        raise ValueError(
+            f"these flows so offset each other that a flat exercise boundary would miss about {loss:.0e} of the price;"
+            " use the cosine method for two factors, or simulate with `scenarios`"
+        )
     projection = Projection.of(held.model, held.state, held.expiry, direction)
     centre = direction @ mean
 

@@ -14,7 +14,10 @@ from ..lattices.lattice import State
 from ..lattices.reach import affine_reach
 from ..protocol import Array, Model
 
-_MOST_TERMS = 4096
+_MOST_TERMS = 3072
+_TOLERANCE = 1e-10
+_MOST_DOUBT = 1e-5
+_LARGEST_LOG = 30.0
 
 
 @dataclass(frozen=True)
@@ -59,21 +62,41 @@ class Projection:
         self, amounts: Array, loadings: Array, level: float, term: Callable[[Array, Array, float], Array]
     ) -> float:
         """Sum `term(price of the harmonic, its odd order, span)` until the sum settles."""
-        span, terms, total = self._span(level), np.empty(0), np.inf
-        tolerance = 1e-12 * np.abs(amounts).sum()
-        while len(terms) < _MOST_TERMS:
-            odd: Array = 2 * np.arange(len(terms), max(2 * len(terms), 16), dtype=float) + 1
+        span, terms, sizes, total = self._span(level), np.empty(0), np.empty(0), np.inf
+        tolerance = _TOLERANCE * np.abs(amounts).sum()
+        batch = 24
+        while batch and len(terms) < _MOST_TERMS:
+            odd: Array = 2 * np.arange(len(terms), len(terms) + batch, dtype=float) + 1
             frequencies = np.pi / span * odd[:, None]
-            logs = self.model.transform(
-                self.expiry, loadings - 1j * frequencies[..., None] * self.direction, **self.state
-            )
+            try:
+                logs = self.model.transform(
+                    self.expiry, loadings - 1j * frequencies[..., None] * self.direction, **self.state
+                )
+            except ValueError:
+                if self.model.time == "continuous":
+                    raise
+                logs = np.array(np.inf)
+            # Where a discrete shock can turn its own variance negative, the transform decays and then explodes.
+            if not logs.real.max() < (sizes[0] + 1 if len(sizes) else _LARGEST_LOG):
+                batch //= 2
+                continue
             prices = np.exp(logs - 1j * frequencies * level) @ amounts
-            terms = np.append(terms, term(prices, odd, span))
-            if np.abs(prices[-4:]).max() < tolerance:
+            terms, sizes = np.append(terms, term(prices, odd, span)), np.append(sizes, logs.real.max(axis=1))
+            if np.abs(terms[-4:]).max() < tolerance / 100 and batch > 2:
                 return float(terms.sum())
             # A law with an edge or an atom has a transform that decays slowly or never. Fading the terms out restores
             # fast convergence, unless the level falls on that very point.
             before, total = total, float(terms @ np.exp(-36 * (np.arange(len(terms)) / len(terms)) ** 8))
-            if abs(total - before) < tolerance:
-                break
-        return total
+            if abs(total - before) < tolerance and 2 * batch >= len(terms):
+                return total
+            batch = len(terms) if batch >= 24 and 2 * batch >= len(terms) else batch
+        if batch:
+            return total
+        # The best that such a model offers is to stop where its transform is least.
+        least = int(np.argmin(sizes)) if len(sizes) else 0
+        if least < 4 or np.abs(terms[least - 3 : least + 1]).max() > _MOST_DOUBT * np.abs(amounts).sum():
+            raise ValueError(
+                f"a variance in {self.model.name} is too likely to turn negative for its transform to fix this price;"
+                " simulate it with `scenarios`"
+            )
+        return float(terms[: least + 1].sum())

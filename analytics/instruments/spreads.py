@@ -8,6 +8,7 @@ from ..lattices.lattice import State
 from ..lattices.reach import covariance_root, state_moments
 from ..protocol import Array, Model, Values
 from .bonds import zero_price
+from .european import stateless_exposures
 from .inversion import Projection
 from .quotes import quoted_price
 from .schedules import future_date, numbers, plain, side, todays_state
@@ -51,7 +52,10 @@ def spread_option(
 def _affine(model: Model, state: State, expiry: float, tenors: Array, weights: Array, levels: Array) -> ArrayLike:
     """The spread is linear in the state, however many factors there are."""
     if not model.states:
-        raise ValueError(f"{model.name} has no finite state, and so no law for a spread")
+        exposures, discount = stateless_exposures(model, expiry, expiry + tenors), model.discount(expiry)
+        logs = np.log(model.discount(expiry + tenors) / discount) - np.square(exposures).sum(axis=1) / 2
+        deviation = float(np.linalg.norm(weights @ exposures))
+        return np.asarray(quoted_price(deviation, -weights @ logs, levels, 1.0, quote="normal", annuity=discount))
     intercepts, loadings = model.coefficients(tenors, t=expiry)
     direction, levels = weights @ loadings, levels - weights @ intercepts
     mean, covariance = state_moments(model, state, expiry)

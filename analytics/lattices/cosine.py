@@ -29,8 +29,8 @@ class Cosine:
     """A cosine series for an affine model of one or two factors, in discrete or continuous time, with jumps or not.
 
     `nodes` counts the nodes along the first axis. American exercise in continuous time is extrapolated from `steps`
-    dates and twice as many. The defaults are 512 and 256 for one factor, and 128 and 32 for two; a state that crowds
-    against its bound gets more nodes.
+    dates and twice as many. The defaults are 512 and 256 for one factor, and 128 and 32 for two; a bounded state
+    gets nodes according to how it crowds against its bound.
     """
 
     nodes: int | None = None
@@ -132,7 +132,8 @@ def _box(model: Model, state: State, dates: Array, nodes: int | None) -> _Box:
     height = np.mean([rows @ mean for mean, _ in moments], axis=0) - floor
     crowding = np.max((high - low) / np.where(height > 0, height, np.inf))
     if nodes is None:
-        nodes = int(np.clip(16 * crowding, (512, 128)[factors - 1], _MOST_NODES[factors]))
+        least, for_crowding = (512, 16) if factors == 1 else (128 if free else 96, 4)
+        nodes = int(np.clip(for_crowding * crowding, least, _MOST_NODES[factors]))
         if crowding > nodes / (2, 4)[factors - 1]:
             raise ValueError(f"the state of {model.name} is too skewed against its bound for a series; {REGRESSION}")
     counts = np.array([nodes, nodes // 4 if free else nodes // 2])[:factors]

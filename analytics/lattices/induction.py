@@ -8,7 +8,8 @@ import numpy as np
 from ..protocol import Array, Model
 from .cosine import Cosine
 from .grid import Grid
-from .lattice import Lattice, Method, State, is_diffusion
+from .lattice import Lattice, Method, State, dynamics, is_diffusion
+from .reach import diffusion_reach, state_moments
 from .tree import Tree
 
 
@@ -54,6 +55,8 @@ def right_price(model: Model, state: State, right: Right, method: Method | None)
         dates = np.union1d(dates, right.payments[(right.payments > right.dates[0]) & (right.payments < dates[-1])])
     # An affine model prices the flows at the nodes itself, and its lattice can stop at the last exercise.
     span = dates if model.affine else np.union1d(dates, right.payments[right.payments > dates[0]])
+    if method is None and _is_certain(model, state, float(span[-1])):
+        return _best_date(model, state, right, np.union1d(dates, right.dates))
     lattices = _lattices(model, state, span, method, right.american)
     dates = np.union1d(dates, right.dates)
     return max(sum(weight * _induct(model, state, right, dates, lattice) for weight, lattice in lattices), 0.0)
@@ -70,6 +73,26 @@ def expiry_price(model: Model, state: State, expiry: float, tenors: Array, payof
         values = lattice.larger(0 * ones, payoff(np.array([lattice.roll(ones, tenor) for tenor in tenors])))
         price += weight * lattice.today(lattice.roll(values, expiry))
     return max(price, 0.0)
+
+
+def _is_certain(model: Model, state: State, horizon: float) -> bool:
+    if model.affine:
+        return bool(model.states) and not state_moments(model, state, horizon)[1].any()
+    return is_diffusion(model) and not dynamics(model, diffusion_reach(model, state[model.states[0]], horizon))[1].any()
+
+
+def _best_date(model: Model, state: State, right: Right, dates: Array) -> float:
+    """Without volatility nothing smooths a payoff's kink for a lattice, but the best date is known today."""
+    if right.american:
+        count = round(dates[-1] - dates[0]) if model.time == "discrete" else 2000
+        dates = np.union1d(dates, np.linspace(dates[0], dates[-1], count + 1))
+    needed = np.union1d(np.append(0, dates), right.payments)
+    zeros = (
+        model.discount(needed, **state) if model.affine else np.append(1, zero_prices(model, state, needed[1:], None))
+    )
+    still_due = np.append(np.cumsum((right.flows * np.interp(right.payments, needed, zeros))[::-1])[::-1], 0)
+    flows = still_due[np.searchsorted(right.payments, dates, side="right")]
+    return float(np.max(right.sign * (flows - right.cost(dates) * np.interp(dates, needed, zeros)), initial=0))
 
 
 def _induct(model: Model, state: State, right: Right, dates: Array, lattice: Lattice) -> float:
