@@ -1,0 +1,348 @@
+"""Formulas in the language of claims, typeset in the order in which they were written: as LaTeX or as MathML.
+
+One walk over the syntax tree decides the layout, and a `_Markup` says how each piece of it is spelt.
+"""
+
+import html
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from .source import FormulaError
+from .syntax import Node, parse_expression
+
+Span = tuple[int, int]
+
+LINE = 64
+"""About how many marks a line of LaTeX holds."""
+EXPONENT = 14
+"""And how many an exponent of e does. A longer one is the argument of exp."""
+
+_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+_GREEK = dict(zip(f"{_SMALL} {_CAPITAL}".split(), "αβγδϵζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+_LETTERS = _GREEK | {"eps": "ε", "varepsilon": "ε", "varphi": "φ", "inf": "∞"}
+_COMMANDS = {letter: f"\\{name} " for name, letter in _LETTERS.items()} | {
+    "∞": r"\infty ", "−": "-", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx ", "≠": r"\ne ", "∼": r"\sim ", "·": r"\cdot ",
+    "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "'",
+}  # fmt: skip
+_SIGNS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "∼"}
+_SIGN = re.compile(r"(<=|>=|!=|[=<>≤≥≈≠~])")
+_STATISTICS = {"mean": "E", "variance": "Var", "covariance": "Cov"}
+_SPECIALS = {c: f"\\{c}" for c in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--", "—": "---", "−": "-", "’": "'", "‘": "`", "ß": r"\ss{}",
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+
+
+def latex_text(words: str) -> str:
+    """Words as LaTeX that any engine takes. A character that its fonts lack is given by its code point."""
+
+    def spelt(character: str) -> str:
+        base, *accents = unicodedata.normalize("NFD", character)
+        if character in _SPECIALS or (character.isascii() and character.isprintable()):
+            return _SPECIALS.get(character, character)
+        if character in _COMMANDS:
+            return rf"\ensuremath{{{_COMMANDS[character].strip()}}}"
+        if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+            return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
+        return f"(U+{ord(character):04X})"
+
+    return "".join(map(spelt, " ".join(words.split())))
+
+
+@dataclass(frozen=True)
+class _Markup:
+    letter: Callable[[str], str]
+    word: Callable[[str], str]
+    number: Callable[[str], str]
+    operator: Callable[[str], str]
+    layouts: Mapping[str, str]
+    """Format strings, whose arguments are pieces that are already marked up."""
+
+
+_LATEX = _Markup(
+    letter=lambda c: _COMMANDS.get(c, c if c.isascii() else rf"\text{{{latex_text(c)}}}"),
+    word=lambda w: rf"\mathrm{{{w}}}" if w.isascii() and w.isalnum() else rf"\text{{{latex_text(w)}}}",
+    number=str,
+    operator=lambda c: r"\lim" if c == "lim" else _COMMANDS.get(c, c),
+    layouts={
+        "row": "{}", "space": r"\,", "mark": r"\boxed{{{}}}", "root": r"\sqrt{{{}}}", "over": r"\frac{{{}}}{{{}}}",
+        "sub": "{}_{{{}}}", "sup": "{{{}}}^{{{}}}", "both": "{}_{{{}}}^{{{}}}", "limits": "{}_{{{}}}^{{{}}}",
+        "under": "{}_{{{}}}", "fence": r"\left{}{}\right{}", "tight": "{}{}{}",
+    },
+)  # fmt: skip
+_MATHML = _Markup(
+    letter=lambda c: f"<mi>{html.escape(c)}</mi>",
+    word=lambda w: f'<mi mathvariant="normal">{html.escape(w).replace(" ", "&nbsp;")}</mi>',
+    number=lambda n: f"<mn>{html.escape(n)}</mn>",
+    operator=lambda c: f'<mo lspace="0" rspace="0">{c}</mo>' if c in "∂/′" else f"<mo>{html.escape(c)}</mo>",
+    layouts={
+        "row": "<mrow>{}</mrow>", "space": '<mspace width="0.14em"/>', "mark": '<mrow class="mark">{}</mrow>',
+        "root": "<msqrt>{}</msqrt>", "over": "<mfrac>{}{}</mfrac>", "sub": "<msub>{}{}</msub>",
+        "sup": "<msup>{}{}</msup>", "both": "<msubsup>{}{}{}</msubsup>", "limits": "<munderover>{}{}{}</munderover>",
+        "under": "<munder>{}{}</munder>", "fence": "<mrow><mo>{}</mo>{}<mo>{}</mo></mrow>",
+        "tight": '<mrow><mo stretchy="false">{}</mo>{}<mo stretchy="false">{}</mo></mrow>',
+    },
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Setter:
+    markup: _Markup
+    marks: Sequence[Span] = ()
+    text: str = ""
+    """The formula, which the marks and the nodes' spans refer to."""
+    small: bool = False
+    """In an exponent or a subscript, where a fraction takes a slash."""
+
+    def put(self, layout: str, *pieces: str) -> str:
+        return self.markup.layouts[layout].format(*pieces)
+
+    def row(self, *pieces: str) -> str:
+        return self.put("row", "".join(pieces))
+
+    def script(self, node: Node) -> str:
+        return replace(self, small=True).set(node)
+
+    def fence(self, body: str, pair: str = "()") -> str:
+        tall = any(word in body for word in ("frac", "sum", "int_", "∑", "∫", "left"))
+        return self.put("fence" if tall else "tight", pair[0], body, pair[1])
+
+    def listed(self, pieces: Sequence[str]) -> str:
+        return self.row(self.markup.operator(",").join(pieces))
+
+    def name(self, name: str, *indices: str, above: str = "") -> str:
+        """`kappa1` is κ₁, `r1_0` has two subscripts, `pi_star` a star, `dW1` is a differential and `long_rate` words."""
+        markup = self.markup
+        if (found := re.fullmatch(r"d([^\W\d_]+)(.*)", name)) and (len(found[1]) == 1 or found[1] in _LETTERS):
+            return self.row(markup.letter("d"), self.name(found[1] + found[2], *indices, above=above))
+        found = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)
+        symbol = found and (len(found[1]) == 1 or found[1] in _LETTERS)
+        stem, label = found.groups() if found and (symbol or found[2].isdigit()) else (name, "")
+        labels = [part for part in label.split("_") if part]
+        if "star" in labels:
+            labels, above = [part for part in labels if part != "star"], self.row(markup.operator("∗"), above)
+        base = markup.letter(_LETTERS.get(stem, stem)) if symbol else markup.word(stem.replace("_", " "))
+        below = [*(markup.number(p) if p.isascii() and p.isdigit() else self.name(p) for p in labels), *indices]
+        scripts = [*([self.listed(below)] if below else []), *filter(None, [above])]
+        return self.put("both" if below and above else "sub" if below else "sup", base, *scripts) if scripts else base
+
+    def marked(self, node: Node) -> bool:
+        return any(max(start, 0) <= node.span[0] and node.span[1] <= end for start, end in self.marks)
+
+    def set(self, node: Node, enclose: tuple[str, ...] = ()) -> str:
+        if self.marked(node):
+            return self.put("mark", _Setter(self.markup, small=self.small).set(node, enclose))
+        return self.fence(self._bare(node)) if node.kind in enclose else self._bare(node)
+
+    def terms(self, node: Node) -> list[str]:
+        """The terms of a sum, each with its sign."""
+        pieces = []
+        for index, term in enumerate(node.children if node.kind == "sum" else [node]):
+            negative = term.kind == "negative"
+            sign = self.markup.operator("−" if negative else "+") if negative or index else ""
+            whole = self.marked(term) or self.marked(node)
+            inner = _Setter(self.markup, small=self.small) if whole else self
+            body = inner.set(term.children[0] if negative else term, ("sum", "negative") if sign else ())
+            if whole:
+                pieces.append(self.put("mark", (self.row("") if index else "") + sign + body))
+            elif sign and self._touches(term):
+                pieces.append(self.put("mark", self.row("") + sign + self.row("")) + body)
+            else:
+                pieces.append(sign + body)
+        return pieces
+
+    def _touches(self, term: Node) -> bool:
+        """Whether a mark is on a term's sign, which no node of its own stands for."""
+        start = (term.children[0] if term.kind == "negative" else term).span[0]
+        sign = len(self.text[:start].rstrip("([{ \n")) - 1
+        return any(low <= sign < high for low, high in self.marks)
+
+    def _bare(self, node: Node) -> str:
+        markup, children = self.markup, node.children
+        match node.kind:
+            case "number":
+                digits, _, power = node.text.lower().partition("e")
+                if not power:
+                    return markup.number(digits)
+                exponent = self.row(markup.operator("−") * (int(power) < 0), markup.number(str(abs(int(power)))))
+                return self.row(
+                    markup.number(digits), markup.operator("·"), self.put("sup", markup.number("10"), exponent)
+                )
+            case "name" | "index":
+                return self.name(node.text, *map(self.script, children))
+            case "sum" | "negative":
+                return self.row(*self.terms(node))
+            case "product":
+                return self._product(children)
+            case "power":
+                base, exponent = children[0], self.script(children[1])
+                if base.kind in ("name", "index") and not self.marked(base) and "star" not in base.text:
+                    return self.name(base.text, *map(self.script, base.children), above=exponent)
+                tall = base.kind == "call" and base.text in ("exp", "sum", "integral", "derivative", "limit")
+                return self.put(
+                    "sup", self.set(base, ("sum", "negative", "product", "power", *["call"] * tall)), exponent
+                )
+            case "call":
+                return self._call(node)
+        return self.fence(self.listed(list(map(self.set, children))))
+
+    def _product(self, factors: Sequence[Node]) -> str:
+        """What stands after the last divisor, as dt does, stays beside the fraction, and so does what is tall."""
+        last = max((i for i, factor in enumerate(factors) if factor.kind == "reciprocal"), default=-1)
+        if last < 0:
+            return self._factors(factors)
+        top = [factor for factor in factors[:last] if factor.kind != "reciprocal"]
+        bottom = [factor.children[0] for factor in factors if factor.kind == "reciprocal"]
+        cut = next((i for i, factor in enumerate(top) if _is_tall(factor) and not self.small), len(top))
+        cut = len(top) if any(map(_is_tall, bottom)) else cut
+        top, beside = top[:cut] or [Node("number", "1", span=(-1, -1))], [*top[cut:], *factors[last + 1 :]]
+        if self.small:
+            below = self.set(bottom[0], ("sum", "product")) if len(bottom) == 1 else self.fence(self._factors(bottom))
+            above = self.set(top[0], ("sum",)) if len(top) == 1 else self._factors(top)
+            fraction = self.row(above, self.markup.operator("/"), below)
+            fraction = self.fence(fraction) if beside else fraction
+        else:
+            fraction = self.put("over", self._factors(top), self._factors(bottom))
+        return self.row(fraction, *(self._joint(factor) + self.set(factor, ("sum", "negative")) for factor in beside))
+
+    def _joint(self, factor: Node) -> str:
+        while factor.kind in ("power", "product"):
+            factor = factor.children[0]
+        return self.markup.operator("·") if factor.kind == "number" else self.put("space")
+
+    def _factors(self, factors: Sequence[Node]) -> str:
+        if len(factors) == 1:
+            return self.set(factors[0])
+        pieces = []
+        for index, factor in enumerate(factors):
+            open_ended = factor.text in ("sum", "limit") and factor.kind == "call" and index + 1 < len(factors)
+            enclose = ("sum", *["negative"] * (index > 0), *["call"] * open_ended)
+            pieces.append((self._joint(factor) if index else "") + self.set(factor, enclose))
+        return self.row(*pieces)
+
+    def _plain_call(self, node: Node) -> bool:
+        return node.kind == "call" and node.text not in _SCRIPTED and not self.marked(node)
+
+    def _call(self, node: Node, above: str = "") -> str:
+        markup, (subject, *others) = self.markup, node.children
+        first, body, space = self.set(subject), self.set(subject, ("sum", "negative")), self.put("space")
+        match node.text, list(map(self.script, others)):
+            case "sqrt", []:
+                return self.put("root", first)
+            case "abs", []:
+                return self.fence(first, "||")
+            case "exp", [] if _width(subject) <= EXPONENT:
+                return self.put("sup", markup.letter("e"), self.script(subject))
+            case "sum", [variable, low, high]:
+                start = self.row(variable, markup.operator("="), low)
+                return self.row(self.put("limits", markup.operator("∑"), start, high), space, body)
+            case "integral", [variable, low, high]:
+                return self.row(
+                    self.put("both", markup.operator("∫"), low, high), body, space, markup.letter("d"), variable
+                )
+            case "limit", [variable, point]:
+                return self.row(
+                    self.put("under", markup.operator("lim"), self.row(variable, markup.operator("→"), point)),
+                    space,
+                    body,
+                )
+            case "later", [horizon]:
+                date = self.row(markup.letter("t"), markup.operator("+"), horizon)
+                if subject.kind == "name" and not self.marked(subject):
+                    return self.name(subject.text, date)
+                if self._plain_call(subject) and subject.text not in _STATISTICS:
+                    return self.row(
+                        self.name(subject.text, date), self.fence(self.listed([*map(self.set, subject.children)]))
+                    )
+                return self.put("sub", self.fence(first, "[]"), date)
+            case "derivative", [variable] if self._plain_call(subject) and [*map(self.script, subject.children)] == [
+                variable
+            ]:
+                return self.row(
+                    self.name(subject.text), markup.operator("′"), self.fence(self.set(subject.children[0]))
+                )
+            case "derivative", [_, *_] as variables:
+                partial, count = markup.operator("∂"), len(variables)
+                raised = self.put("sup", partial, markup.number(str(count))) if count > 1 else partial
+                if count > 1 and len(set(variables)) == 1:
+                    variables = [self.put("sup", variables[0], markup.number(str(count)))]
+                top = self.set(subject, ("sum", "negative", "product"))
+                return self.put("over", self.row(raised, top), self.row(space.join(partial + x for x in variables)))
+            case "risk_neutral", [] if self._plain_call(subject):
+                return self._call(subject, markup.letter("Q"))
+        arguments = self.listed(list(map(self.set, node.children)))
+        if node.text in _STATISTICS:
+            word = markup.word(_STATISTICS[node.text])
+            return self.row(self.put("sup", word, above) if above else word, self.fence(arguments, "[]"))
+        head = self.name(node.text, above=above)
+        if any(low < node.span[0] + len(node.text) and high > node.span[0] for low, high in self.marks):
+            head = self.put("mark", head)
+        return self.row(head, self.fence(arguments))
+
+
+_SCRIPTED = ("sqrt", "abs", "exp", "sum", "integral", "limit", "later", "derivative", "risk_neutral")
+"""Calls that are not set as a name and its arguments."""
+
+
+def _is_tall(node: Node) -> bool:
+    if node.kind == "reciprocal" or (node.kind == "call" and node.text in ("sum", "integral")):
+        return True
+    if node.kind == "call" and node.text == "derivative":
+        return node.children[0].kind != "call" or len(node.children) > 2
+    raised = node.kind == "call" and node.text == "exp" and _width(node.children[0]) <= EXPONENT
+    return not raised and any(map(_is_tall, node.children[:1] if node.kind == "power" else node.children))
+
+
+def _width(node: Node) -> int:
+    """About how many marks it takes along a line."""
+    widths = list(map(_width, node.children))
+    if node.kind == "product":
+        below = sum(width for width, child in zip(widths, node.children, strict=True) if child.kind == "reciprocal")
+        return max(below, sum(widths) - below)
+    stem = re.split(r"[\d_]", node.text)[0]
+    own = len(node.text) if node.kind == "number" or (len(stem) > 1 and stem not in _LETTERS) else len(stem[:1])
+    return sum(widths) + own + (2 * len(widths) if node.kind == "sum" else 2 * (node.kind == "call"))
+
+
+def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[str, int]]:
+    """The parts between which a line may break, each with its width. What cannot be parsed is set as words."""
+    pieces, position, sign = [], 0, ""
+    try:
+        for index, part in enumerate(_SIGN.split(formula)):
+            if index % 2:
+                sign = markup.operator(_SIGNS.get(part, part))
+            else:
+                node = parse_expression(part)
+                setter = _Setter(markup, [(low - position, high - position) for low, high in marks], part)
+                terms, widths = setter.terms(node), map(_width, node.children if node.kind == "sum" else [node])
+                terms[0] = sign + setter.row(terms[0])
+                pieces += [(term, width + 2) for term, width in zip(terms, widths, strict=True)]
+            position += len(part)
+    except FormulaError:
+        return [(markup.word(" ".join(formula.split())), len(formula))]
+    return pieces
+
+
+def latex_lines(formula: str, marks: Sequence[Span] = ()) -> list[str]:
+    """An expression, equation or inequality, broken between terms, with a box around the parts within `marks`."""
+    lines, room = [""], LINE
+    for piece, width in _pieces(formula, marks, _LATEX):
+        if width > room and lines[-1]:
+            lines, room = [*lines, ""], LINE
+        lines[-1], room = f"{lines[-1]} {piece}".strip(), room - width
+    return lines
+
+
+def latex(formula: str, marks: Sequence[Span] = ()) -> str:
+    """The same on one line."""
+    return " ".join(latex_lines(formula, marks))
+
+
+def mathml(formula: str, marks: Sequence[Span] = ()) -> str:
+    """One `math` element for each term, since browsers break lines between elements and never within one."""
+    pieces = (piece for piece, _ in _pieces(formula, marks, _MATHML))
+    return "".join(f'<math displaystyle="true">{"<mrow></mrow>" * (i > 0)}{p}</math>' for i, p in enumerate(pieces))
