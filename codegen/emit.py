@@ -25,6 +25,7 @@ from .moments import plan_moments
 from .options import plan_options
 from .printer import key_text, python
 from .schedule import share
+from .steps import plan_steps
 
 BACKENDS = ("numpy",)
 CLOSED_BOUND, SOLVED_BOUND = 1e-13, 1e-11
@@ -52,6 +53,7 @@ def emit(derivation: Derivation, backend: str = "numpy") -> Emitted:
         sections["closed"] = plan_closed(draft)
         sections["moments"] = plan_moments(draft, sections["closed"] is not None)
         sections["options"] = plan_options(draft, sections["closed"])
+    sections["steps"] = plan_steps(draft)
     bound = SOLVED_BOUND if spec.affine and not (spec.discrete or sections["closed"]) else CLOSED_BOUND
     formulas = [share(formula) for formula in draft.finished()]
     text = (

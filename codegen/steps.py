@@ -23,6 +23,8 @@ class Stepping:
     """By the suffix of their formulas' names, the real world's first. None is the exact step of a normal state."""
     per_unit: int
     """The fewest steps in a unit of time."""
+    paced: bool
+    """Whether the constant `_paces` may call for more."""
     constants: bool
     """Whether the formulas need more of the parameters than their values."""
 
@@ -33,19 +35,20 @@ def plan_steps(draft: Draft) -> Stepping:
         shocks = spec.shock_symbols
         priced = [spec.kernel.diff(dw) for dw in shocks] if spec.discrete else brownian_loadings(spec.kernel, spec)
         draft.constants.values["kernel_loadings"] = tuple(priced)
-        return Stepping({}, 0, constants=False)
+        return Stepping({}, 0, paced=False, constants=False)
     real, neutral = (derive_scheme(draft.derivation, measure) for measure in MEASURES)
     schemes = {"": neutral} if real == neutral else {"_real_world": real, "_risk_neutral": neutral}
     formulas = _Formulas(draft)
     for suffix, scheme in schemes.items():
         if scheme:
             formulas.define_scheme(scheme, suffix)
-    if formulas.constants:
-        group = draft.group("_step_constants", "What a simulation's step needs beyond the parameters themselves.")
-        group.values |= {name: value for value, name in formulas.constants.items()}
-    return Stepping(
-        schemes, max(scheme.per_unit if scheme else 0 for scheme in (real, neutral)), bool(formulas.constants)
-    )
+    constants = {name: value for value, name in formulas.constants.items()}
+    if paces := tuple(scheme.pace for scheme in schemes.values() if scheme and scheme.pace != 0):
+        constants["_paces"] = paces
+    if constants:
+        draft.group("_step_constants", "What a step needs beyond the parameters themselves.").values |= constants
+    per_unit = max(scheme.per_unit if scheme else 0 for scheme in schemes.values())
+    return Stepping(schemes, per_unit, bool(paces), bool(constants))
 
 
 class _Formulas:

@@ -7,6 +7,7 @@ from typing import Self
 import sympy as sp
 
 from .draws import Writer, call
+from .laws import U
 from .monomials import affine_parts
 from .numeric import real_value
 from .spec import Spec
@@ -39,20 +40,22 @@ class Confinement:
 
     def clip(self, state: sp.Symbol, value: sp.Expr) -> sp.Expr:
         """`value` within the bounds of `state`."""
-        for bound in self.bounds:
-            if slope := bound.diff(state):
-                value = call("maximum" if slope > 0 else "minimum", value, sp.expand(state - bound / slope))
+        for sign, routine in ((1, "_at_least"), (-1, "_at_most")):
+            ends = [sp.expand(state - b / b.diff(state)) for b in self.bounds if sign * b.diff(state) > 0]
+            for end in ends:
+                if not any((sign * (other - end)).is_positive for other in ends):
+                    value = call(routine, value, end)
         return value
 
     def at(self, expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-        """`expression` at a point that is within the bounds, but perhaps not within the planes and curves."""
+        """`expression` at a point within the bounds, where a radicand that is more than a state may yet be negative."""
 
         def exposed(part: sp.Basic) -> bool:
-            return bool(
-                part.is_Pow and not part.exp.is_integer and part.base.has(*self.states) and part.base not in self.bounds
-            )
+            if not part.is_Pow or part.exp.is_integer or part.has(U):
+                return False
+            return part.base.has(*self.states) and not (part.base.is_Symbol and part.base in self.bounds)
 
-        return expression.replace(exposed, lambda power: call("maximum", power.base, 0) ** power.exp).xreplace(point)
+        return expression.replace(exposed, lambda power: call("_at_least", power.base, 0) ** power.exp).xreplace(point)
 
     def restore(self, values: Sequence[sp.Expr], writer: Writer) -> sp.Basic:
         """The whole next state, projected on the planes that it has crossed. Beyond a curve it stays as it was."""
@@ -63,7 +66,7 @@ class Confinement:
         if not self.planes:
             return sp.Tuple(*values)
         rows = [sp.Tuple(*affine_parts(side, self.states)[0]) for side in (*self.planes, *self.bounds)]
-        return call("_project", list(values), rows)
+        return call("_projected", list(values), rows)
 
 
 def _sides(value: sp.Expr, spec: Spec) -> list[sp.Expr]:
@@ -74,5 +77,5 @@ def _sides(value: sp.Expr, spec: Spec) -> list[sp.Expr]:
         return [value]
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(value)))
     factors = [base for base, degree in powers if base.has(*spec.states) and not degree.is_even]
-    signs = [real_value(factor, spec.defaults) for factor in factors]
+    signs = [real_value(factor, spec.defaults) or 0 for factor in factors]
     return [f if sign > 0 else -f for f, sign in zip(factors, signs, strict=True)] if all(signs) else [value]

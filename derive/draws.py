@@ -83,24 +83,23 @@ def sample(law: Law, writer: Writer, count: sp.Expr = sp.S.One) -> sp.Expr:
         return count * law.mean + sp.sqrt(count) * law.sd * writer.normal()
     if isinstance(law, Gamma):
         if count * law.shape == 1:
-            return law.scale * call("_exponential", writer.normal())
-        return law.scale * call("_gamma", count * law.shape, writer.normal(), draw)
+            return law.scale * call("_draw_exponential", writer.normal())
+        return law.scale * call("_draw_gamma", count * law.shape, writer.normal(), draw)
     if isinstance(law, Poisson):
-        return call("_poisson", count * law.mean, writer.normal())
+        return call("_draw_poisson", count * law.mean, writer.normal())
     if isinstance(law, Compound):
         return sample(law.size, writer, writer.let("count", sample(law.count, writer, count)))
     if isinstance(law, Mixture):
         return _sample_mixture(law, writer, count)
-    u = writer.argument("u")
-    cgf = count * law.cgf(u)
-    varying = sorted(cgf.free_symbols - {u, *writer.spec.symbols}, key=str)
-    return call("_from_cgf", sp.Lambda((u, *varying), cgf), varying, writer.normal(), draw)
+    cgf = count * law.cgf(U)
+    varying = sorted(cgf.free_symbols - {U, *writer.spec.symbols}, key=str)
+    return call("_draw_from_cgf", sp.Lambda((U, *varying), cgf), varying, writer.normal(), draw)
 
 
 def _sample_mixture(law: Mixture, writer: Writer, count: sp.Expr) -> sp.Expr:
     weights = [weight for weight, _ in law.branches]
     if count != 1:
-        split = call("_split", count, weights, [writer.normal() for _ in weights[1:]])
+        split = call("_draw_branches", count, weights, [writer.normal() for _ in weights[1:]])
         counts = writer.unpack(["count"] * len(weights), split)
         return sp.Add(*(sample(branch, writer, n) for (_, branch), n in zip(law.branches, counts, strict=True)))
     choice, first, values, most = writer.normal(), writer.normals, [], 0
@@ -109,7 +108,7 @@ def _sample_mixture(law: Mixture, writer: Writer, count: sp.Expr) -> sp.Expr:
         values.append(sample(branch, writer))
         most = max(most, writer.normals)
     writer.normals = most
-    return call("_pick", weights, values, choice)
+    return call("_draw_one_of", weights, values, choice)
 
 
 def tilt(law: Law, shock: sp.Symbol, power: sp.Expr) -> Law:

@@ -11,7 +11,7 @@ _PRICER = """
     self curve name time period affine gaussian has_jumps needs_curve states shocks domains parameters initial
     state_bounds replace short_rate drift volatility to_unit_volatility from_unit_volatility coefficients discount
     spot forward forward_volatility forward_drift option_variance futures zero_option transform transition moments
-    coefficient_gradients transition_gradients discount_gradient zero_option_gradient step long_rate cgf
+    coefficient_gradients transition_gradients discount_gradient zero_option_gradient steps long_rate cgf
     np math float int bool str dict tuple type property cached_property ClassVar ArrayLike Any Array Decimal Mapping
 """
 _METHODS = "tau expiry maturity strike kind measure horizon loading state len zip sum max min abs range"

@@ -33,6 +33,8 @@ class Scheme:
     move: Routine
     per_unit: int
     """The fewest steps in a unit of time."""
+    pace: sp.Expr = sp.S.Zero
+    """The rate, in today's state, at which what the step freezes would change. A fast one calls for more steps."""
     ceiling: Routine | None = None
     """A bound on the total intensity over the next `DT`. Candidates arrive at this rate, and are thinned."""
     jump: Routine | None = None
@@ -49,7 +51,7 @@ def derive_scheme(derivation: Derivation, measure: Measure) -> Scheme | None:
     diffusion = _Diffusion(derivation, measure)
     move = diffusion.routine()
     per_unit = ROUGH_STEPS_A_YEAR if diffusion.rough else STEPS_A_YEAR
-    return Scheme(move, per_unit, *(_jumps(derivation, measure) if derivation.has_jumps else ()))
+    return Scheme(move, per_unit, diffusion.pace, *(_jumps(derivation, measure) if derivation.has_jumps else ()))
 
 
 def _period(derivation: Derivation, measure: Measure) -> Routine:
@@ -92,10 +94,11 @@ def _censored(shock: Shock, law: Law, spec: Spec, domain: Confinement, writer: W
 
 @dataclass(frozen=True)
 class _Root:
-    """A square-root state after its step. Its variance is `sigma**2 * radicand`, and `weights @ dW` drives it."""
+    """A square-root state after its step. Its variance is `sigma**2 * radicand`, and `shock` is `weights @ dW`."""
 
     radicand: sp.Expr
     weights: sp.Matrix
+    shock: sp.Expr
     noise: sp.Symbol
     """The integral of `sqrt(radicand)` against that Brownian motion."""
 
@@ -117,7 +120,7 @@ class _Diffusion:
         self.ends: dict[sp.Symbol, sp.Expr] = {}
         self.means: dict[sp.Symbol, sp.Expr] = {}
         self.roots: list[_Root] = []
-        self.rough = False
+        self.rough, self.pace = False, sp.S.Zero
 
     def routine(self) -> Routine:
         writer, waiting = self.writer, sorted(self.spec.states, key=lambda x: self._root_form(x) is None)
@@ -128,7 +131,7 @@ class _Diffusion:
                 if self.correlation == sp.eye(len(self.columns))
                 else [[sp.Tuple(*row) for row in self.correlation.tolist()]]
             )
-            value = call("_increments", DT, writer.argument("normals"), self.draw, *rows)
+            value = call("_brownian_increments", DT, writer.argument("normals"), self.draw, *rows)
             writer.assignments.append((sp.Tuple(sp.Tuple(*self.increments), sp.Tuple(*self.bridges)), value))
         while waiting:
             needs = {x: (self.drifts[x].free_symbols | self.loadings[x].free_symbols) - {x} for x in waiting}
@@ -171,7 +174,7 @@ class _Diffusion:
         """Over the step: exactly if it is affine in the state, and otherwise by the trapezium rule."""
         if affine_parts(expression, self.spec.states)[1] == 0:
             return self.domain.at(expression, self.means)
-        return sp.Mul(sp.S.Half, self.domain.at(expression, {}) + self.domain.at(expression, self.ends), evaluate=False)
+        return (self.domain.at(expression, {}) + self.domain.at(expression, self.ends)) / 2
 
     def _noise(self, row: sp.Matrix) -> tuple[sp.Expr, sp.Matrix]:
         """The stochastic integral of a row of loadings over the step, and the loadings that give its variance.
@@ -186,7 +189,7 @@ class _Diffusion:
                 ratio = sp.cancel(scale**2 / root.radicand) if scale.as_base_exp()[1] == sp.S.Half else scale
                 if scale != 1 and not ratio.has(*self.spec.states):
                     along = tidy((constants * self.correlation).dot(root.weights))
-                    across = (constants - along * root.weights).applyfunc(tidy).dot(self.increments)
+                    across = sp.factor_terms(sp.collect(sp.expand_mul(plain - along * root.shock), self.increments))
                     size = self.domain.at(scale, self.means)
                     noise += size * across + sp.sqrt(ratio) * along * root.noise
                     break
@@ -198,18 +201,17 @@ class _Diffusion:
         return noise, effective
 
     def _variance(self, row: sp.Matrix) -> sp.Expr:
-        return (
-            sp.factor_terms(sp.powsimp(sp.expand_mul((row * self.correlation).dot(row), deep=False)))
-            if row.cols
-            else sp.S.Zero
-        )
+        return sp.powsimp(tidy((row * self.correlation).dot(row))) if row.cols else sp.S.Zero
 
     def _settle(self, x: sp.Symbol, stem: str, value: sp.Expr) -> None:
         """Name the end and the mean that a routine returns, and keep them within the bounds."""
         self.ends[x], self.means[x] = symbols = self.writer.unpack([f"{stem}_next", f"{stem}_mean"], value)
         for symbol in symbols:
-            if (clipped := self.domain.clip(x, symbol)) != symbol:
-                self.writer.assignments.append((symbol, clipped))
+            self._clip(x, symbol)
+
+    def _clip(self, x: sp.Symbol, symbol: sp.Symbol) -> None:
+        if (clipped := self.domain.clip(x, symbol)) != symbol:
+            self.writer.assignments.append((symbol, clipped))
 
     def _predict(self, x: sp.Symbol) -> None:
         """States that drive each other break the circle with a first guess."""
@@ -230,20 +232,23 @@ class _Diffusion:
             self._advance_curved(x, level, speed, bend)
 
     def _advance_root(self, x: sp.Symbol, level: sp.Expr, speed: sp.Expr, radicand: sp.Expr, row: sp.Matrix) -> None:
-        if len(entries := row.values()) == 1:
-            sigma = entries[0]
-        else:  # the floor keeps the weights finite where there is no volatility
-            sigma = self.writer.let(f"{x}_sigma", sp.sqrt(call("maximum", self._variance(row), sp.Float(1e-300))))
+        let, entries = self.writer.let, row.values()
+        sigma = entries[0] if len(entries) == 1 else sp.sqrt(variance := tidy(self._variance(row)))
+        if len(entries) > 1 and not sigma.is_positive:  # the floor keeps the weights finite without volatility
+            sigma = let(f"{x}_sigma", sp.sqrt(call("_at_least", variance, sp.Symbol("1e-300"))))
         weights = row / sigma
-        arguments = (x, level, speed, sigma, DT, weights.dot(self.increments), weights.dot(self.bridges), self.draw)
+        shock, bridge = let(f"{x}_shock", weights.dot(self.increments)), let(f"{x}_bridge", weights.dot(self.bridges))
+        arguments = (x, level, speed, sigma, DT, shock, bridge, self.draw)
         if radicand == x:
             value = call("_root_step", *arguments)
         else:
             value = call("_shifted_root_step", *affine_parts(radicand, [x])[0], *arguments)
         self.ends[x], self.means[x], noise = self.writer.unpack([f"{x}_next", f"{x}_mean", f"{x}_noise"], value)
-        if radicand != x or len([bound for bound in self.domain.bounds if bound.has(x)]) > 1:
-            self.ends[x] = self.writer.let(f"{x}_next", self.domain.clip(x, self.ends[x]))
-        self.roots.append(_Root(radicand, weights, noise))
+        if radicand != x or self.domain.clip(x, x) != call("_at_least", x, 0):
+            self._clip(x, self.ends[x])
+        # The normals of two roots are correlated as their Brownian motions are, which is right only to first order.
+        self.rough |= any((weights * self.correlation).dot(other.weights) != 0 for other in self.roots)
+        self.roots.append(_Root(radicand, weights, shock, noise))
 
     def _advance_curved(self, x: sp.Symbol, level: sp.Expr, speed: sp.Expr, bend: sp.Expr) -> None:
         """Half the drift, all the noise, half the drift. The noise is that of the square-root law tangent to x's."""
@@ -253,7 +258,7 @@ class _Diffusion:
         def flow(start: sp.Expr, stem: str) -> sp.Expr:
             def after(point: sp.Expr, time: sp.Expr) -> sp.Expr:
                 return domain.clip(
-                    x, call("_flow", start, level + domain.at(bend, self.means | {x: point}), speed, time)
+                    x, call("_drift_flow", start, level + domain.at(bend, self.means | {x: point}), speed, time)
                 )
 
             midpoint = start if bend == 0 else writer.let(f"{x}_midway", after(start, DT / 4))
@@ -262,12 +267,15 @@ class _Diffusion:
         half = flow(x, f"{x}_half")
         noise = domain.at(self.loadings[x].dot(self.increments), {x: half}) if self.columns else sp.S.Zero
         variance = self._variance(self.loadings[x])
+        today = dict(zip(self.spec.states, self.spec.initial, strict=True))
+        rates = (sp.powsimp(rate).xreplace(today) for rate in (self.drifts[x].diff(x), variance.diff(x, 2) / 2))
+        self.pace += sp.Add(*(abs(rate) for rate in rates if not rate.has(sp.nan, sp.zoo, sp.DiracDelta)))
         if variance.has(x):
             slope = sp.powsimp(variance.diff(x))
             spread, skew = (domain.at(part, {x: half}) * DT for part in (variance, slope / 4))
-            noise = call("_skewed", noise, spread, skew, self.draw)
+            noise = writer.let(f"{x}_noise", call("_skewed", noise, spread, skew, self.draw))
         self.ends[x] = flow(writer.let(f"{x}_shocked", domain.clip(x, half + noise)), f"{x}_next")
-        self.means[x] = writer.let(f"{x}_mean", sp.Mul(sp.S.Half, x + self.ends[x], evaluate=False))
+        self.means[x] = writer.let(f"{x}_mean", (x + self.ends[x]) / 2)
 
     def _kernel(self) -> sp.Expr:
         if self.measure == "risk-neutral":
@@ -310,5 +318,5 @@ def _ceiling(derivation: Derivation, measure: Measure, intensity: sp.Expr) -> Ro
                 bound += abs(intensity.diff(x)) * reach
             else:
                 up, down = (domain.at(intensity, {x: domain.clip(x, x + side)}) for side in (reach, -reach))
-                bound += call("maximum", call("maximum", up, down) - domain.at(intensity, {}), 0)
+                bound += call("_at_least", call("_at_least", up, down) - domain.at(intensity, {}), 0)
     return writer.routine(bound)

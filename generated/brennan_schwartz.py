@@ -26,10 +26,10 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -42,6 +42,7 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
+_LONGEST_SCHEME = 1_000_000
 
 
 def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -187,6 +188,16 @@ class Model:
     option_variance = zero_option = futures = transform = transition = moments = cgf = _no_closed_form
     coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_closed_form
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_years("horizon", horizon), count, 12)
+        normals, move = 2, partial(_move, self, dates[1])
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -220,6 +231,14 @@ def _drifts(c: Any, x: Any, y: Any) -> Any:
 def _diffusion(c: Any, x: Any, y: Any) -> Any:
     """By state and Brownian motion."""
     return {(0, 0): c.sigma1, (1, 1): c.sigma2}
+
+
+def _move(c: Any, dt: Any, normals: Any, draw: Any, x: Any, y: Any) -> Any:
+    """The state after `dt`, and the factor on the deflator."""
+    (dW1, dW2), (dW1_bridge, dW2_bridge) = _brownian_increments(dt, normals, draw, ((1, c.rho), (c.rho, 1)))
+    y_next, y_mean = _linear_step(y, c.a - c.sigma2**2 / 2, 0, dt, c.sigma2 * dW2, c.sigma2 * dW2_bridge)
+    x_next, x_mean = _linear_step(x, c.beta * y_mean, c.beta, dt, c.sigma1 * dW1, c.sigma1 * dW1_bridge)
+    return ((x_next, y_next), _exp(-dt * (_exp(x) / 2 + _exp(x_next) / 2)))
 
 
 # Numerical methods, which know nothing of this model.
@@ -298,6 +317,52 @@ def _interval(*lines: tuple[float, float]) -> tuple[float, float]:
     return low, min((0.0 - intercept / slope for intercept, slope in lines if slope < 0), default=math.inf)
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _cholesky(correlation: Array) -> Array:
     """A lower triangular root that also exists where shocks are perfectly correlated."""
     root = np.zeros_like(correlation)
@@ -363,3 +428,31 @@ def _exp(x: Any) -> Any:
 
 def _log(x: Any) -> Any:
     return x.ln() if type(x) is Decimal else np.log(x)
+
+
+def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:
+    """Brownian increments, and independent copies of them that say how each path bends within the step."""
+    both = np.sqrt(dt) * np.array([normals, [draw.normal() for _ in normals]])
+    increments, bridges = both if correlation is None else _cholesky(np.array(correlation, float)) @ both
+    return increments, bridges
+
+
+def _decay_weights(u: Any) -> tuple[Any, Any, Any, Any]:
+    """exp(-u), (1 - exp(-u))/u, tanh(u/2)/u and (1 - 2 tanh(u/2)/u)/u², which tend to 1, 1, 1/2 and 1/12."""
+    small = np.abs(u) < 0.05
+    safe = np.where(small, 1.0, u)
+    ratio = np.tanh(safe / 2) / safe
+    bend = np.where(small, 1 / 12 - u * u * (1 / 120 - u * u * 17 / 20160), (1 - 2 * ratio) / safe**2)
+    weight, decay = np.where(small, (1 - bend * u * u) / 2, ratio), np.exp(-u)
+    return decay, weight * (1 + decay), weight, bend
+
+
+def _linear_step(x: Any, level: Any, speed: Any, dt: Any, noise: Any, bridge: Any) -> tuple[Any, Any]:
+    """The end and the mean over the step of dx = (level - speed*x) dt + dM, where M rises by `noise`.
+
+    `bridge` is an independent copy of `noise`. The law is exact if M is a Brownian motion times a constant.
+    """
+    u = speed * dt
+    decay, average, weight, bend = _decay_weights(u)
+    push, bow = level * dt + noise, np.sqrt(average * (1 + decay) / 2 * bend) * bridge
+    return decay * x + average * push - u * bow, average * x + (weight * average + u * bend) * push + bow

@@ -31,7 +31,7 @@ from decimal import Decimal
 from functools import cache, cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,6 +48,7 @@ _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
 _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 
 
@@ -488,6 +489,22 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_periods("horizon", horizon), count, 1)
+        if measure == "real-world":
+            normals, move = 1, partial(_move_real_world, self)
+        else:
+            normals, move = 1, partial(_move_risk_neutral, self)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -599,6 +616,25 @@ def _real_world_margins(c: Any, B: Any) -> Any:
     return ()
 
 
+def _move_real_world(c: Any, normals: Any, draw: Any, z: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    root_z = _sqrt(z)
+    eps = _censored(c.phi * z + c.theta * (1 - c.phi), c.sigma * root_z, normals[0])
+    z_next = _at_least(c.phi * z + c.sigma * eps * root_z + c.theta * (1 - c.phi), 0)
+    return ((z_next,), _exp(-c.lambda_ * eps * root_z - (1 + c.lambda_**2 / 2) * z))
+
+
+def _move_risk_neutral(c: Any, normals: Any, draw: Any, z: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    root_z = _sqrt(z)
+    eps = (
+        _censored(c.phi * z + c.theta * (1 - c.phi) - c.lambda_ * c.sigma * z, c.sigma * root_z, normals[0])
+        - c.lambda_ * root_z
+    )
+    z_next = _at_least(c.phi * z + c.sigma * eps * root_z + c.theta * (1 - c.phi), 0)
+    return ((z_next,), _exp(-z))
+
+
 # Numerical methods, which know nothing of this model.
 
 
@@ -663,6 +699,10 @@ def _groups(*keys: Array) -> Iterator[tuple[Array, Array]]:
     order = np.lexsort(table)
     for members in np.split(order, 1 + np.flatnonzero(np.diff(table[:, order]).any(axis=0))) if order.size else ():
         yield table[:, members[0]], members
+
+
+def _at_least(x: Any, low: Any) -> Any:
+    return np.maximum(x, low)
 
 
 @dataclass(frozen=True)
@@ -914,6 +954,52 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1108,8 +1194,36 @@ def _floats(value: Any) -> Any:
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
 
 
+def _exp(x: Any) -> Any:
+    return x.exp() if type(x) is Decimal else np.exp(x)
+
+
 def _sqrt(x: Any) -> Any:
     return x.sqrt() if type(x) is Decimal else np.sqrt(x)
+
+
+@cache
+def _censoring_table() -> tuple[Array, Array]:
+    """The ratio of mean to deviation of max(shift + normal, 0), and the shifts that give it."""
+    from scipy.special import ndtr
+
+    shift = np.linspace(-6, 6.5, 2001)
+    density, mass = np.exp(-shift * shift / 2) / math.sqrt(2 * math.pi), ndtr(shift)
+    mean = density + shift * mass
+    return mean / np.sqrt(mass + shift * mean - mean * mean), shift
+
+
+def _censored(gap: Any, spread: Any, normal: Array) -> Array:
+    """`normal`, changed where need be so that `gap + spread*normal` is not negative. Mean and variance stay 0 and 1."""
+    from scipy.special import ndtr
+
+    gap, spread, normal = (np.array(part) for part in np.broadcast_arrays(gap, spread, normal))
+    near = np.flatnonzero((gap < 6 * np.abs(spread)) & (gap >= 0))
+    ratio, sign = gap[near] / np.abs(spread[near]), np.sign(spread[near])
+    shift = np.interp(ratio, *_censoring_table())
+    mean = np.exp(-shift * shift / 2) / math.sqrt(2 * math.pi) + shift * ndtr(shift)
+    normal[near] = sign * ratio * (np.maximum(shift + sign * normal[near], 0) / mean - 1)
+    return normal
 
 
 class _Table:

@@ -22,10 +22,10 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,6 +38,7 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
+_LONGEST_SCHEME = 1_000_000
 
 
 def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -190,6 +191,17 @@ class Model:
     option_variance = zero_option = futures = transform = transition = moments = cgf = _no_closed_form
     coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_closed_form
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        c = SimpleNamespace(**self.parameters, **vars(self._precise.rounded(_step_constants)))
+        dates = _step_dates(_years("horizon", horizon), count, _paced(24, max(c._paces)))
+        normals, move = 1, partial(_move, c, dates[1])
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -205,6 +217,13 @@ def _constants(alpha: Decimal, beta: Decimal, sigma: Decimal, gamma: Decimal, r0
         "sigma": sigma,
         "gamma": gamma,
         "box_cox_power": 1 - gamma,
+    }
+
+
+def _step_constants(alpha: Decimal, beta: Decimal, sigma: Decimal, gamma: Decimal, r0: Decimal) -> dict[str, Any]:
+    """What a step needs beyond the parameters themselves."""
+    return {
+        "_paces": (abs(beta) + gamma * sigma**2 * abs(2 * gamma - 1) * r0 ** (2 * gamma - 2),),
     }
 
 
@@ -238,6 +257,20 @@ def _from_unit_volatility(c: Any, y: Any) -> Any:
     return _inverse_box_cox(c.sigma * y, c.box_cox_power)
 
 
+def _move(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """The state after `dt`, and the factor on the deflator."""
+    (dW,), (dW_bridge,) = _brownian_increments(dt, normals, draw)
+    r_half = _at_least(_drift_flow(r, c.alpha, -c.beta, dt / 2), 0)
+    r_noise = _skewed(
+        c.sigma * dW * r_half**c.gamma, c.sigma**2 * dt * r_half ** (2 * c.gamma),
+        c.gamma * c.sigma**2 * dt * r_half ** (2 * c.gamma - 1) / 2, draw
+    )
+    r_shocked = _at_least(r_half + r_noise, 0)
+    r_next = _at_least(_drift_flow(r_shocked, c.alpha, -c.beta, dt / 2), 0)
+    r_mean = r / 2 + r_next / 2
+    return ((r_next,), _exp(-dt * r_mean))
+
+
 # Numerical methods, which know nothing of this model.
 
 
@@ -268,6 +301,10 @@ def _dense(entries: Mapping[tuple[int, ...], Any], shape: tuple[int, ...], dtype
 def _last(values: Array, count: int = 1) -> Array:
     """Move the first `count` axes to the end, where callers expect states, shocks and parameters."""
     return np.moveaxis(values, range(count), range(-count, 0))
+
+
+def _at_least(x: Any, low: Any) -> Any:
+    return np.maximum(x, low)
 
 
 def _parameter(name: str, value: Any, domain: _Domain) -> float:
@@ -322,6 +359,67 @@ def _interval(*lines: tuple[float, float]) -> tuple[float, float]:
     return low, min((0.0 - intercept / slope for intercept, slope in lines if slope < 0), default=math.inf)
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
+def _paced(per_unit: int, pace: float) -> int:
+    """Steps enough that `pace` times one of them is at most 0.1. Doubling leaves a bumped parameter the same grid."""
+    return per_unit * next((times for times in (1, 2, 4, 8, 16) if pace <= 0.1 * per_unit * times), 32)
+
+
+def _cholesky(correlation: Array) -> Array:
+    """A lower triangular root that also exists where shocks are perfectly correlated."""
+    root = np.zeros_like(correlation)
+    for j in range(len(root)):
+        column = correlation[j:, j] - root[j:, :j] @ root[j, :j]
+        if column[0] > 1e-15:
+            root[j:, j] = column / math.sqrt(column[0])
+    return root
+
+
 class _Precise:
     """The parameters as decimals, with digits enough that no cancellation among them reaches a float.
 
@@ -371,6 +469,10 @@ def _floats(value: Any) -> Any:
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
 
 
+def _exp(x: Any) -> Any:
+    return x.exp() if type(x) is Decimal else np.exp(x)
+
+
 def _box_cox(x: Any, power: float) -> Any:
     """(x^power - 1)/power, which is log x at power 0."""
     return np.expm1(power * np.log(x)) / power if power else np.log(x)
@@ -378,3 +480,38 @@ def _box_cox(x: Any, power: float) -> Any:
 
 def _inverse_box_cox(y: Any, power: float) -> Any:
     return np.exp(np.log1p(np.maximum(power * y, -1)) / power if power else y)
+
+
+def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:
+    """Brownian increments, and independent copies of them that say how each path bends within the step."""
+    both = np.sqrt(dt) * np.array([normals, [draw.normal() for _ in normals]])
+    increments, bridges = both if correlation is None else _cholesky(np.array(correlation, float)) @ both
+    return increments, bridges
+
+
+def _decay_weights(u: Any) -> tuple[Any, Any, Any, Any]:
+    """exp(-u), (1 - exp(-u))/u, tanh(u/2)/u and (1 - 2 tanh(u/2)/u)/u², which tend to 1, 1, 1/2 and 1/12."""
+    small = np.abs(u) < 0.05
+    safe = np.where(small, 1.0, u)
+    ratio = np.tanh(safe / 2) / safe
+    bend = np.where(small, 1 / 12 - u * u * (1 / 120 - u * u * 17 / 20160), (1 - 2 * ratio) / safe**2)
+    weight, decay = np.where(small, (1 - bend * u * u) / 2, ratio), np.exp(-u)
+    return decay, weight * (1 + decay), weight, bend
+
+
+def _drift_flow(x: Any, level: Any, speed: Any, dt: Any) -> Any:
+    """The solution of dx = (level - speed*x) dt."""
+    decay, average, _, _ = _decay_weights(speed * dt)
+    return decay * x + average * level * dt
+
+
+def _skewed(noise: Any, variance: Any, scale: Any, draw: _Draw) -> Any:
+    """Normal `noise` of that `variance`, bent into the exact move of a driftless square-root process.
+
+    That process's variance rises with the state at 4*scale, so it stops where the tangent to the variance meets 0.
+    """
+    scale = np.where(variance > 0, scale, 0)
+    normal, wait = noise / np.sqrt(np.maximum(variance, 1e-300)), draw.exponential()
+    room = variance - 8 * scale**2 * wait
+    moved = normal * np.sqrt(np.maximum(room, 0)) + scale * (normal**2 + draw.normal() ** 2 - 2 * wait)
+    return np.where(room >= 0, moved, -variance / np.where(room >= 0, 1, 4 * scale))

@@ -33,7 +33,7 @@ from decimal import Decimal
 from functools import cache, cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,6 +50,7 @@ _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
 _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 
 
@@ -494,6 +495,23 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        c = SimpleNamespace(**self.parameters, **vars(self._precise.rounded(_step_constants)))
+        dates = _step_dates(_periods("horizon", horizon), count, 1)
+        if measure == "real-world":
+            normals, move = 2, partial(_move_real_world, c)
+        else:
+            normals, move = 2, partial(_move_risk_neutral, c)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -704,6 +722,19 @@ def _moment_gradient_constants(
     }
 
 
+def _step_constants(
+    theta: Decimal, phi: Decimal, sigma: Decimal, lambda_: Decimal, pi: Decimal, tau1: Decimal, tau2: Decimal
+) -> dict[str, Any]:
+    """What a step needs beyond the parameters themselves."""
+    product_1 = pi * _exp(tau2 * lambda_**2 / 2)
+    product_2 = (1 - pi) * _exp(tau1 * lambda_**2 / 2)
+    return {
+        "step_constant": 1 / (product_1 + product_2),
+        "eps_constant": product_2,
+        "eps_constant2": product_1,
+    }
+
+
 def _parameter_conditions(c: Any, theta: Any, phi: Any, sigma: Any, lambda_: Any, pi: Any, tau1: Any, tau2: Any) -> Any:
     """What the parameters must satisfy beyond their domains: a message, whether 0 fails, and terms to add."""
     return (
@@ -804,6 +835,23 @@ def _real_world(c: Any, B: Any) -> Any:
 def _real_world_margins(c: Any, B: Any) -> Any:
     """It is finite while these stay positive."""
     return ()
+
+
+def _move_real_world(c: Any, normals: Any, draw: Any, z: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    eps = _draw_one_of((1 - c.pi, c.pi), (normals[1] * _sqrt(c.tau1), normals[1] * _sqrt(c.tau2)), normals[0])
+    z_next = c.phi * z + c.sigma * eps + c.theta * (1 - c.phi)
+    return ((z_next,), c.step_constant * _exp(-z - c.lambda_ * eps))
+
+
+def _move_risk_neutral(c: Any, normals: Any, draw: Any, z: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    eps = _draw_one_of(
+        (c.eps_constant, c.eps_constant2),
+        (normals[1] * _sqrt(c.tau1) - c.lambda_ * c.tau1, normals[1] * _sqrt(c.tau2) - c.lambda_ * c.tau2), normals[0]
+    )
+    z_next = c.phi * z + c.sigma * eps + c.theta * (1 - c.phi)
+    return ((z_next,), _exp(-z))
 
 
 # Numerical methods, which know nothing of this model.
@@ -1121,6 +1169,52 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1319,6 +1413,10 @@ def _exp(x: Any) -> Any:
     return x.exp() if type(x) is Decimal else np.exp(x)
 
 
+def _sqrt(x: Any) -> Any:
+    return x.sqrt() if type(x) is Decimal else np.sqrt(x)
+
+
 def _expm1(x: Any) -> Any:
     if type(x) is Decimal:
         return x + x * x / 2 if x.adjusted() < -15 else x.exp() - 1
@@ -1334,6 +1432,17 @@ def _log1p(x: Any) -> Any:
     a, b = np.real(x), np.imag(x)
     modulus = np.where(abs(x) < 0.5, np.log1p(a * (2 + a) + b * b) / 2, np.log(abs(1 + x)))
     return modulus + 1j * np.arctan2(b, 1 + a)
+
+
+def _draw_one_of(weights: Sequence[Any], values: Sequence[Any], normal: Array) -> Any:
+    """One of `values`, with chances in proportion to `weights`."""
+    from scipy.special import ndtr
+
+    level, picked = ndtr(normal) * sum(weights), np.broadcast_to(values[0], normal.shape)
+    for weight, value, next_weight in zip(weights, values[1:], weights[1:], strict=False):
+        level = level - weight
+        picked = np.where((level >= 0) & (next_weight > 0), value, picked)
+    return picked
 
 
 class _Table:

@@ -42,7 +42,7 @@ from decimal import Decimal
 from functools import cache, cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,6 +59,7 @@ _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
 _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 
 
@@ -558,6 +559,22 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_periods("horizon", horizon), count, 1)
+        if measure == "real-world":
+            normals, move = 2, partial(_move_real_world, self)
+        else:
+            normals, move = 2, partial(_move_risk_neutral, self)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -890,6 +907,38 @@ def _real_world_margins(c: Any, B_z1: Any, B_z2: Any) -> Any:
     return ()
 
 
+def _move_real_world(c: Any, normals: Any, draw: Any, z1: Any, z2: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    root = _sqrt(_at_least(c.alpha1 + c.beta11 * z1 + c.beta12 * z2, 0))
+    root2 = _sqrt(_at_least(c.alpha2 + c.beta21 * z1 + c.beta22 * z2, 0))
+    eps1 = normals[0]
+    eps2 = normals[1]
+    z1_next = c.theta1 + eps1 * root + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2)
+    z2_next = c.theta2 + eps2 * root2 + c.phi21 * (z1 - c.theta1) + c.phi22 * (z2 - c.theta2)
+    return (
+        _projected((z1_next, z2_next), ((c.alpha1, c.beta11, c.beta12), (c.alpha2, c.beta21, c.beta22))),
+        _exp(-c.delta - c.gamma1 * z1 - c.gamma2 * z2 - c.lambda1 * eps1 * root - c.lambda2 * eps2 * root2),
+    )
+
+
+def _move_risk_neutral(c: Any, normals: Any, draw: Any, z1: Any, z2: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    root = _sqrt(_at_least(c.alpha1 + c.beta11 * z1 + c.beta12 * z2, 0))
+    root2 = _sqrt(_at_least(c.alpha2 + c.beta21 * z1 + c.beta22 * z2, 0))
+    eps1 = normals[0] - c.lambda1 * root
+    eps2 = normals[1] - c.lambda2 * root2
+    z1_next = c.theta1 + eps1 * root + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2)
+    z2_next = c.theta2 + eps2 * root2 + c.phi21 * (z1 - c.theta1) + c.phi22 * (z2 - c.theta2)
+    return (
+        _projected((z1_next, z2_next), ((c.alpha1, c.beta11, c.beta12), (c.alpha2, c.beta21, c.beta22))),
+        _exp(
+            c.alpha1 * c.lambda1**2 / 2 + c.alpha2 * c.lambda2**2 / 2 - c.delta
+            - z1 * (c.gamma1 - c.beta11 * c.lambda1**2 / 2 - c.beta21 * c.lambda2**2 / 2)
+            - z2 * (c.gamma2 - c.beta12 * c.lambda1**2 / 2 - c.beta22 * c.lambda2**2 / 2)
+        ),
+    )
+
+
 # Numerical methods, which know nothing of this model.
 
 
@@ -954,6 +1003,31 @@ def _groups(*keys: Array) -> Iterator[tuple[Array, Array]]:
     order = np.lexsort(table)
     for members in np.split(order, 1 + np.flatnonzero(np.diff(table[:, order]).any(axis=0))) if order.size else ():
         yield table[:, members[0]], members
+
+
+def _at_least(x: Any, low: Any) -> Any:
+    return np.maximum(x, low)
+
+
+def _projected(state: Sequence[Any], planes: Sequence[Sequence[float]]) -> Array:
+    """The state, moved back to just inside each plane, `intercept + slopes @ state >= 0`, that it has crossed."""
+    points = np.array(state)
+    rows = [(row[0], np.array(row[1:], dtype=float)) for row in planes if any(row[1:])]
+    for turn in range(100):
+        inside = True
+        for intercept, slopes in rows:
+            margins = intercept + slopes @ points - 1e-14 * (abs(intercept) + np.abs(slopes) @ np.abs(points))
+            if (outside := np.flatnonzero(margins < 0)).size:
+                # In a corner each move undoes part of the last. Overshooting, more at each turn, gets out.
+                overshoot = 1 + min(1e-6 * 10**turn, 1)
+                gaps = overshoot * margins[outside] - 1e-14 * (
+                    abs(intercept) + np.abs(slopes) @ np.abs(points[:, outside])
+                )
+                points[:, outside] -= np.outer(slopes / (slopes @ slopes), gaps)
+                inside = False
+        if inside:
+            break
+    return points
 
 
 @dataclass(frozen=True)
@@ -1205,6 +1279,52 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1397,6 +1517,14 @@ def _floats(value: Any) -> Any:
     if type(value) is dict:
         return {key: _floats(entry) for key, entry in value.items()}
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
+
+
+def _exp(x: Any) -> Any:
+    return x.exp() if type(x) is Decimal else np.exp(x)
+
+
+def _sqrt(x: Any) -> Any:
+    return x.sqrt() if type(x) is Decimal else np.sqrt(x)
 
 
 def _root(x: Any) -> Any:

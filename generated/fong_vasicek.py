@@ -40,7 +40,7 @@ from itertools import islice
 from numbers import Real
 from threading import Lock
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,6 +56,7 @@ _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 _STAGES = 16
 _MAX_STEPS = 5000
@@ -551,6 +552,22 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_years("horizon", horizon), count, 12)
+        if measure == "real-world":
+            normals, move = 2, partial(_move_real_world, self, dates[1])
+        else:
+            normals, move = 2, partial(_move_risk_neutral, self, dates[1])
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -814,6 +831,36 @@ def _neutral_variance(c: Any, tau: Any, B_r: Any, B_v: Any, r: Any, v: Any) -> A
             )
         )
     )
+
+
+def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, r: Any, v: Any) -> Any:
+    """The state after `dt`, and the factor on the deflator."""
+    (dW1, dW2), (dW1_bridge, dW2_bridge) = _brownian_increments(dt, normals, draw, ((1, c.rho), (c.rho, 1)))
+    v_next, v_mean, v_noise = _root_step(v, c.gamma * c.nu, c.gamma, c.xi, dt, dW2, dW2_bridge, draw)
+    r_next, r_mean = _linear_step(
+        r, c.kappa * c.theta, c.kappa, dt, c.rho * v_noise + _sqrt(v_mean) * (dW1 - c.rho * dW2),
+        dW1_bridge * _sqrt(v_mean)
+    )
+    return (
+        (r_next, v_next),
+        _exp(
+            c.lambda1 * (c.rho * dW2 - dW1) * _sqrt(v_mean) - (c.lambda2 + c.lambda1 * c.rho) * v_noise
+            - dt * (r_mean + (c.lambda1**2 + c.lambda2**2 + 2 * c.lambda1 * c.lambda2 * c.rho) * v_mean / 2)
+        ),
+    )
+
+
+def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, r: Any, v: Any) -> Any:
+    """The state after `dt`, and the factor on the deflator."""
+    (dW1, dW2), (dW1_bridge, dW2_bridge) = _brownian_increments(dt, normals, draw, ((1, c.rho), (c.rho, 1)))
+    v_next, v_mean, v_noise = _root_step(
+        v, c.gamma * c.nu, c.gamma + c.lambda2 * c.xi + c.lambda1 * c.rho * c.xi, c.xi, dt, dW2, dW2_bridge, draw
+    )
+    r_next, r_mean = _linear_step(
+        r, c.kappa * c.theta - (c.lambda1 + c.lambda2 * c.rho) * v_mean, c.kappa, dt,
+        c.rho * v_noise + _sqrt(v_mean) * (dW1 - c.rho * dW2), dW1_bridge * _sqrt(v_mean)
+    )
+    return ((r_next, v_next), _exp(-dt * r_mean))
 
 
 # Numerical methods, which know nothing of this model.
@@ -1192,6 +1239,52 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1429,7 +1522,7 @@ class _Solution:
         starts, widths, values, slopes = self.extend(flat.max(initial=0))
         step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
         share = (flat - starts[step]) / widths[step]
-        x, later, latest = 2 * share - 1, 0.0, 0.0
+        x, later, latest = 2 * share - 1, 0 * share, 0 * share
         for degree in range(_STAGES - 1, -1, -1):  # Clenshaw's recurrence for a Legendre series
             term = slopes[:, :, degree].take(step, axis=-1)
             later, latest = (
@@ -1542,5 +1635,92 @@ def _floats(value: Any) -> Any:
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
 
 
+def _exp(x: Any) -> Any:
+    return x.exp() if type(x) is Decimal else np.exp(x)
+
+
 def _sqrt(x: Any) -> Any:
     return x.sqrt() if type(x) is Decimal else np.sqrt(x)
+
+
+def _draw_gamma(shape: Any, normal: Array, draw: _Draw) -> Any:
+    """Gamma variates of scale 1: one try of Marsaglia and Tsang's method, and inversion where that is rejected.
+
+    The shape is raised by 1 for the try, and a power of a uniform lowers it again.
+    """
+    from scipy.special import gammaincinv
+
+    centre = shape + 2 / 3
+    t = np.maximum(normal / np.sqrt(9 * centre), 1e-15 - 1)
+    growth = t * (3 + t * (3 + t))
+    values = centre * (1 + growth)
+    rejected = np.flatnonzero(draw.exponential() < centre * (growth - 3 * np.log1p(t)) - normal * normal / 2)
+    values[rejected] = gammaincinv(np.broadcast_to(shape + 1, t.shape)[rejected], draw.uniform()[rejected])
+    return values * np.exp(-draw.exponential() / np.maximum(shape, 1e-300))
+
+
+def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:
+    """Brownian increments, and independent copies of them that say how each path bends within the step."""
+    both = np.sqrt(dt) * np.array([normals, [draw.normal() for _ in normals]])
+    increments, bridges = both if correlation is None else _cholesky(np.array(correlation, float)) @ both
+    return increments, bridges
+
+
+def _decay_weights(u: Any) -> tuple[Any, Any, Any, Any]:
+    """exp(-u), (1 - exp(-u))/u, tanh(u/2)/u and (1 - 2 tanh(u/2)/u)/u², which tend to 1, 1, 1/2 and 1/12."""
+    small = np.abs(u) < 0.05
+    safe = np.where(small, 1.0, u)
+    ratio = np.tanh(safe / 2) / safe
+    bend = np.where(small, 1 / 12 - u * u * (1 / 120 - u * u * 17 / 20160), (1 - 2 * ratio) / safe**2)
+    weight, decay = np.where(small, (1 - bend * u * u) / 2, ratio), np.exp(-u)
+    return decay, weight * (1 + decay), weight, bend
+
+
+def _linear_step(x: Any, level: Any, speed: Any, dt: Any, noise: Any, bridge: Any) -> tuple[Any, Any]:
+    """The end and the mean over the step of dx = (level - speed*x) dt + dM, where M rises by `noise`.
+
+    `bridge` is an independent copy of `noise`. The law is exact if M is a Brownian motion times a constant.
+    """
+    u = speed * dt
+    decay, average, weight, bend = _decay_weights(u)
+    push, bow = level * dt + noise, np.sqrt(average * (1 + decay) / 2 * bend) * bridge
+    return decay * x + average * push - u * bow, average * x + (weight * average + u * bend) * push + bow
+
+
+def _root_step(x: Any, level: Any, speed: Any, sigma: float, dt: Any, dw: Any, bridge: Any, draw: _Draw) -> Any:
+    """The end of dx = (level - speed*x) dt + sigma √x dW, the mean of x over the step, and the integral of √x dW.
+
+    The end has its exact law. The mean is lognormal about its regression on the two ends.
+    """
+    u, inflow = speed * dt, level * dt
+    decay, average, weight, bend = _decay_weights(u)
+    if abs(sigma) < 1e-10:
+        end = np.maximum(decay * x + average * inflow, 0)
+        mean = np.maximum(weight * (x + end) + u * bend * inflow, 0)
+        return end, mean, np.sqrt(mean) * dw
+    scale, unit = sigma * sigma * dt * average / 4, math.copysign(1, sigma) / np.sqrt(dt)
+    start = np.maximum(decay * x + average * np.minimum(inflow, 0), 0)
+    end = scale * _draw_chi_square(2 * np.maximum(level, 0) / sigma**2, start / scale, unit * dw, draw)
+    mean = np.maximum(weight * (x + end) + u * bend * inflow, 1e-300)
+    spread = np.log1p(sigma * sigma * dt * bend / mean)
+    mean *= np.exp(np.sqrt(spread) * unit * bridge - spread / 2)
+    return end, mean, (end - x - inflow + u * mean) / sigma
+
+
+def _draw_chi_square(shape: Any, centre: Array, normal: Array, draw: _Draw) -> Any:
+    """Non-central, with 2*shape degrees of freedom: a central one, plus one that holds all the non-centrality.
+
+    The second has one degree where there is one to spare. Otherwise it has none, and is 0 unless a Poisson process
+    arrives in time. The switch is at no round number, where a bumped volatility would be likely to straddle it.
+    """
+    spare = np.ndim(shape) == 0 and shape > 0.537
+    shape = shape - spare / 2
+    # Two independent normals drive the two parts. They are turned so that `normal` explains all it can of the sum.
+    central = shape * shape / (shape + 1) + 1e-300
+    share, other = central / (central + centre), draw.normal()
+    sine, cosine = np.sqrt(share), np.sqrt(1 - share)
+    gamma, own = _draw_gamma(shape, sine * normal + cosine * other, draw), cosine * normal - sine * other
+    if spare:
+        return 2 * gamma + (np.sqrt(centre) + own) ** 2
+    room = centre - 2 * draw.exponential()
+    return 2 * gamma + (room > 0) * ((np.sqrt(np.maximum(room, 0)) + own) ** 2 + draw.normal() ** 2)

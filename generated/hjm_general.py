@@ -24,7 +24,7 @@ from decimal import Decimal
 from functools import cache, cached_property, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,7 +35,9 @@ Array = NDArray[Any]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _Domain = tuple[float, float, bool, bool]
+_MEASURES = ("real-world", "risk-neutral")
 _Integrand = Callable[[Array, Array], Array]
+_LONGEST_SCHEME = 1_000_000
 
 
 def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -188,7 +190,7 @@ class Model:
         raise ValueError(f"{self.name} has no finite state: state its volatility as a formula to get one")
 
     transform = transition = moments = cgf = drift = volatility = to_unit_volatility = from_unit_volatility = _no_state
-    coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = step = _no_state
+    coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_state
 
     def _curve(self, t: ArrayLike) -> float | DiscountCurve:
         if self.curve is None:
@@ -221,6 +223,21 @@ class Model:
 
         return _integrate(rates, 0 * start, start).reshape(2, *arrays[0].shape)
 
+    # Simulation
+
+    @_quiet
+    def steps(
+        self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True
+    ) -> "_ForwardSteps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        real_world = _choice("measure", measure, _MEASURES) == 0
+        dates = _step_dates(_years("horizon", horizon), count, 4)
+        # Two Gauss points a step integrate the covariances to fourth order.
+        nodes, share = (dates[:-1, None] + dates[1] * (0.5 + np.array([-1, 1]) / math.sqrt(12))).ravel(), dates[1] / 2
+        root = _covariance_roots(share * np.array(self._c.covariance))[0]
+        prices = -np.array(self._c.kernel_loadings) @ root * real_world
+        return _ForwardSteps(nodes.size, len(root), nodes, root, prices, self._exposure, self._loadings)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -232,6 +249,7 @@ def _constants(lambda_: Decimal) -> dict[str, Any]:
         "correlation": ((1,),),
         "covariance": ((1,),),
         "neutral_mean": (-lambda_,),
+        "kernel_loadings": (-lambda_,),
     }
 
 
@@ -362,6 +380,56 @@ def _integrate(function: _Integrand, low: Array, high: Array) -> Array:
         owner, width = np.tile(owner[rough], 2), np.tile(width[rough] / 2, 2)
         low = np.append(low[rough], low[rough] + width[: rough.sum()])
     raise ValueError("an integral of the volatility does not converge: the function is too rough, or has a pole")
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
+def _covariance_roots(covariance: Array) -> tuple[Array, Array]:
+    """A root of a covariance that may be singular, and the matrix that takes deviations back to standard normals.
+
+    Unlike Cholesky's, the symmetric root of the correlations stays accurate, and continuous, as they become singular.
+    """
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 1e-150)
+    values, vectors = np.linalg.eigh(covariance * np.outer(inverse, inverse))
+    sizes, vectors = np.sqrt(values[values > 1e-13]), vectors[:, values > 1e-13]
+    return scale[:, None] * (vectors * sizes) @ vectors.T, (vectors / sizes).T * inverse
+
+
+class _ForwardSteps(NamedTuple):
+    """A scheme for a model with no finite state: a price is the exponential of a sum over all earlier normals.
+
+    Each step puts the shocks of its share of time at one date, in `nodes`.
+    """
+
+    size: int
+    normals: int
+    nodes: Array
+    root: Array
+    """From a step's normals to its shocks."""
+    risk_prices: Array
+    """What turns the normals of the measure into risk-neutral ones."""
+    bond: Callable[[Array, Array, Array], Array]
+    forward: Callable[[Array, Array], Array]
+
+    def exposures(self, steps: int, end: float, /) -> tuple[Array, Array]:
+        """The loadings on the first steps' normals of minus the log of a deflated zero, and of its forward rate."""
+        nodes, discrete = self.nodes[:steps], self.nodes.dtype.kind == "i"
+        left = (round(end) if discrete else end) - nodes
+        # A discrete shock comes too late to move the rate of its own period.
+        return self.bond(nodes, 0 * left, left - discrete).T @ self.root, self.forward(nodes, left).T @ self.root
 
 
 def _checked_curve(curve: Any) -> float | DiscountCurve | None:

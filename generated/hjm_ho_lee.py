@@ -36,7 +36,7 @@ from itertools import islice
 from numbers import Real
 from threading import Lock
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,6 +50,7 @@ _R = TypeVar("_R")
 _BLOCK = 8192
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 _STAGES = 16
 _MAX_STEPS = 5000
@@ -491,6 +492,19 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_years("horizon", horizon), count, 0)
+        normals, move = _normal_step(self.transition, dates[1], measure, deflator)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -862,6 +876,110 @@ def _interval(*lines: tuple[float, float]) -> tuple[float, float]:
     return low, min((0.0 - intercept / slope for intercept, slope in lines if slope < 0), default=math.inf)
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
+def _covariance_roots(covariance: Array) -> tuple[Array, Array]:
+    """A root of a covariance that may be singular, and the matrix that takes deviations back to standard normals.
+
+    Unlike Cholesky's, the symmetric root of the correlations stays accurate, and continuous, as they become singular.
+    """
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 1e-150)
+    values, vectors = np.linalg.eigh(covariance * np.outer(inverse, inverse))
+    sizes, vectors = np.sqrt(values[values > 1e-13]), vectors[:, values > 1e-13]
+    return scale[:, None] * (vectors * sizes) @ vectors.T, (vectors / sizes).T * inverse
+
+
+def _normal_step(transition: Callable[..., Any], dt: float, measure: str, deflator: bool) -> tuple[int, Any]:
+    """The exact step of a state that is jointly normal with the accumulated rate, and the normals that it takes."""
+    intercept, slope, covariance, _ = transition(dt, measure=measure, integral=True)
+    if not np.isfinite(covariance).all():
+        raise ValueError("the variance of a step overflowed: the model explodes at these parameters")
+    root, whitener = _covariance_roots(covariance[:-1, :-1])
+    if deflator:  # the rate is its regression on the state's normals, plus one of its own
+        explained = covariance[-1, :-1] @ whitener.T @ (whitener @ root)
+        own = math.sqrt(max(covariance[-1, -1] - explained @ explained, 0))
+        root = np.block([[root, np.zeros((len(root), 1))], [explained, own]])
+    density = None
+    if deflator and measure == "real-world":
+        neutral = transition(dt, measure="risk-neutral", integral=True)
+        density = _density_ratio(root, intercept - neutral[0], slope - neutral[1], covariance - neutral[2])
+    intercept, slope = intercept[: len(root), None], slope[: len(root)]
+
+    def move(normals: Array, draw: _Draw, *values: Array) -> tuple[Array, Any]:
+        state = np.array(values)
+        future = np.dot(slope, state)
+        future += np.dot(root, normals)
+        future += intercept
+        if not deflator:
+            return future, 1.0
+        return future[:-1], np.exp(density(state, normals) - future[-1] if density else -future[-1])
+
+    return len(root), move
+
+
+def _density_ratio(root: Array, intercept: Array, slope: Array, covariance: Array) -> Any:
+    """The log of a normal step's risk-neutral density over its own, which turns the discount into the kernel.
+
+    The moments given are the excess of the real world's over the risk-neutral ones.
+    """
+    whitener = _covariance_roots(root @ root.T)[1]
+    neutral_root = np.linalg.cholesky(np.eye(len(whitener)) - whitener @ covariance @ whitener.T)
+    neutral_whitener = np.linalg.solve(neutral_root, whitener)
+    own, other, constant = whitener @ root, neutral_whitener @ root, np.log(np.diag(neutral_root)).sum()
+    gap, gap_slope = neutral_whitener @ intercept[:, None], neutral_whitener @ slope
+
+    def logarithm(state: Array, normals: Array) -> Any:
+        here, there = own @ normals, other @ normals + np.dot(gap_slope, state) + gap
+        return ((here - there) * (here + there)).sum(axis=0) / 2 - constant
+
+    return logarithm
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1089,7 +1207,7 @@ class _Solution:
         starts, widths, values, slopes = self.extend(flat.max(initial=0))
         step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
         share = (flat - starts[step]) / widths[step]
-        x, later, latest = 2 * share - 1, 0.0, 0.0
+        x, later, latest = 2 * share - 1, 0 * share, 0 * share
         for degree in range(_STAGES - 1, -1, -1):  # Clenshaw's recurrence for a Legendre series
             term = slopes[:, :, degree].take(step, axis=-1)
             later, latest = (

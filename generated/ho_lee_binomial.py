@@ -35,7 +35,7 @@ from decimal import Decimal
 from functools import cache, cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,6 +54,7 @@ _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
 _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 
 
@@ -496,6 +497,23 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        c = SimpleNamespace(**self.parameters, **vars(self._precise.rounded(_step_constants)))
+        dates = _step_dates(_periods("horizon", horizon), count, 1)
+        if measure == "real-world":
+            normals, move = 1, partial(_move_real_world, c)
+        else:
+            normals, move = 1, partial(_move_risk_neutral, c)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -659,6 +677,19 @@ def _moment_gradient_constants(
     }
 
 
+def _step_constants(alpha: Decimal, sigma: Decimal, pi: Decimal, pi_star: Decimal, r0: Decimal) -> dict[str, Any]:
+    """What a step needs beyond the parameters themselves."""
+    log_1 = _log(pi / pi_star)
+    log_2 = _log((1 - pi) / (1 - pi_star))
+    sum_1 = log_2 / 2 - log_1 / 2
+    return {
+        "step_constant": -log_1 * pi - log_2 * (1 - pi),
+        "step_constant2": sum_1,
+        "eps_constant": pi * _exp(sum_1 * (2 - 2 * pi)),
+        "eps_constant2": (1 - pi) * _exp(pi * (log_1 - log_2)),
+    }
+
+
 def _parameter_conditions(c: Any, alpha: Any, sigma: Any, pi: Any, pi_star: Any, r0: Any) -> Any:
     """What the parameters must satisfy beyond their domains: a message, whether 0 fails, and terms to add."""
     return (
@@ -759,6 +790,20 @@ def _outcome(c: Any, r: Any, eps: Any) -> Any:
     return (c.move + c.move_per_eps * eps - r, c.alpha + r + c.sigma * eps)
 
 
+def _move_real_world(c: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    eps = _draw_one_of((c.pi, 1 - c.pi), (2 - 2 * c.pi, -2 * c.pi), normals[0])
+    r_next = c.alpha + r + c.sigma * eps
+    return ((r_next,), _exp(c.step_constant + c.step_constant2 * eps - r))
+
+
+def _move_risk_neutral(c: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    eps = _draw_one_of((c.eps_constant, c.eps_constant2), (2 - 2 * c.pi, -2 * c.pi), normals[0])
+    r_next = c.alpha + r + c.sigma * eps
+    return ((r_next,), _exp(-r))
+
+
 # Numerical methods, which know nothing of this model.
 
 
@@ -841,7 +886,8 @@ def _state_prices(
     States that recombine are merged. With one factor, so are those within 1/131072 of the range of each other; the
     merger keeps their mean, so its error is of the second order.
     """
-    x, prices = state[:, None], np.ones(1)
+    x: Array = state[:, None]
+    prices: Array = np.ones(1)
     for _ in range(periods):
         joint: list[tuple[Any, tuple[Any, ...]]] = [(1, ())]
         for shock in atoms(*x):
@@ -1138,6 +1184,52 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1361,6 +1453,17 @@ def _log1p(x: Any) -> Any:
     a, b = np.real(x), np.imag(x)
     modulus = np.where(abs(x) < 0.5, np.log1p(a * (2 + a) + b * b) / 2, np.log(abs(1 + x)))
     return modulus + 1j * np.arctan2(b, 1 + a)
+
+
+def _draw_one_of(weights: Sequence[Any], values: Sequence[Any], normal: Array) -> Any:
+    """One of `values`, with chances in proportion to `weights`."""
+    from scipy.special import ndtr
+
+    level, picked = ndtr(normal) * sum(weights), np.broadcast_to(values[0], normal.shape)
+    for weight, value, next_weight in zip(weights, values[1:], weights[1:], strict=False):
+        level = level - weight
+        picked = np.where((level >= 0) & (next_weight > 0), value, picked)
+    return picked
 
 
 class _Table:

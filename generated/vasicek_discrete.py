@@ -32,7 +32,7 @@ from decimal import Decimal
 from functools import cached_property, partial, wraps
 from numbers import Real
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,6 +47,7 @@ _BLOCK = 8192
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 
 
@@ -471,6 +472,22 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_periods("horizon", horizon), count, 1)
+        if measure == "real-world":
+            normals, move = 1, partial(_move_real_world, self)
+        else:
+            normals, move = 1, partial(_move_risk_neutral, self)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -575,6 +592,20 @@ def _real_world(c: Any, B: Any) -> Any:
 def _real_world_margins(c: Any, B: Any) -> Any:
     """It is finite while these stay positive."""
     return ()
+
+
+def _move_real_world(c: Any, normals: Any, draw: Any, z: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    eps = normals[0]
+    z_next = c.phi * z + c.sigma * eps + c.theta * (1 - c.phi)
+    return ((z_next,), _exp(-z - c.lambda_ * eps - c.lambda_**2 / 2))
+
+
+def _move_risk_neutral(c: Any, normals: Any, draw: Any, z: Any) -> Any:
+    """Next period's state, and the factor on the deflator."""
+    eps = normals[0] - c.lambda_
+    z_next = c.phi * z + c.sigma * eps + c.theta * (1 - c.phi)
+    return ((z_next,), _exp(-z))
 
 
 # Numerical methods, which know nothing of this model.
@@ -772,6 +803,52 @@ def _interval(*lines: tuple[float, float]) -> tuple[float, float]:
     return low, min((0.0 - intercept / slope for intercept, slope in lines if slope < 0), default=math.inf)
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -964,6 +1041,10 @@ def _floats(value: Any) -> Any:
     if type(value) is dict:
         return {key: _floats(entry) for key, entry in value.items()}
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
+
+
+def _exp(x: Any) -> Any:
+    return x.exp() if type(x) is Decimal else np.exp(x)
 
 
 class _Table:

@@ -35,7 +35,7 @@ from itertools import islice
 from numbers import Real
 from threading import Lock
 from types import MappingProxyType, SimpleNamespace
-from typing import Any, ClassVar, ParamSpec, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,6 +51,7 @@ _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
+_LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
 _STAGES = 16
 _MAX_STEPS = 5000
@@ -519,6 +520,24 @@ class Model:
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
         return _surface(self._fitted, tau, t, state, price=True)
 
+    # Simulation
+
+    @_quiet
+    def steps(self, horizon: float, count: int, *, measure: str = "risk-neutral", deflator: bool = True) -> "_Steps":
+        """A scheme through `count` equally spaced dates up to `horizon`, for `affinery.analytics.scenarios` to run."""
+        _choice("measure", measure, _MEASURES)
+        dates = _step_dates(_years("horizon", horizon), count, 12)
+        if measure == "real-world":
+            parts = (partial(part, self) for part in (_move_real_world, _ceiling_real_world, _jump_real_world))
+            normals, move = 1, _with_jumps(dates[1], 1, *parts)
+        else:
+            parts = (partial(part, self) for part in (_move_risk_neutral, _ceiling_risk_neutral, _jump_risk_neutral))
+            normals, move = 1, _with_jumps(dates[1], 1, *parts)
+        if deflator and self._curve is not None:
+            shift = self._fitted(dates, np.asarray(0))[0] - self._levels(dates)[0]
+            return _Steps(dates.size - 1, normals, move, np.exp(-np.diff(shift)))
+        return _Steps(dates.size - 1, normals, move)
+
 
 # Derived from the spec. Each `c` is one of the groups of constants that come first.
 
@@ -674,6 +693,44 @@ def _real_world_margins(c: Any, B: Any) -> Any:
 def _variance(c: Any, tau: Any, B: Any, r: Any) -> Any:
     """The real-world variance of B·state at the horizon tau."""
     return B**2 * _exponentials(tau, (c.covariance_weight, (0, -c.twice_kappa)))
+
+
+def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """The state after `dt` with no jump, and the factor on the deflator."""
+    (dW,), (dW_bridge,) = _brownian_increments(dt, normals, draw)
+    r_next, r_mean = _linear_step(r, c.kappa * c.theta, c.kappa, dt, c.sigma * dW, c.sigma * dW_bridge)
+    return ((r_next,), _exp(-c.lambda_ * dW - (r_mean + c.lambda_**2 / 2) * dt))
+
+
+def _ceiling_real_world(c: Any, dt: Any, r: Any) -> Any:
+    """What the jumps' intensity stays below over `dt`."""
+    return c.h
+
+
+def _jump_real_world(c: Any, level: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """The state and the factor after a candidate jump, which is real if `level` is below the intensity."""
+    dJ = _if_between(0, level, c.h, c.eta * _draw_exponential(normals[0]))
+    return ((dJ + r,), 1)
+
+
+def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """The state after `dt` with no jump, and the factor on the deflator."""
+    (dW,), (dW_bridge,) = _brownian_increments(dt, normals, draw)
+    r_next, r_mean = _linear_step(
+        r, c.kappa * c.theta - c.lambda_ * c.sigma, c.kappa, dt, c.sigma * dW, c.sigma * dW_bridge
+    )
+    return ((r_next,), _exp(-dt * r_mean))
+
+
+def _ceiling_risk_neutral(c: Any, dt: Any, r: Any) -> Any:
+    """What the jumps' intensity stays below over `dt`."""
+    return c.h
+
+
+def _jump_risk_neutral(c: Any, level: Any, normals: Any, draw: Any, r: Any) -> Any:
+    """The state and the factor after a candidate jump, which is real if `level` is below the intensity."""
+    dJ = _if_between(0, level, c.h, c.eta * _draw_exponential(normals[0]))
+    return ((dJ + r,), 1)
 
 
 # Numerical methods, which know nothing of this model.
@@ -1044,6 +1101,52 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+class _Draw(NamedTuple):
+    """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
+
+    rng: "np.random.Generator"
+    paths: int
+    some: Any = slice(None)
+
+    def normal(self) -> Any:
+        return self.rng.standard_normal(self.paths)[self.some]
+
+    def uniform(self) -> Any:
+        return self.rng.random(self.paths)[self.some]
+
+    def exponential(self) -> Any:
+        return self.rng.standard_exponential(self.paths)[self.some]
+
+
+class _Steps(NamedTuple):
+    """A scheme of `size` equal steps, each driven by `normals` standard normals a path."""
+
+    size: int
+    normals: int
+    move: Callable[..., Any]
+    shifts: Array | None = None
+    """By step, the discount at the shift that fits a curve."""
+
+    def advance(self, step: int, state: Array, normals: Array, rng: "np.random.Generator", /) -> tuple[Any, Any]:
+        """The next state, and the factor on the deflator. Paths lie along the last axis."""
+        following, factor = self.move(normals, _Draw(rng, state.shape[-1]), *state)
+        return following, factor if self.shifts is None else factor * self.shifts[step]
+
+
+def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
+    """Today and the ends of `count` equal steps, each split so that a unit of time has at least `per_unit`."""
+    if horizon.ndim or not horizon > 0 or not isinstance(count, int | np.integer) or count < 1:
+        raise ValueError("horizon must be one positive number, and count a positive whole number")
+    size = count * max(1, math.ceil(min(float(horizon) * per_unit / count, 2 * _LONGEST_SCHEME) - 1e-9))
+    if size > _LONGEST_SCHEME:
+        raise ValueError(f"the horizon is too long: the scheme would pass the limit of {_LONGEST_SCHEME:,} steps")
+    if horizon.dtype.kind == "f":
+        return np.linspace(0, horizon, size + 1)
+    if horizon % count:
+        raise ValueError(f"each step must be a whole number of periods, but {count} steps do not divide {horizon}")
+    return np.arange(size + 1)
+
+
 def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
     """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
 
@@ -1153,6 +1256,16 @@ def _dual(law: _Law, entries: Any, parameters: int) -> _Law:
     M, V = (part.astype(float) for part in law)
     dM, dV = _dense(entries[0], (parameters, *M.shape)), _dense(entries[1], (parameters, *V.shape))
     return M + 1e-100j * dM, V + 1e-100j * dV
+
+
+def _cholesky(correlation: Array) -> Array:
+    """A lower triangular root that also exists where shocks are perfectly correlated."""
+    root = np.zeros_like(correlation)
+    for j in range(len(root)):
+        column = correlation[j:, j] - root[j:, :j] @ root[j, :j]
+        if column[0] > 1e-15:
+            root[j:, j] = column / math.sqrt(column[0])
+    return root
 
 
 @cache
@@ -1271,7 +1384,7 @@ class _Solution:
         starts, widths, values, slopes = self.extend(flat.max(initial=0))
         step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
         share = (flat - starts[step]) / widths[step]
-        x, later, latest = 2 * share - 1, 0.0, 0.0
+        x, later, latest = 2 * share - 1, 0 * share, 0 * share
         for degree in range(_STAGES - 1, -1, -1):  # Clenshaw's recurrence for a Legendre series
             term = slopes[:, :, degree].take(step, axis=-1)
             later, latest = (
@@ -1388,3 +1501,72 @@ def _finite_limit(*values: Any) -> None:
     """A pole leaves its mark on what is computed 1e-40 away from it."""
     if not all(abs(value) < 1e18 for value in values):
         raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
+
+
+def _exp(x: Any) -> Any:
+    return x.exp() if type(x) is Decimal else np.exp(x)
+
+
+def _draw_exponential(normal: Array) -> Any:
+    from scipy.special import log_ndtr
+
+    return -log_ndtr(-normal)
+
+
+def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:
+    """Brownian increments, and independent copies of them that say how each path bends within the step."""
+    both = np.sqrt(dt) * np.array([normals, [draw.normal() for _ in normals]])
+    increments, bridges = both if correlation is None else _cholesky(np.array(correlation, float)) @ both
+    return increments, bridges
+
+
+def _decay_weights(u: Any) -> tuple[Any, Any, Any, Any]:
+    """exp(-u), (1 - exp(-u))/u, tanh(u/2)/u and (1 - 2 tanh(u/2)/u)/u², which tend to 1, 1, 1/2 and 1/12."""
+    small = np.abs(u) < 0.05
+    safe = np.where(small, 1.0, u)
+    ratio = np.tanh(safe / 2) / safe
+    bend = np.where(small, 1 / 12 - u * u * (1 / 120 - u * u * 17 / 20160), (1 - 2 * ratio) / safe**2)
+    weight, decay = np.where(small, (1 - bend * u * u) / 2, ratio), np.exp(-u)
+    return decay, weight * (1 + decay), weight, bend
+
+
+def _linear_step(x: Any, level: Any, speed: Any, dt: Any, noise: Any, bridge: Any) -> tuple[Any, Any]:
+    """The end and the mean over the step of dx = (level - speed*x) dt + dM, where M rises by `noise`.
+
+    `bridge` is an independent copy of `noise`. The law is exact if M is a Brownian motion times a constant.
+    """
+    u = speed * dt
+    decay, average, weight, bend = _decay_weights(u)
+    push, bow = level * dt + noise, np.sqrt(average * (1 + decay) / 2 * bend) * bridge
+    return decay * x + average * push - u * bow, average * x + (weight * average + u * bend) * push + bow
+
+
+def _with_jumps(dt: float, width: int, move: Any, ceiling: Any, jump: Any) -> Any:
+    """A step that moves each path from one candidate jump to the next. `jump` takes `width` normals."""
+
+    def step(normals: Array, draw: _Draw, *values: Array) -> tuple[Array, Array]:
+        state = np.array(values)
+        following, factor = np.empty_like(state), np.ones(draw.paths)
+        some, left = np.arange(draw.paths), np.full(draw.paths, dt)
+        while True:
+            rate = np.broadcast_to(ceiling(left, *state), left.shape)
+            if not np.all(rate * dt < 1e4):
+                raise ValueError("the jump intensity has passed the limit of 10,000 jumps in a step")
+            wait = draw.exponential() / np.maximum(rate, 1e-300)
+            following[:, some], change = move(np.minimum(wait, left), normals, draw, *state)
+            factor[some] *= change
+            early = wait < left
+            if not early.any():
+                return following, factor
+            some, left = some[early], (left - wait)[early]
+            draw = draw._replace(some=some)
+            sizes = np.array([draw.normal() for _ in range(width)])
+            jumped, change = jump(rate[early] * draw.uniform(), sizes, draw, *following[:, some])
+            factor[some] *= change
+            state, normals = np.array(jumped), np.array([draw.normal() for _ in normals])
+
+    return step
+
+
+def _if_between(low: Any, level: Array, high: Any, size: Any) -> Array:
+    return np.where((low <= level) & (level < high), size, 0.0)

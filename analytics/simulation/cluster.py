@@ -1,15 +1,17 @@
 """Blocks of paths computed in this process or on a Dask cluster, and handed back in their order either way."""
 
+import inspect
+import io
+import linecache
 import pickle
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib.util import find_spec
-from types import ModuleType
 from typing import Any
 
+from ...files.modules import SIGNATURE, import_text
 from .sampling import whole
 
 Job = Callable[[int], Iterator[Any]]
@@ -42,17 +44,17 @@ def mapper(workers: int | None, scheduler: str | None, model: object) -> Iterato
                 n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=quiet
             )
             client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
-        yield partial(_map_on, client, sys.modules.get(type(model).__module__))
+        yield partial(_map_on, client, model)
 
 
-def _map_on(client: Any, module: ModuleType | None, job: Job, blocks: range) -> Iterator[Iterator[Any]]:
+def _map_on(client: Any, model: object, job: Job, blocks: range) -> Iterator[Iterator[Any]]:
     """Only a few blocks are under way at once, so finished ones never pile up behind a slow disk.
 
     Each task carries the whole job and nothing is left on a worker, so any task can be run again on any other.
     """
     from distributed import KilledWorker
 
-    payload = _pickled(job, module)
+    payload = _pickled(job, model)
     waiting, running = deque(blocks), deque[Any]()
     while waiting or running:
         room = _threads(client) + 1
@@ -76,17 +78,27 @@ def _threads(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-def _pickled(job: Job, module: ModuleType | None) -> bytes:
-    """A user's generated module travels with the job, since the workers have no copy of it."""
-    import cloudpickle  # type: ignore[import-untyped]
+def _pickled(job: Job, model: object) -> bytes:
+    """A generated module travels with the job as text, since the workers may have no copy of it, or another."""
+    from cloudpickle import Pickler  # type: ignore[import-untyped]
 
-    if module is None or module.__name__.startswith(f"{__package__}."):
-        return bytes(cloudpickle.dumps(job))
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(job))
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
+    text, module = "", None
+    if hasattr(model, "steps"):  # Tilley's generators have no module of their own
+        method = inspect.unwrap(model.steps)
+        text, module = "".join(linecache.getlines(method.__code__.co_filename)), method.__module__
+
+    class WithSource(Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, type) and value.__module__ == module and text.startswith(SIGNATURE):
+                return _defined_in, (text, value.__name__)
+            return super().reducer_override(value)
+
+    WithSource(file := io.BytesIO()).dump(job)
+    return file.getvalue()
+
+
+def _defined_in(text: str, name: str) -> Any:
+    return getattr(import_text("pricer", text), name)
 
 
 def _run_block(payload: bytes, block: int) -> list[Any]:

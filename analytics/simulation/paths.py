@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..protocol import Array, Measure, Model
 from .dynamics import Dates, Dynamics
 from .estimates import Estimate, Tally
+from .forward_rates import ForwardDynamics
 from .key_curves import coupon_dates
 from .models import ModelDynamics
 from .sampling import Design, Sampling, Seed, whole
@@ -103,7 +104,7 @@ class Scenarios:
     @property
     def states(self) -> dict[str, Array]:
         """Each state's paths, by keyword. The shift that fits a curve is in `short_rate`, and not here."""
-        return {name: values.T for name, values in zip(self._dynamics.initial, self._states, strict=True)}
+        return {name: self._states[row].T for row, name in enumerate(self._dynamics.initial)}
 
     @cached_property
     def deflator(self) -> Array:
@@ -251,7 +252,7 @@ def bind(
         return model.dynamics(times, measure, design)
     if not hasattr(model, "steps") or isinstance(model, type):
         raise ValueError(f"model must be an instance of a generated module's Model, not {model!r}")
-    return ModelDynamics(model, times, measure, state or {})
+    return (ModelDynamics if model.states else ForwardDynamics)(model, times, measure, state or {})
 
 
 def _require_room(design: Design, times: Array, columns: int) -> None:

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..curves import Curve
-from ..protocol import Array, DiscountCurve, Model, Values
+from ..protocol import Array, DiscountCurve, Model
 from .dynamics import Dates, prices_on
 from .estimates import Estimate
 from .key_yields import KeyYields
@@ -72,24 +71,28 @@ def sensitivities(
     values = path_values(base, cash_flows)
     if not values.mean():
         raise ValueError("the cash flows are worth 0, so they have no duration")
-    if keys is None:
-        keys = model.maturities if isinstance(model, KeyYields) else ()
-    size, zero = bump * base._dynamics.period, Curve.from_zero_rates([1], [0])
+    size, usual = bump * base._dynamics.period, model.maturities if isinstance(model, KeyYields) else ()
+    corners = np.array(usual if keys is None else keys, dtype=float, ndmin=1)
+    if corners.ndim > 1 or not np.all(np.isfinite(corners) & (np.diff(corners, prepend=0) > 0)):
+        raise ValueError(f"keys must be positive and ascending, not {keys}")
 
     def relative(changes: Array) -> Estimate:
         """The ratio to the price, whose error is that of its linearisation."""
         ratio = changes.mean() / values.mean()
         return Estimate(float(ratio), base.mean((changes - ratio * values) / values.mean()).error)
 
-    def shifted(amount: float, key: float | None = None) -> Array:
-        spread = zero.shifted(amount) if key is None else zero.shifted(amount, key, keys)
+    def shifted(amount: float, count: int | None = None) -> Array:
+        """The values with spot rates moved by the tents of the first `count` keys, or in parallel."""
+        spread = _Spread(np.zeros(1), np.full(1, amount))
+        if count is not None:
+            spread = _Spread(corners, np.where(np.arange(corners.size) < count, amount, 0.0))
         if isinstance(model, KeyYields | LognormalShortRate):
-            return path_values(simulate(model.replace(curve=_Product(model.curve, spread))), cash_flows)
+            return path_values(simulate(model.replace(curve=replace(spread, curve=model.curve))), cash_flows)
         return path_values(_on_spread(base, spread), cash_flows)
 
-    def rate_duration(key: float | None = None) -> Estimate:
-        return relative((shifted(-size, key) - shifted(size, key)) / (2 * size))
-
+    # Each key's tent is added to those before it, so that the durations add up even where a payoff has kinks.
+    slopes = [(shifted(-size, count) - shifted(size, count)) / (2 * size) for count in (*range(1, corners.size), None)]
+    by_key = np.diff(slopes, axis=0, prepend=0)
     levels, rebuild = _volatilities(model, volatilities)
 
     def volatility_duration(names: Sequence[str]) -> Estimate:
@@ -104,9 +107,9 @@ def sensitivities(
     partials = {name: volatility_duration([name]) for name in levels}
     return Risk(
         price=base.mean(values),
-        duration=rate_duration(),
+        duration=relative(slopes[-1]),
         convexity=relative((shifted(wide) - 2 * values + shifted(-wide)) / wide**2),
-        key_rate_durations={float(key): rate_duration(key) for key in keys},
+        key_rate_durations={float(key): relative(slope) for key, slope in zip(corners, by_key, strict=False)},
         volatility_duration=(
             volatility_duration(list(levels))
             if len(levels) > 1
@@ -117,26 +120,27 @@ def sensitivities(
 
 
 @dataclass(frozen=True)
-class _Product:
-    """A curve with a spread on top."""
+class _Spread:
+    """A curve whose spot rates are higher by a broken line, which is flat beyond its ends."""
 
-    curve: float | DiscountCurve
-    spread: Curve
+    corners: Array
+    heights: Array
+    curve: float | DiscountCurve = 0.0
 
-    def discount(self, tau: Array) -> Values:
-        return prices_on(self.curve, tau) * self.spread.discount(tau)
+    def discount(self, tau: Array) -> Array:
+        return np.asarray(prices_on(self.curve, tau) * np.exp(-tau * np.interp(tau, self.corners, self.heights)))
 
 
-def _on_spread(paths: Scenarios, spread: Curve) -> Scenarios:
+def _on_spread(paths: Scenarios, spread: _Spread) -> Scenarios:
     def bonds(dates: Dates, maturities: Array) -> Array:
         times = paths.times[dates, None]
-        return prices_on(spread, times + maturities) / prices_on(spread, times)
+        return spread.discount(times + maturities) / spread.discount(times)
 
     def today(maturities: Array) -> Array | None:
         prices = paths._today(maturities)
-        return None if prices is None else prices * prices_on(spread, maturities)
+        return None if prices is None else prices * spread.discount(maturities)
 
-    return replace(paths, _shift=Shift(prices_on(spread, paths.times), bonds, today, matched=False))
+    return replace(paths, _shift=Shift(spread.discount(paths.times), bonds, today, matched=False))
 
 
 def _volatilities(
@@ -177,6 +181,8 @@ def _is_volatility(model: Model, name: str) -> bool:
 
 
 def _variance(model: Model, state: dict[str, Any]) -> float:
+    if model.needs_curve:  # its state is a sum of unit shocks
+        return float(np.square(model.forward_volatility(1)).sum())
     if model.time == "continuous":
         return float(np.square(model.volatility(**state)).sum())
     first = scenarios(model, 64, 1, 1, 0, "real-world", state=state, deflator=False)

@@ -56,7 +56,7 @@ def exercise_flows(
     for index in indices[::-1]:
         now = _payoff(paths, payoff, float(paths.times[index]))
         paying = np.flatnonzero(now > 0)
-        basis = _regressors(paths._states[:, index, paying], now[paying], degree)
+        basis = _regressors(paths._states[: len(paths.states), index, paying], now[paying], degree)
         for half, (stop, amount) in enumerate(zip(stops, amounts, strict=True)):
             later = amount[paying] * paths.deflator[paying, stop[paying]] / paths.deflator[paying, index]
             fitted = halves[paying] == half

@@ -21,6 +21,7 @@ from .options import check_options
 from .reference import Reference
 from .report import GuardError, Ledger, Report
 from .samples import ORDINARY, parameter_samples, state_samples
+from .steps import check_steps
 from .trial import Trial
 
 __all__: list[str] = []
@@ -44,6 +45,8 @@ def guard(derivation: Derivation, emitted: Emitted) -> Report:
                 trial = Trial(model, reference, states, ledger, emitted.bound, number)
                 for check in _checks(trial, emitted) if states else ():
                     check(trial)
+                if not number:
+                    check_steps(trial)
     except GuardError:
         raise
     except Exception as error:
@@ -59,8 +62,8 @@ def _checks(trial: Trial, emitted: Emitted) -> list[Callable[[Trial], None]]:
         return [check_functions] if trial.number < 2 * ORDINARY else []
     if not trial.spec.affine:
         return [check_dynamics]
-    costly = [check_moments, check_transforms, check_gradients, partial(check_options, method=emitted.option_method)]
-    turn = 2 * len(trial.spec.states)
+    costly: list[Callable[[Trial], None]] = [check_moments, check_transforms, check_gradients, partial(check_options, method=emitted.option_method)]
+    turn = 3 + len(trial.spec.states)
     return [
         check_dynamics,
         check_bonds,

@@ -31,6 +31,7 @@ _OPERATIONS = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power, sp.exp: np
 
 
 def check_steps(trial: Trial) -> None:
+    """For the default parameters alone: far from them, a spec may describe no process at all."""
     with np.errstate(all="ignore"), trial.reference.precision():
         if trial.spec.functions:
             _check_exposures(trial)
@@ -71,12 +72,10 @@ def _check_law(trial: Trial, measure: Measure, paths: tuple[Any, Any], *, priced
     moves = states - states[0]
     sizes = np.sqrt(np.mean(moves[-1] ** 2, axis=-1))
     if not (np.isfinite(sizes).all() and np.isfinite(deflators).all()):
-        if trial.number:  # parameters far from the defaults may explode
-            return
         raise GuardError(f"a {measure} step gave a number that is not finite at {trial.ledger.where}")
     frequencies = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-9 * np.abs(states[0, :, 0]))
     # Where a path stops at a boundary, the spec's own law would have crossed it.
-    slack += SLACK + 10 * _share_on_boundary(trial, states[1:])
+    slack += SLACK + 10 * _share_on_boundary(trial, states)
     signs = (-1.0) ** np.arange(len(sizes))
     for u in np.unique([*np.diag(frequencies), signs * frequencies / math.sqrt(len(sizes))], axis=0):
         known = {
@@ -89,7 +88,7 @@ def _check_law(trial: Trial, measure: Measure, paths: tuple[Any, Any], *, priced
             expected = np.exp(_at(formula, today, trial) - 1j * u @ states[0, :, 0])
             gaps, rough = waves[-1] - expected, 0.0
         else:
-            rates = waves * _at(formula, known, trial) * (YEARS / STEPS)
+            rates = waves * _at(formula, known, trial) * (YEARS / (len(waves) - 1))
             fine, coarse = ((part[1:] + part[:-1]).sum(axis=0) * n / 2 for n, part in ((1, rates), (2, rates[::2])))
             gaps, rough = waves[-1] - 1 - fine, 2 * abs(np.mean(fine - coarse))
         pairs = (gaps[:PAIRS] + gaps[PAIRS:]) / 2
@@ -98,7 +97,6 @@ def _check_law(trial: Trial, measure: Measure, paths: tuple[Any, Any], *, priced
             if abs(part.mean()) > bound:
                 quantity = f"the {'deflated ' * priced}characteristic function of a {measure} step"
                 raise GuardError(str(Finding(quantity, abs(part.mean()), bound, trial.ledger.where)))
-        trial.ledger.comparisons += bool(np.isfinite(pairs).all())
 
 
 def _at(expression: sp.Expr, known: Mapping[sp.Expr, Any], trial: Trial) -> Any:
@@ -118,7 +116,7 @@ def _share_on_boundary(trial: Trial, states: Any) -> float:
     for condition in trial.spec.conditions:
         if condition.value.has(*known):
             margins = _at(condition.value, known, trial)
-            touching |= np.any(margins <= 1e-7 * margins.max(), axis=0)
+            touching |= np.any(margins[1:] <= 0.02 * margins[-1].std() + 1e-7 * margins.max(), axis=0)
     return float(touching.mean())
 
 
@@ -150,4 +148,3 @@ def _check_exposures(trial: Trial) -> None:
         raise GuardError(
             str(Finding("a simulated price's variance", abs(variance / expected - 1), 1e-3, trial.ledger.where))
         )
-    trial.ledger.comparisons += 1

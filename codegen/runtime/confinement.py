@@ -1,4 +1,4 @@
-"""What keeps a simulated state inside a domain that is not a box."""
+"""What keeps a simulated state inside its domain."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+
+
+def _at_least(x: Any, low: Any) -> Any:
+    return np.maximum(x, low)
+
+
+def _at_most(x: Any, high: Any) -> Any:
+    return np.minimum(x, high)
 
 
 def _projected(state: Sequence[Any], planes: Sequence[Sequence[float]]) -> Array:

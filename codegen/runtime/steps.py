@@ -57,6 +57,11 @@ def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
     return np.arange(size + 1)
 
 
+def _paced(per_unit: int, pace: float) -> int:
+    """Steps enough that `pace` times one of them is at most 0.1. Doubling leaves a bumped parameter the same grid."""
+    return per_unit * next((times for times in (1, 2, 4, 8, 16) if pace <= 0.1 * per_unit * times), 32)
+
+
 def _covariance_roots(covariance: Array) -> tuple[Array, Array]:
     """A root of a covariance that may be singular, and the matrix that takes deviations back to standard normals.
 
@@ -81,7 +86,8 @@ def _normal_step(transition: Callable[..., Any], dt: float, measure: str, deflat
         root = np.block([[root, np.zeros((len(root), 1))], [explained, own]])
     density = None
     if deflator and measure == "real-world":
-        density = _density_ratio(root, intercept, slope, transition(dt, measure="risk-neutral", integral=True))
+        neutral = transition(dt, measure="risk-neutral", integral=True)
+        density = _density_ratio(root, intercept - neutral[0], slope - neutral[1], covariance - neutral[2])
     intercept, slope = intercept[: len(root), None], slope[: len(root)]
 
     def move(normals: Array, draw: _Draw, *values: Array) -> tuple[Array, Any]:
@@ -96,13 +102,16 @@ def _normal_step(transition: Callable[..., Any], dt: float, measure: str, deflat
     return len(root), move
 
 
-def _density_ratio(root: Array, intercept: Array, slope: Array, neutral: tuple[Array, ...]) -> Any:
-    """The log of a normal step's risk-neutral density over its own, which turns the discount into the kernel."""
+def _density_ratio(root: Array, intercept: Array, slope: Array, covariance: Array) -> Any:
+    """The log of a normal step's risk-neutral density over its own, which turns the discount into the kernel.
+
+    The moments given are the excess of the real world's over the risk-neutral ones.
+    """
     whitener = _covariance_roots(root @ root.T)[1]
-    neutral_root = np.linalg.cholesky(whitener @ neutral[2] @ whitener.T)
+    neutral_root = np.linalg.cholesky(np.eye(len(whitener)) - whitener @ covariance @ whitener.T)
     neutral_whitener = np.linalg.solve(neutral_root, whitener)
     own, other, constant = whitener @ root, neutral_whitener @ root, np.log(np.diag(neutral_root)).sum()
-    gap, gap_slope = neutral_whitener @ (intercept - neutral[0])[:, None], neutral_whitener @ (slope - neutral[1])
+    gap, gap_slope = neutral_whitener @ intercept[:, None], neutral_whitener @ slope
 
     def logarithm(state: Array, normals: Array) -> Any:
         here, there = own @ normals, other @ normals + np.dot(gap_slope, state) + gap

@@ -1,0 +1,78 @@
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from affinery.analytics.simulation import scenarios
+from affinery.generated import cir
+
+SMALL = ("--paths", 200, "--horizon", 2, "--seed", 1)
+
+
+def test_paths_record_chart_and_report(run, tmp_path):
+    out, plot = tmp_path / "paths.csv", tmp_path / "fan.png"
+    options = "--set", "kappa=0.5", "--state", "r=0.01", "--maturities", "1,10", "--out", out, "--plot", plot
+    status, output, errors = run("simulate", "cir", *SMALL, *options)
+    assert status == 0
+    assert output.split()[:6] == ["time", "maturity", "simulated", "error", "curve", "z"]
+    assert "paths: 200 of 200" in errors
+    assert "seed 1" in errors
+    expected = scenarios(cir.Model(kappa=0.5), 200, 2, 24, 1, state={"r": 0.01})
+    np.testing.assert_allclose(pd.read_csv(out)["yield_10"], expected.yields(10).ravel(), rtol=1e-12)
+    assert json.loads((tmp_path / "paths.csv.json").read_text())["parameters"]["kappa"] == 0.5
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "unit"),
+    [("cir", ["--adjust"], 1), ("brennan_schwartz", [], 1), ("das_jump", ["--adjust"], 1 / 12)],
+)
+def test_adjusted_paths_meet_an_annual_curve(run, model, options, unit):
+    rows = json.loads(run("simulate", model, *SMALL, "--curve", "2%", "--format", "json", *options)[1])
+    assert rows[-1]["simulated"] == pytest.approx(np.exp(-0.04 * unit), rel=1e-13)
+
+
+def test_a_model_with_no_closed_form_is_priced(run):
+    status, output, _ = run("simulate", "cir_correlated", *SMALL)
+    header, *_, last = (line.split() for line in output.splitlines())
+    assert (status, header) == (0, ["time", "maturity", "simulated", "error"])
+    assert float(last[2]) == pytest.approx(0.936, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["vasicek", "--out", "paths.xlsx"], ".parquet or .csv"),
+        (["vasicek", "--out", "a.csv", "--plot", "fan.bmp"], ".png"),
+        (["vasicek", "--paths", 0], "paths must be"),
+        (["vasicek", "--horizon", "soon"], "--horizon"),
+        (["vasicek", "--horizon", "1e300"], "steps must be at most"),
+        (["vasicek", "--maturities", "-1"], "maturities"),
+        (["vasicek", "--workers", 0, "--out", "a.csv"], "workers must be"),
+        (["vasicek", "--workers", 2, "--scheduler", "tcp://127.0.0.1:1"], "not both"),
+        (["vasicek_discrete", "--horizon", 10, "--steps", 3], "whole number of periods"),
+        (["hjm_vasicek"], "curve"),
+        (["dothan", "--adjust"], "no curve of its own"),
+    ],
+)
+def test_bad_input_is_named_and_writes_nothing(run, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    status, output, errors = run("simulate", *arguments)
+    assert (status, output) == (2, "")
+    assert message in errors
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_terminated_run_leaves_nothing(tmp_path):
+    arguments = ["simulate", "cir", "--paths", "80000", "--steps", "3", "--out", tmp_path / "paths.csv"]
+    with subprocess.Popen([sys.executable, "-m", "affinery.cli", *arguments], stderr=subprocess.PIPE) as process:
+        assert process.stderr.readline().startswith(b"paths:")
+        assert all(path.suffix == ".part" for path in tmp_path.iterdir())
+        process.terminate()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,276 @@
+import inspect
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+from scipy.integrate import solve_ivp
+
+from affinery.analytics.simulation import martingale_report, scenarios
+from affinery.codegen.emit import emit
+from affinery.codegen.guard.reference import Reference
+from affinery.codegen.guard.report import GuardError, Ledger
+from affinery.codegen.guard.steps import check_steps
+from affinery.codegen.guard.trial import Trial
+from affinery.codegen.runtime import steps, variates
+from affinery.derive import derive
+from affinery.files.modules import import_text
+from affinery.generated import (
+    cir,
+    cir_discrete,
+    ckls,
+    dothan,
+    duffie_kan_two_factor,
+    fong_vasicek,
+    g2pp,
+    hjm_general,
+    ho_lee_binomial,
+    ogden,
+    vasicek,
+    vasicek_discrete,
+    vasicek_jump,
+)
+
+SPECS = Path(__file__).parent / "step_specs"
+MEASURES = ["risk-neutral", "real-world"]
+NOT_AFFINE = {"bounded", "three_halves", "discrete_function"}
+
+
+@cache
+def compiled(name):
+    """A spec's derivation and model. Closed forms are slow to emit, and only a normal state's step needs them."""
+    derivation = derive(SPECS / f"{name}.toml")
+    whole = derivation.spec.functions or derivation.gaussian
+    text = emit(derivation if whole else derive(replace(derivation.spec, affine=False))).text
+    return derivation, import_text(name, text).Model()
+
+
+def model_of(name):
+    return compiled(name)[1]
+
+
+def price(derivation, maturity):
+    """From the derived recursions or Riccati equations."""
+    spec, y = derivation.spec, np.zeros(1 + len(derivation.B))
+    rates = sp.lambdify([[derivation.A, *derivation.B]], sp.Tuple(*derivation.pricing.rhs).xreplace(spec.defaults))
+    for _ in range(maturity if spec.discrete else 0):
+        y = np.array(rates(y))
+    if not spec.discrete:
+        y = solve_ivp(lambda _, y: rates(y), (0, maturity), y, rtol=1e-10, atol=1e-12).y[:, -1]
+    return np.exp(-y @ [1, *map(float, spec.initial)])
+
+
+def guard_steps(derivation, model):
+    defaults = {parameter.symbol: float(parameter.default) for parameter in derivation.spec.parameters}
+    check_steps(Trial(model, Reference(derivation, defaults), [], Ledger(), 0, 0))
+
+
+def ends(paths):
+    return np.array([values[:, -1] for values in paths.states.values()])
+
+
+def assert_mean(paths, values, expected):
+    value, error = paths.mean(values)
+    np.testing.assert_array_less(np.abs(value - expected), 4 * error + 1e-14)
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in SPECS.glob("*.toml")} - NOT_AFFINE))
+def test_any_affine_spec_prices_its_bonds_and_has_its_characteristic_function(name):
+    derivation, model = compiled(name)
+    horizon = 4 if model.time == "discrete" else 2
+    for measure in MEASURES:
+        paths = scenarios(model, 4096, horizon, 1, 1, measure, sampling="antithetic")
+        assert_mean(paths, paths.deflator[:, 1], price(derivation, horizon))
+    guard_steps(derivation, model)
+
+
+def test_a_price_of_risk_that_moves_with_the_state_is_exact_in_one_long_step():
+    paths = scenarios(model_of("moving_price_of_risk"), 16_384, 3, 1, 1, "real-world", sampling="sobol")
+    assert martingale_report(paths, [5, 20]).z.abs().max() < 4
+
+
+@pytest.mark.parametrize("kappa", [0.3, 0, -0.1, 25])
+def test_a_gaussian_step_of_any_size_has_the_textbook_law(kappa):
+    """Normals that are 0 or a unit vector read the mean and the loadings off the step."""
+    model, dt = vasicek.Model(kappa=kappa, lambda_=-0.3), 10
+    normals = np.eye(2, 3, 1)
+    (rate,), kernel = model.steps(dt, 1, measure="real-world").advance(0, np.full((1, 3), 0.03), normals, None)
+    b, b2 = ((1 - np.exp(-k * dt)) / k if k else dt for k in (kappa, 2 * kappa))
+    assert rate[0] == pytest.approx(0.04 - 0.01 * np.exp(-kappa * dt), rel=1e-12)
+    assert rate[1:] - rate[0] == pytest.approx([0.01 * np.sqrt(b2), 0], rel=1e-11)
+    loadings = np.log(kernel[1:] / kernel[0])
+    assert kernel[0] * np.exp(loadings @ loadings / 2) == pytest.approx(model.discount(dt), rel=1e-9)
+    # The kernel is exp(-∫r - λW - λ²t/2), and so this is its covariance with the rate.
+    assert loadings[0] * (rate[1] - rate[0]) == pytest.approx(-(0.01**2) * b * b / 2 + 0.3 * 0.01 * b, rel=1e-9)
+
+
+@pytest.mark.parametrize("b", [0.5, 0.5 + 1e-7, 0.5 + 1e-5, 0.6])
+@pytest.mark.parametrize("changes", [{"rho": 1}, {"rho": -1, "eta": 0.01}, {"eta": 0}, {"sigma": 0, "eta": 0}])
+def test_a_singular_covariance_steps_exactly(b, changes):
+    model = g2pp.Model(b=b, **changes)
+    state, discount = model.steps(2, 1).advance(0, np.zeros((2, 4)), np.eye(3, 4, 1), None)
+    values = np.vstack([state, -np.log(discount)])
+    root = values[:, 1:] - values[:, :1]
+    np.testing.assert_allclose(root @ root.T, model.transition(2, integral=True)[2], rtol=1e-6, atol=1e-18)
+    assert np.isfinite(scenarios(model, 10, 2, 2, 1, "real-world").deflator).all()
+
+
+@pytest.mark.parametrize(("kappa", "theta", "sigma"), [(0.1, 0.1, 0.5), (0.2, 0.04, 0.1), (0, 0, 0.3), (25, 0.05, 1)])
+@pytest.mark.parametrize("dt", [1 / 12, 1])
+def test_a_square_root_state_has_its_exact_law(kappa, theta, sigma, dt):
+    (rate,) = ends(scenarios(cir.Model(kappa=kappa, theta=theta, sigma=sigma, r0=0.01), 8000, dt, 1, seed=1))
+    scale = sigma**2 * ((1 - np.exp(-kappa * dt)) / kappa if kappa else dt) / 4
+    law = stats.ncx2(max(4 * kappa * theta / sigma**2, 1e-9), 0.01 * np.exp(-kappa * dt) / scale, scale=scale)
+    levels = np.quantile(rate[rate > 0], np.linspace(0.01, 0.99, 50))
+    assert np.abs((rate[:, None] <= levels).mean(axis=0) - law.cdf(levels)).max() < 0.02
+
+
+@pytest.mark.parametrize("sigma", [0, 1e-12, 1e-9])
+def test_a_square_root_state_without_volatility_follows_its_drift(sigma):
+    model = cir.Model(sigma=sigma, lambda_=-1)
+    np.testing.assert_allclose(scenarios(model, 9, 5, 1, seed=1).deflator[:, 1], model.discount(5), rtol=1e-8)
+    paths = scenarios(model, 2000, 2, 1, 1, "real-world")
+    assert_mean(paths, paths.deflator[:, 1], model.discount(2))
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize(
+    "model",
+    [
+        cir.Model(kappa=0.1, theta=0.1, sigma=0.5, lambda_=-0.5),
+        fong_vasicek.Model(xi=0.08, nu=0.002, rho=-0.9, lambda1=-3, lambda2=2),
+        vasicek_jump.Model(kappa=3, h=20, eta=0.01),
+        cir_discrete.Model(sigma=0.04),
+    ],
+    ids=lambda model: model.name,
+)
+def test_one_long_step_prices_a_bond_at_hard_parameters(model, measure):
+    horizon = round(2 / model.period)
+    paths = scenarios(model, 8192, horizon, 1, 1, measure, sampling="antithetic")
+    assert martingale_report(paths, [horizon]).z.abs().max() < 4
+
+
+def test_a_binomial_shock_moves_up_with_each_measures_probability():
+    model = ho_lee_binomial.Model(pi=0.3, pi_star=0.6)
+    for measure, chance in zip(MEASURES, (0.6, 0.3), strict=True):
+        (rate,) = ends(scenarios(model, 8192, 1, 1, 1, measure, sampling="stratified"))
+        assert np.unique(rate).size == 2
+        assert np.mean(rate > model.r0) == pytest.approx(chance, abs=0.002)
+
+
+def test_a_lognormal_rate_is_lognormal():
+    (rate,) = ends(scenarios(dothan.Model(alpha=0.1, sigma=0.5), 8000, 2, 1, seed=1))
+    assert stats.kstest(np.log(rate / 0.03), stats.norm(2 * (0.1 - 0.125), 0.5 * np.sqrt(2)).cdf).pvalue > 0.01
+
+
+def test_the_general_scheme_meets_a_square_root_law_that_touches_zero():
+    paths = scenarios(ckls.Model(alpha=0.01, beta=-0.1, sigma=0.5, gamma=0.5), 8192, 5, 5, 1, sampling="antithetic")
+    assert paths.states["r"].min() >= 0
+    assert_mean(paths, paths.deflator, cir.Model(kappa=0.1, theta=0.1, sigma=0.5).discount(paths.times))
+
+
+def test_a_fast_reversion_gets_shorter_steps():
+    (rate,) = ends(scenarios(ogden.Model(kappa=40, sigma=1), 8000, 0.25, 1, seed=1))
+    assert rate.var() == pytest.approx(0.04**2 / (2 * 40 - 1), rel=0.05)
+
+
+def test_a_curved_drift_meets_the_square_root_law_of_its_reciprocal():
+    (rate,) = ends(scenarios(model_of("three_halves"), 8000, 1, 1, seed=1))
+    scale = 1 - np.exp(-1)  # 1/r reverts at kappa*theta = 1, with inflow kappa + sigma² = 24 and volatility 2
+    assert stats.kstest(1 / rate, stats.ncx2(24, 50 * np.exp(-1) / scale, scale=scale).cdf).pvalue > 0.01
+
+
+def test_a_state_between_two_roots_stays_there_and_settles_to_its_beta_law():
+    paths = scenarios(model_of("bounded"), 4000, 3, 30, 1, "real-world")
+    assert 0 <= paths.states["x"].min() < paths.states["x"].max() <= 1
+    assert stats.kstest(ends(paths)[0], stats.beta(2, 4).cdf).pvalue > 0.01
+
+
+def test_a_state_stays_inside_conditions_that_join_several():
+    model = duffie_kan_two_factor.Model(beta11=3e-4, beta22=1e-3, beta12=1e-4)
+    paths = scenarios(model, 2000, 60, 60, seed=1)
+    variance = model.alpha1 + model.beta11 * paths.states["z1"] + model.beta12 * paths.states["z2"]
+    assert 0 <= variance.min() < 1e-12
+    assert np.isfinite(model.discount(12, **paths.states)).all()
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_a_discrete_volatility_function_gives_its_drift_and_option_prices(measure):
+    model = model_of("discrete_function").replace(sigma=lambda n: 0.004 * 0.9**n, curve=0.01)
+    paths = scenarios(model, 8192, 4, 4, 1, measure, sampling="antithetic")
+    assert martingale_report(paths, [5]).z.abs().max() < 4
+    call = paths.deflator[:, 4] * np.maximum(paths.discount(5, at=4) - 0.95, 0)
+    assert_mean(paths, call, model.zero_option(4, 9, 0.95))
+    if measure == "real-world":
+        mean = 0.01 + model.forward_drift(1) + 0.1 * model.forward_volatility(1)[0]
+        assert paths.short_rate[:, 1].mean() == pytest.approx(mean, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["self_exciting", "autoregressive_gamma"])
+def test_a_small_bump_leaves_nearly_every_path_where_it_was(name):
+    model = model_of(name)
+    base, bumped = (
+        ends(scenarios(m, 2000, 2, 2, seed=1))[0] for m in (model, model.replace(lambda_=model.lambda_ * 1.01))
+    )
+    assert np.mean(np.abs(bumped - base) < 0.02 * base.std()) > 0.95
+
+
+def variates_of(draw, *arguments, extra=False):
+    rng = np.random.default_rng(1)
+    normal = stats.norm.ppf((np.arange(5000) + 0.5) / 5000)
+    return draw(*arguments, normal, *[steps._Draw(rng, normal.size)] * extra), stats.norm.cdf(normal)
+
+
+@pytest.mark.parametrize("mean", [0, 1e-3, 0.7, 30, 1e4])
+def test_poisson_and_binomial_variates_are_quantiles(mean):
+    values, levels = variates_of(variates._draw_poisson, mean)
+    np.testing.assert_array_equal(values, stats.poisson(mean).ppf(levels))
+    values, levels = variates_of(variates._draw_binomial, np.ceil(mean), 0.3)
+    np.testing.assert_array_equal(values, stats.binom(np.ceil(mean), 0.3).ppf(levels))
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.6, 3, 1e9])
+def test_gamma_variates_have_their_law(shape):
+    assert stats.kstest(variates_of(variates._draw_gamma, shape, extra=True)[0], stats.gamma(shape).cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    ("cgf", "law"),
+    [
+        (lambda u: 5 - 3 * np.log(1 - 1e-4 * u), stats.gamma(3, scale=1e-4)),
+        (lambda u: np.log(np.expm1(u) / u), stats.uniform()),
+        (lambda u: 40 * u - np.log(1 - 900 * u * u), stats.laplace(40, 30)),
+    ],
+)
+def test_an_inverted_cgf_gives_the_laws_quantiles(cgf, law):
+    values, levels = variates_of(variates._draw_from_cgf, cgf, (), extra=True)
+    np.testing.assert_allclose(values, law.ppf(levels), rtol=0, atol=0.01 * law.std())
+
+
+@pytest.mark.parametrize("gap", [0.3, 1, 3, 7])
+def test_a_censored_normal_keeps_its_moments_and_its_bound(gap):
+    values, _ = variates_of(variates._censored, gap, -1.0)
+    assert (gap - values).min() >= -1e-15
+    assert (values.mean(), values.var()) == pytest.approx((0, 1), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("module", "right", "wrong"),
+    [
+        (ogden, "c.kappa * c.theta", "1.2 * c.kappa * c.theta"),
+        (cir, "c.sigma, dt", "1.1 * c.sigma, dt"),
+        (vasicek, "future += intercept", "future += 1.1 * intercept"),
+        (vasicek_jump, "c.eta * _draw", "1.6 * c.eta * _draw"),
+        (vasicek_discrete, "normals[0] - c.lambda_", "normals[0]"),
+        (vasicek_discrete, "- c.lambda_ * eps", "+ c.lambda_ * eps"),
+        (hjm_general, "dates[1] / 2", "dates[1]"),
+    ],
+)
+def test_the_guard_catches_a_wrong_step(module, right, wrong):
+    derivation, text = derive(module.Model.name), inspect.getsource(module)
+    guard_steps(derivation, module.Model())
+    with pytest.raises(GuardError, match="is off by"):
+        guard_steps(derivation, import_text("wrong", text.replace(right, wrong)).Model())
