@@ -1,11 +1,12 @@
-"""The Kalman filter, its scores and its information matrix, with no Python loop over dates.
+"""The Kalman filter, its scores and its information matrix.
 
     y[t]   = d + H x[t] + e,        e has independent entries with variances R; any of y may be missing
     x[t+1] = c + M x[t] + w,        w has covariance V0 + V1 x[t]
 
 The observations of a date are collapsed to `J = H' R⁻¹ H`, so gaps cost nothing and every solve has the size of the
-state. Covariances come from composing the steps of the Riccati recursion in pairs. Given those, the means and all
-derivatives obey linear recurrences, which are banded triangular systems. Time and memory are linear in the dates.
+state. A Gaussian model's covariances come from composing the steps of the Riccati recursion in pairs, with no loop
+over dates. Given the covariances, the means and all derivatives obey linear recurrences, which are banded triangular
+systems. Time and memory are linear in the dates.
 """
 
 from dataclasses import dataclass
@@ -13,11 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtbtrs
+from scipy.linalg.lapack import dgesv, dtbtrs
 
 from ..protocol import Array
 
-_PASSES = 200
+FLOOR = 0.2
+"""A variance that depends on the state is at least this share of the filter's standard deviation for it.
+
+With a variance of zero the filter would stop listening to the data, and the search would stall.
+"""
 _BLOCK = 500_000
 """Derivatives are taken in blocks of dates, whose largest array holds about this many numbers."""
 
@@ -54,8 +59,6 @@ class Pass:
     states: Array
     clipped: Array
     """The states moved inside their bounds, as they enter the next step's covariance."""
-    live: NDArray[np.bool_]
-    """The entries of that covariance that count. A variance that would still be negative is taken as zero."""
     errors: Array
     """Observations less their fitted values after the update, and 0 where they are missing."""
     loglikelihoods: Array
@@ -64,34 +67,25 @@ class Pass:
 def run(system: System, y: Array, gaps: NDArray[np.intp], bounds: Array) -> Pass:
     """Filter `y` (dates, series). `gaps[t]` indexes the step that follows date `t`; `bounds` is (2, states).
 
-    Where the covariance depends on the state, it is evaluated at the filtered state. The filter is then repeated on
-    its own output until that settles, which takes few passes because the observations pin the state down.
+    Where the covariance depends on the state, it is evaluated at the filtered state.
     """
     d, H, R, c, M, V0, V1, mean, covariance = system
-    c, M, V0, V1 = c[gaps], M[gaps], V0[gaps], V1[gaps]
     seen = ~np.isnan(y)
     precision = seen / R
     excess = np.where(seen, y - d, 0)
     J = np.tensordot(precision, H[:, :, None] * H[:, None, :], 1)
     collapsed = (precision * excess) @ H
-    clipped = np.tile(mean.clip(*bounds), (len(y), 1))
-    for _ in range(_PASSES):
-        Q = V0 + _apply(V1, clipped[:, None])
-        positive = np.diagonal(Q, axis1=1, axis2=2) >= 0
-        live = positive[:, :, None] & positive[:, None]
-        P = _riccati(covariance, M[:-1], (Q * live)[:-1], J[:-1])
-        inflation = np.eye(len(mean)) + P @ J
-        N = np.asarray(np.linalg.inv(inflation), dtype=float)
-        step = M @ N
-        predicted = _recur(mean[:, None], step[:-1], (c + _apply(step @ P, collapsed))[:-1, :, None])[..., 0]
-        pull = _apply(N.swapaxes(1, 2), (precision * (excess - predicted @ H.T)) @ H)
-        update = _apply(P, pull)
-        states = predicted + update
-        before, clipped = clipped, states.clip(*bounds)
-        if np.all(np.abs(_apply(V1, (clipped - before)[:, None])) <= 1e-10 * np.abs(P).max(axis=0)):
-            break
+    if V1.any():
+        P = _in_turn(system, gaps, J, collapsed, bounds)
     else:
-        raise ValueError("the filtered states do not settle")
+        P = _riccati(covariance, M[gaps[:-1]], V0[gaps[:-1]], J[:-1])
+    inflation = np.eye(len(mean)) + P @ J
+    N = np.asarray(np.linalg.inv(inflation), dtype=float)
+    step = M[gaps] @ N
+    predicted = _recur(mean[:, None], step[:-1], (c[gaps] + _apply(step @ P, collapsed))[:-1, :, None])[..., 0]
+    pull = _apply(N.swapaxes(1, 2), (precision * (excess - predicted @ H.T)) @ H)
+    update = _apply(P, pull)
+    states = predicted + update
     sign, logdet = np.linalg.slogdet(inflation)
     if not (np.all(sign > 0) and np.all(np.diagonal(P, axis1=1, axis2=2) >= 0)):
         raise ValueError("the filter reaches a state whose variance is negative")
@@ -99,7 +93,7 @@ def run(system: System, y: Array, gaps: NDArray[np.intp], bounds: Array) -> Pass
     # Two sums of squares in place of the usual difference of large terms, which would cancel when R is small.
     squares = np.sum(precision * errors**2, axis=1) + np.sum(pull * update, axis=1)
     loglikelihoods = -(seen @ np.log(2 * np.pi * R) + logdet + squares) / 2
-    return Pass(system, gaps, precision, P, N, states, clipped, live, errors, loglikelihoods)
+    return Pass(system, gaps, precision, P, N, states, states.clip(*bounds), errors, loglikelihoods)
 
 
 def differentiate(filtered: Pass, slopes: System) -> tuple[Array, Array]:
@@ -119,7 +113,7 @@ def _differentiate_block(filtered: Pass, slopes: System, dates: slice, carried: 
     """Axes are (dates, parameters, ...). `carried` holds the derivatives of the first prediction and its covariance."""
     H, dH, dR = filtered.system.H, slopes.H, slopes.R
     gaps, w, P, N = filtered.gaps[dates], filtered.precision[dates], filtered.P[dates], filtered.N[dates]
-    f, clipped, live = filtered.states[dates], filtered.clipped[dates], filtered.live[dates]
+    f, clipped = filtered.states[dates], filtered.clipped[dates]
     M, V1 = filtered.system.M[gaps], filtered.system.V1[gaps]
     (n, k), count = f.shape, len(dH)
 
@@ -130,27 +124,26 @@ def _differentiate_block(filtered: Pass, slopes: System, dates: slice, carried: 
     s = u @ H
     refit = slopes.d + np.tensordot(f, dH, (1, 2))
 
-    # The direct effect of each parameter on the update, and through it on the next prediction.
+    # The update: (df, dPf) is linear in (da, dP), plus each parameter's direct effect.
+    half = -np.tensordot(K, dH, (2, 1)).swapaxes(1, 2) @ Pf[:, None]
     df = np.tensordot(u, dH, (1, 1)) @ Pf - (refit + u[:, None] * dR) @ K.swapaxes(1, 2)
-    MK, MPf = M @ K, M @ Pf
-    half = (slopes.M[gaps] - np.tensordot(MK, dH, (2, 1)).swapaxes(1, 2)) @ MPf.swapaxes(1, 2)[:, None]
-    through_state = (V1 * live[..., None] * (clipped == f)[:, None, None]).reshape(n, k * k, k)
-    dQ = (slopes.V0[gaps] + _apply(slopes.V1[gaps], clipped[:, None, None])) * live[:, None]
-    forcing = np.concatenate(
-        [
-            slopes.c[gaps] + _apply(slopes.M[gaps], f[:, None]) + df @ M.swapaxes(1, 2),
-            (half + half.swapaxes(2, 3) + dQ).reshape(n, count, -1)
-            + dR @ (MK[:, :, None] * MK[:, None]).reshape(n, k * k, -1).swapaxes(1, 2)
-            + df @ through_state.swapaxes(1, 2),
-        ],
-        axis=2,
-    )
-    # The indirect effect: df gains N (da + dP s), and the next dP gains (M N) dP (M N)'.
-    to_state = np.concatenate([N, (N[:, :, :, None] * s[:, None, None]).reshape(n, k, -1)], axis=2)
-    step = np.concatenate([M, through_state], axis=1) @ to_state
-    L = M @ N
-    step[:, k:, k:] += (L[:, :, None, :, None] * L[:, None, :, None, :]).reshape(n, k * k, k * k)
-    path = _recur(carried.T, step, forcing.swapaxes(1, 2)).swapaxes(1, 2)
+    dPf = _flat(half + half.swapaxes(2, 3)) + dR @ (K[:, :, None] * K[:, None]).reshape(n, k * k, -1).swapaxes(1, 2)
+    update = np.block([[N, _flat(N[..., None] * s[:, None, None])], [np.zeros((n, k * k, k)), _twice(N)]])
+
+    # The prediction: the next (da, dP) is linear in (df, dPf), plus a direct effect again.
+    floors = _floors(V1, Pf)
+    live = filtered.system.V0[gaps] + _apply(V1, clipped[:, None]) >= floors
+    pull = np.divide(FLOOR**2, floors, out=np.zeros_like(floors), where=~live & (floors > 0))[..., None] * V1
+    dM, dV1 = slopes.M[gaps], slopes.V1[gaps]
+    dQ = live[:, None] * (slopes.V0[gaps] + _apply(dV1, clipped[:, None, None]))
+    dQ += np.einsum("tpijl,tijl->tpij", dV1, pull @ Pf[:, None])
+    half = dM @ (M @ Pf).swapaxes(1, 2)[:, None]
+    by_state = (V1 * live[..., None] * (clipped == f)[:, None, None]).reshape(n, k * k, k)
+    by_floor = (pull[..., None] * V1[..., None, :] / 2).reshape(n, k * k, k * k)
+    predict = np.block([[M, np.zeros((n, k, k * k))], [by_state, _twice(M) + by_floor]])
+    forcing = np.concatenate([df, dPf], axis=2) @ predict.swapaxes(1, 2)
+    forcing += np.concatenate([slopes.c[gaps] + _apply(dM, f[:, None]), _flat(half + half.swapaxes(2, 3) + dQ)], axis=2)
+    path = _recur(carried.T, predict @ update, forcing.swapaxes(1, 2)).swapaxes(1, 2)
     da, dP = path[:-1, :, :k], path[:-1, :, k:].reshape(n, count, k, k)
 
     predicted = f - _apply(P, s)
@@ -167,6 +160,15 @@ def _differentiate_block(filtered: Pass, slopes: System, dates: slice, carried: 
 
 def _apply(matrices: Array, vectors: Array) -> Array:
     return np.asarray(np.einsum("...ij,...j->...i", matrices, vectors))
+
+
+def _flat(matrices: Array) -> Array:
+    return matrices.reshape(*matrices.shape[:-2], -1)
+
+
+def _twice(M: Array) -> Array:
+    """The matrices that take a flattened `X` to a flattened `M X M'`."""
+    return (M[:, :, None, :, None] * M[:, None, :, None, :]).reshape(len(M), M[0].size, -1)
 
 
 def _riccati(first: Array, M: Array, Q: Array, J: Array) -> Array:
@@ -190,6 +192,26 @@ def _riccati(first: Array, M: Array, Q: Array, J: Array) -> Array:
     P[::2], before = even, even[: len(M[::2])]
     P[1::2] = M[::2] @ np.linalg.solve(identity + before @ J[::2], before) @ M[::2].swapaxes(1, 2) + Q[::2]
     return np.asarray((P + P.swapaxes(1, 2)) / 2)
+
+
+def _floors(V1: Array, P: Array) -> Array:
+    """The least that each entry of a step's covariance may be, from a filtered state of covariance `P`."""
+    return np.where(np.eye(P.shape[-1]), FLOOR * np.sqrt(np.abs((V1 @ P[..., None, :, :] * V1).sum(axis=-1))), -np.inf)
+
+
+def _in_turn(system: System, gaps: NDArray[np.intp], J: Array, collapsed: Array, bounds: Array) -> Array:
+    """Every `P[t]` where each depends on the filtered state before it, so that steps cannot be composed."""
+    state, P, identity, (low, high) = system.mean, system.covariance, np.eye(len(system.mean)), bounds
+    steps = list(zip(system.c, system.M, system.V0, system.V1, strict=True))
+    covariances = np.empty_like(J)
+    for date, gap in enumerate(gaps.tolist()):
+        covariances[date] = P
+        c, M, V0, V1 = steps[gap]
+        P = dgesv(identity + P @ J[date], P)[2]  # on so small a matrix, NumPy's solve is mostly overhead
+        state = state + P @ (collapsed[date] - J[date] @ state)
+        Q = np.maximum(V0 + V1 @ np.minimum(np.maximum(state, low), high), _floors(V1, P))
+        state, P = c + M @ state, M @ P @ M.T + Q
+    return np.asarray((covariances + covariances.swapaxes(1, 2)) / 2)
 
 
 def _recur(first: Array, step: Array, forcing: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...files.parameters import require_known
-from ..protocol import Array, Model
+from ..protocol import Array, Model, Values
 from ..yields import describe_yields
 from ..yields.maturities import maturity_label
 from ..yields.sampling import changes
@@ -132,7 +132,8 @@ def fit_moments(
     missed = [str(moment) for moment, miss in zip(wanted, solution.residuals, strict=True) if abs(miss) > 1e-3]
     if missed:
         remarks.append(f"no parameters were found that match every moment; least squares misses {', '.join(missed)}")
-    doubts = [remarks.pop()] if missed and solution.spare <= 0 else []
+    searched = sum(status in ("estimated", "on a bound", "not identified") for status in solution.status.values())
+    doubts = [remarks.pop()] if missed and len(wanted) <= searched else []
     statistics = {"moments": len(wanted), "distance": float(np.linalg.norm(solution.residuals))}
     charts = _charts(list(known), comparison)
     estimates = tabulate(solution, errors)
@@ -192,32 +193,37 @@ def _sample_moments(
     sample: pd.DataFrame, wanted: Sequence[Moment], shown: Sequence[Moment]
 ) -> tuple[dict[Moment, float], Array]:
     """The moments of a panel, and each date's share of the sampling error in those that are `wanted`."""
-    moments = list(dict.fromkeys([*wanted, *shown]))
-    series = pd.concat(
-        [sample[m.maturity] - (0 if m.minus is None else sample[m.minus]) for m in moments], axis=1, ignore_index=True
+    legs = list(dict.fromkeys(moment.legs for moment in [*wanted, *shown]))
+    series = pd.DataFrame(
+        {i: sample[long] - sum(sample[short] for short in rest) for i, (long, *rest) in enumerate(legs)}
     )
     # Surprises are the residuals of each series on its own last value.
     before = series - changes(series)
     now, before = (table - table.mean() for table in (series.where(before.notna()), before))
-    surprises = now - before * (now * before).sum() / (before**2).sum()
+    persistence = (now * before).sum() / (before**2).sum()
+    surprises = now - persistence * before
     table = (
         describe_yields(series)
         .yields.reindex(series.columns)
         .assign(shock_kurtosis=(surprises / surprises.std()).kurt())
     )
-    known = {moment: table[moment.statistic].iloc[index] for index, moment in enumerate(moments)}
+    known = {moment: table[moment.statistic].iloc[legs.index(moment.legs)] for moment in [*wanted, *shown]}
     for moment in (moment for moment in wanted if np.isnan(known[moment])):
         raise ValueError(f"the data have no {moment}, since that series does not vary")
 
-    def influence(index: int, statistic: str) -> "pd.Series[float]":
-        centred, shock = series[index] - series[index].mean(), surprises[index] / surprises[index].std()
-        if statistic == "shock_kurtosis":
-            return shock**4 - 2 * (shock**4).mean() * shock**2 - 4 * (shock**3).mean() * shock
+    def influence(index: int, statistic: str) -> Values:
+        """Each is the usual one, less what the date before predicts of it, and rescaled to keep the same sum."""
+        x, last, surprise, rho = now[index], before[index], surprises[index], persistence[index]
+        if statistic == "mean":
+            return surprise / (1 - rho)
+        if statistic == "sd":
+            return (x**2 - (rho * last) ** 2) / (1 - rho**2) / (2 * x.std())
         if statistic == "autocorrelation":
-            return surprises[index] * before[index] / centred.var()
-        return centred if statistic == "mean" else centred**2 / (2 * centred.std())
+            return surprise * last / x.var()
+        shock = surprise / surprise.std()
+        return shock**4 - 2 * (shock**4).mean() * shock**2 - 4 * (shock**3).mean() * shock
 
-    shares = pd.concat([influence(moments.index(moment), moment.statistic) for moment in wanted], axis=1)
+    shares = pd.concat([influence(legs.index(moment.legs), moment.statistic) for moment in wanted], axis=1)
     shares = ((shares - shares.mean()) / shares.count()).fillna(0)
     return {moment: float(value) for moment, value in known.items() if not np.isnan(value)}, shares.to_numpy()
 

@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..protocol import Array, Model
+from ..protocol import Array, Model, Values
 from ..yields.maturities import maturity_label
 from . import kalman, tangents
 from .charts import Chart, by_maturity
 from .fit import Filtered, Fit, conclude, root_mean_square, tabulate
 from .observations import Calendar, calendar, in_units, maturities_of, require_affine, require_own_curve, zero_panel
 from .search import likelihood, search
-from .unknowns import Names, Point, Unknown, at, choose
+from .unknowns import Names, Point, Unknown, at, choose, remembered
 
 LEAST_NOISE = 1e-5
 """The smallest standard deviation of a measurement error that a fit may reach: a tenth of a basis point."""
@@ -42,10 +41,9 @@ class Panel:
 
     def system(self, model: Model, variances: Array, lifted: bool = False) -> kalman.System:
         d, H = (piece / model.period for piece in tangents.loadings(model, self.tau, lifted))
-        steps = [tangents.transition(model, length, lifted) for length in self.calendar.lengths]
-        c, M, V0, V1 = (np.stack(pieces, axis=int(lifted)) for pieces in zip(*steps, strict=True))
+        c, M, V0, V1 = steps = tangents.transitions(model, self.calendar.lengths, lifted)
         if self.stationary:
-            mean, covariance = tangents.stationary(*steps[-1])
+            mean, covariance = tangents.stationary(*(piece.take(-1, axis=int(lifted)) for piece in steps))
         else:
             reach = np.mean(H * H, axis=-2)
             mean, covariance = 0 * reach, np.eye(H.shape[-1]) * (_WIDE**2 / np.where(reach == 0, 1, reach))[..., None]
@@ -68,10 +66,9 @@ class Panel:
     def report(self, model: Model, result: kalman.Pass) -> Filtered:
         dates, states = self.yields.index, result.states
         fitted = result.system.d + states @ result.system.H.T
-        expected = np.empty_like(fitted)
-        for column, tau in enumerate(np.maximum(self.tau, tangents.shortest(model))):
-            c, M, _, _ = model.transition(tau, integral=True)
-            expected[:, column] = (c[-1] + states @ M[-1]) / tau / model.period
+        tau: Values = np.maximum(self.tau, tangents.shortest(model))
+        c, M, _, _ = model.transition(tau, integral=True)
+        expected = (c[:, -1] + states @ M[:, -1].T) / tau / model.period
         spreads = np.sqrt(np.einsum("tij,tji->ti", result.N, result.P).clip(0))
         return Filtered(
             float(result.loglikelihoods.sum()),
@@ -118,22 +115,23 @@ def fit_panel(
         error = Unknown(_noise(noise, 1)[0], role="fixed")
     unknowns = choose(model, fixed, free) | dict.fromkeys(labels, error)
 
-    @lru_cache(maxsize=2)  # the optimiser asks for derivatives where it has just asked for the value
-    def filtered(items: tuple[tuple[str, float], ...]) -> kalman.Pass:
-        point = dict(items)
+    @remembered
+    def filtered(point: Point) -> kalman.Pass:
         return panel.run(at(model, point), np.array([point[label] for label in labels]))
 
     def loglikelihood(point: Point) -> float:
-        return float(filtered(tuple(point.items())).loglikelihoods.sum())
+        return float(filtered(point).loglikelihoods.sum())
 
     def derivatives(point: Point, names: Sequence[str]) -> tuple[float, Array, Array]:
         variance_slopes = np.array([[2 * point[label] * (label == name) for label in labels] for name in names])
         slopes = panel.slopes(at(model, point), variance_slopes, names)
-        return loglikelihood(point), *kalman.differentiate(filtered(tuple(point.items())), slopes)
+        return loglikelihood(point), *kalman.differentiate(filtered(point), slopes)
 
     count = int(panel.yields.count().sum())
-    solution = search(likelihood(loglikelihood, derivatives, count), unknowns, starts, seed)
-    result = filtered(tuple(solution.point.items()))
+    # A quasi-likelihood has a kink wherever a filtered state meets its bound, and its optimum may lie on one.
+    criterion = likelihood(loglikelihood, derivatives, count, 1e-3 if model.gaussian else 0.1)
+    solution = search(criterion, unknowns, starts, seed)
+    result = filtered(solution.point)
     found = panel.report(at(model, solution.point), result)
     misses = panel.yields - found.yields
     centred = misses - misses.mean()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import newton
 
 from ...files.parameters import require_known
 from ..instruments import Bond, bond_option, cap, quoted_price, swaption, zero_price
@@ -47,15 +48,27 @@ class Quote:
         return float(pricer(model, self.times, self.strike, self.kind, state=state))
 
     def gradient(self, model: Model, state: Point, names: Sequence[str]) -> Array | None:
-        """The derived derivatives of `price`, if the instrument is a sum of options on zeros."""
-        if not model.affine or (self.kind in ("payer", "receiver") and len(self.times) > 2):
+        """The derived derivatives of `price`, for a sum of options on zeros in a Gaussian model.
+
+        In other models they need a transform inverted for each option, which costs more than differences of prices.
+        """
+        expiries, amounts, strikes = self.times[:-1], np.ones(1), np.array([self.strike])
+        if not model.gaussian:
             return None
-        amounts, strikes = np.ones(1), np.array([self.strike])
-        if self.kind not in ("call", "put"):
+        if self.kind in ("cap", "floor"):
             amounts = 1 + self.strike * np.diff(self.times)
             strikes = 1 / amounts
+        elif self.kind in ("payer", "receiver"):
+            # Jamshidian's strikes move with the parameters, but their weighted sum stays 1, so the moves cancel.
+            expiries, amounts = self.times[:1], self.strike * np.diff(self.times)
+            amounts[-1] += 1
+            A, B = model.coefficients(self.times[1:] - expiries, t=expiries)
+            if B.shape[1] > 1 or not (np.all(B > 0) and np.all(amounts > 0)):
+                return None
+            critical = newton(lambda x: np.log(amounts @ np.exp(-A - B[:, 0] * x)), 0.0, tol=1e-14, disp=False)
+            strikes = np.exp(-A - B[:, 0] * critical)
         option = "call" if self.kind in ("call", "floor", "receiver") else "put"
-        gradient = model.zero_option_gradient(self.times[:-1], self.times[1:], strikes, option, **state)
+        gradient = model.zero_option_gradient(expiries, self.times[1:], strikes, option, **state)
         return np.array([np.sum(amounts * gradient[name]) for name in names])
 
     def market_price(self, volatility: float) -> float:

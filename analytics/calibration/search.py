@@ -22,7 +22,7 @@ Derivatives = Callable[[Point, Sequence[str]], tuple[float, Array, Array]]
 MOST_STARTS = 1000
 DIFFERENCED = 1e-6
 """The `rounding` of a Jacobian that comes from finite differences."""
-_EVALUATIONS = 400
+_ROUNDS, _EVALUATIONS = 6, 60
 _DEPENDENT = 1e-6
 """Unit columns of a Jacobian that come this close to linear dependence carry no separate information."""
 
@@ -94,11 +94,14 @@ def likelihood(
     loglikelihood: Callable[[Point], float],
     derivatives: Derivatives,
     count: int,
+    tolerance: float = 1e-3,
 ) -> Criterion:
     """A likelihood of `count` numbers as a criterion, on which Gauss-Newton steps are Fisher's scoring steps.
 
     One residual carries the value, `f² = offset - 2 log L`, and its row of the Jacobian the gradient. The other
     residuals are zero, and their rows are a square root of the information.
+
+    `tolerance` is the squared distance from the optimum, in standard errors, that counts as convergence.
     """
     offset = 100.0 * count  # keeps f² positive unless a standard deviation falls below exp(-50)
 
@@ -114,7 +117,7 @@ def likelihood(
         gradient = -scores.sum(axis=0) / np.sqrt(offset - 2 * value)
         return np.vstack([gradient, root, np.zeros((len(point) - len(names), len(names)))])
 
-    return Criterion(residuals, jacobian, relative=0, absolute=1e-3, rounding=1e-8)
+    return Criterion(residuals, jacobian, relative=0, absolute=tolerance, rounding=1e-8)
 
 
 def search(criterion: Criterion, unknowns: Mapping[str, Unknown], starts: int = 1, seed: int | None = 0) -> Solution:
@@ -140,9 +143,11 @@ def search(criterion: Criterion, unknowns: Mapping[str, Unknown], starts: int = 
         best = _descend(criterion, unknowns, names, first)
         random = np.random.default_rng(seed)
         for _ in range(starts - 1):
-            other = _descend(criterion, unknowns, names, _scatter(criterion, unknowns, names, 1.0, random))
             least = _squares(criterion, best)
-            if _squares(criterion, other) < least - criterion.negligible(least):
+            if (worthwhile := least - criterion.negligible(least)) <= 0:
+                break
+            other = _descend(criterion, unknowns, names, _scatter(criterion, unknowns, names, 1.0, random))
+            if _squares(criterion, other) < worthwhile:
                 best = other
         return _judge(criterion, unknowns, names, best, status)
 
@@ -220,20 +225,35 @@ def _descend(
             return np.full_like(first, np.inf)
 
     def jacobian(x: Array) -> Array:
-        return np.asarray(np.nan_to_num(criterion.jacobian(point(x), names) * size, posinf=0, neginf=0))
+        slopes = criterion.jacobian(point(x), names) * size
+        if not np.isfinite(slopes).all():
+            raise ValueError("the derivatives overflow")
+        reached.append(x.copy())
+        return np.asarray(slopes)
 
-    result = least_squares(
-        residuals,
-        np.array([start[name] for name in names]) / size,
-        jacobian,
-        (low / size, high / size),
-        x_scale="jac",
-        ftol=max(1e-15, 1e-5 * criterion.negligible(squares) / max(squares, 1)),
-        xtol=1e-13,
-        gtol=None,
-        max_nfev=_EVALUATIONS,
-    )
-    return point(result.x)
+    # A fresh round renews the scales and the trust region, which frees a search that has stalled or begun to creep.
+    reached = [np.array([start[name] for name in names]) / size]
+    for _ in range(_ROUNDS):
+        try:
+            result = least_squares(
+                residuals,
+                reached[-1],
+                jacobian,
+                (low / size, high / size),
+                x_scale="jac",
+                ftol=max(1e-15, 1e-4 * criterion.negligible(squares) / max(squares, 1)),
+                xtol=1e-12,
+                gtol=None,
+                max_nfev=_EVALUATIONS,
+            )
+        except (ValueError, ArithmeticError):  # the model exists at the latest point, but its derivatives do not
+            break
+        before, squares = squares, 2 * float(result.cost)
+        slopes = np.asarray(result.jac, dtype=float)
+        promised = float(np.sum((slopes @ np.linalg.lstsq(slopes, result.fun, rcond=None)[0]) ** 2))
+        if min(before - squares, 100 * promised, squares) <= criterion.negligible(squares):
+            break
+    return point(reached[-1])
 
 
 def _judge(

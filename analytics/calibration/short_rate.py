@@ -13,7 +13,7 @@ from .fit import Fit, conclude, root_mean_square, tabulate
 from .observations import Calendar, calendar, require_decimals, require_own_curve, zero_panel
 from .search import likelihood, search
 from .tangents import Piece
-from .unknowns import Names, Point, at, choose, differences
+from .unknowns import Names, Point, at, choose, differences, remembered
 
 
 def fit_short_rate(
@@ -48,6 +48,7 @@ def fit_short_rate(
         raise ValueError("the short rate never changes, so it says nothing about the model")
     _require_reachable(model, rates)
 
+    @remembered
     def innovations(point: Point) -> Array:
         return (_exact if model.affine else _linearised)(at(model, point), observed, dates)
 
@@ -86,11 +87,8 @@ def fit_short_rate(
 def _exact(model: Model, rates: Array, dates: Calendar, lifted: bool = False) -> Piece:
     """Each rate's surprise, given the rate before, and the variance of that surprise."""
     a, b = tangents.loadings(model, np.zeros(1), lifted)
-    steps = [tangents.transition(model, length, lifted) for length in dates.lengths]
-    c, M, V0, V1 = (
-        np.stack([piece.reshape(a.shape[:-1]) for piece in pieces], axis=-1)[..., dates.gaps]
-        for pieces in zip(*steps, strict=True)
-    )
+    steps = tangents.transitions(model, dates.lengths, lifted)
+    c, M, V0, V1 = (piece.reshape(*a.shape[:-1], -1)[..., dates.gaps] for piece in steps)
     b = b[..., 0]
     state = (rates[:-1] - a) / b
     return np.stack([rates[1:] - a - b * (c + M * state), b * b * (V0 + V1 * state)], axis=-2)
@@ -124,7 +122,7 @@ def _states(model: Model, rates: Array) -> tuple[Array, Array]:
         if not slope.all():
             break
         states = np.clip(states - miss / slope, low, high)
-    raise ValueError(f"{model.name} has no state at which its short rate takes some of the observed values")
+    raise ValueError(f"{model.name} cannot reach every observed rate at these parameters; start from others")
 
 
 def _require_reachable(model: Model, rates: "pd.Series[float]") -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol import Array, Model
+from ..protocol import Array, Model, Values
 from .unknowns import columns
 
 Piece = NDArray[Any]
@@ -37,6 +37,14 @@ def transition(model: Model, horizon: float, lifted: bool = False) -> Sequence[P
     """The real-world `(c, M, V0, V1)` of `Model.transition`."""
     pieces = model.transition(horizon)
     return _lift(pieces, model.transition_gradients(horizon)) if lifted else pieces
+
+
+def transitions(model: Model, horizons: Values, lifted: bool = False) -> Sequence[Piece]:
+    """The same with an axis over `horizons`, which follows that over parameters."""
+    pieces = model.transition(horizons)
+    if not lifted:
+        return pieces
+    return _lift(pieces, [np.stack(parts) for parts in zip(*map(model.transition_gradients, horizons), strict=True)])
 
 
 def is_stationary(M: Piece) -> bool:

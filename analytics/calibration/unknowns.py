@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from ...files.parameters import as_keyword, as_written, require_known
 from ..protocol import Array, Model
 
+T = TypeVar("T")
 Point = Mapping[str, float]
 """A value for every unknown, by keyword."""
 Names = Collection[str] | str
@@ -71,6 +75,12 @@ def columns(model: Model, names: Sequence[str]) -> Array:
     return np.array([[float(own == name) for name in names] for own in model.parameters]).reshape(-1, len(names))
 
 
+def remembered(function: Callable[[Point], T]) -> Callable[[Point], T]:
+    """Keep the latest result: an optimiser asks for derivatives where it has just asked for the value."""
+    cached = lru_cache(maxsize=1)(lambda items: function(dict(items)))
+    return lambda point: cached(tuple(point.items()))
+
+
 def differences(function: Callable[[Point], Array], point: Point, names: Sequence[str]) -> Array:
     """Central differences along a new last axis, for what has no derived derivative; one-sided at a domain's edge."""
 
@@ -93,7 +103,7 @@ def anchors(model: Model) -> dict[str, str]:
 
     def behaviour(of: Model) -> Array:
         if of.affine:
-            parts = [*of.transition(1), *of.coefficients(2), of.short_rate(**model.initial)]
+            parts = [*of.transition(1, measure="risk-neutral"), *of.coefficients(2), of.short_rate(**model.initial)]
         else:
             drift = of.drift(measure="real-world", **model.initial)
             parts = [drift, of.volatility(**model.initial), of.short_rate(**model.initial)]
@@ -115,7 +125,6 @@ def anchors(model: Model) -> dict[str, str]:
 def anchored(model: Model, state: Point) -> Model:
     """The model with `state` as its default, as far as it has parameters for that."""
     for key, name in anchors(model).items():
-        low, high, *_ = model.domains[name]
-        if low < state[key] < high:
+        with suppress(ValueError):  # a state may reach a bound that its parameter may not
             model = model.replace(**{name: state[key]})
     return model

@@ -36,7 +36,9 @@ def textbook(system, y, gaps, bounds):
         gain = P @ H[seen].T @ np.linalg.inv(F)
         a, P = a + gain @ v, P - gain @ H[seen] @ P
         rows.append((multivariate_normal.logpdf(v, cov=F) if seen.any() else 0, a, v, F))
-        a, P = c[gap] + M[gap] @ a, M[gap] @ P @ M[gap].T + V0[gap] + V1[gap] @ a.clip(*bounds)
+        Q = V0[gap] + V1[gap] @ a.clip(*bounds)
+        np.fill_diagonal(Q, np.maximum(Q.diagonal(), [kalman.FLOOR * np.sqrt(g @ P @ g) for g in V1[gap].diagonal().T]))
+        a, P = c[gap] + M[gap] @ a, M[gap] @ P @ M[gap].T + Q
     return list(zip(*rows, strict=True))
 
 
@@ -48,9 +50,10 @@ def test_filter_is_the_textbooks(seed, n, k, m, varying):
     assert result.states == pytest.approx(np.array(states), rel=1e-7, abs=1e-9)
 
 
-@pytest.mark.parametrize("varying", [False, True])
-def test_scores_and_information_are_derivatives_of_the_textbook_filter(varying, monkeypatch):
+@pytest.mark.parametrize(("varying", "floor"), [(False, 0.2), (True, 0.2), (True, 8)])
+def test_scores_and_information_are_derivatives_of_the_textbook_filter(varying, floor, monkeypatch):
     monkeypatch.setattr(kalman, "_BLOCK", 0)  # several blocks
+    monkeypatch.setattr(kalman, "FLOOR", floor)
     rng, system, *data = random_problem(1, 40, 3, 4, varying)
     directions = [random_system(rng, 3, 4, varying) for _ in range(2)]
     stacked = [np.stack(pieces, axis=int(3 <= i <= 6)) for i, pieces in enumerate(zip(*directions, strict=True))]

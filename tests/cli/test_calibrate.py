@@ -1,0 +1,111 @@
+import csv
+import io
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from affinery.analytics.calibration import search
+from affinery.cli.options import load_model, load_state
+from affinery.files.parameters import read_parameters
+
+YIELDS, MOMENTS, QUOTES = "simulated_yields.csv", "backus_moments.csv", "simulated_quotes.csv"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    for name in (YIELDS, MOMENTS, QUOTES):
+        shutil.copy(Path(__file__).parents[2] / "docs" / "examples" / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def calibrate(run):
+    def call(*arguments):
+        status, output, error = run("calibrate", *arguments, "--format", "json")
+        assert status == 0, error
+        whole = json.loads(output, parse_constant=pytest.fail)
+        return whole | {row["parameter"]: row for row in whole["estimates"]}
+
+    return call
+
+
+@pytest.mark.parametrize("name", ["vasicek", "vasicek_discrete"])
+def test_from_a_yield_file_to_a_pricer(run, name):
+    status, output, error = run("calibrate", name, YIELDS, "--out", "fit.toml", "--filtered", "states.csv")
+    assert status == 0
+    assert "loglikelihood" in output
+    assert "by the panel method" in error
+    model = load_model(name, params=Path("fit.toml"))
+    ten_years = model.spot(round(10 / model.period), **load_state(model, params=Path("fit.toml"))) / model.period
+    assert ten_years == pytest.approx(pd.read_csv("states.csv")["yield:10Y"].iloc[-1], rel=1e-12)
+    assert ten_years == pytest.approx(pd.read_csv(YIELDS, skiprows=2)["10Y"].iloc[-1] / 100, abs=0.0015)
+    assert read_parameters("fit.toml").fit["data"] == [YIELDS]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "method"),
+    [
+        (["vasicek", YIELDS, "--from", "2015", "--noise", "0.05%"], "panel"),
+        (["vasicek", YIELDS, "--date", "2010-06", "--fix", "sigma"], "curve"),
+        (["vasicek", YIELDS, "--maturities", "3M", "--frequency", "quarterly"], "short-rate"),
+        (["hjm_vasicek", YIELDS], "volatility"),
+        (["cir_discrete", "--moments", MOMENTS], "moments"),
+        (["vasicek", YIELDS, "--quotes", QUOTES], "quotes"),
+    ],
+)
+def test_each_method_is_chosen_saved_and_drawn(calibrate, arguments, method):
+    fit = calibrate(*arguments, "--plot", "fit.svg", "--out", "fit.toml")
+    assert fit["method"] == read_parameters("fit.toml").fit["method"] == method
+    assert f"{method} fit" in Path("fit.svg").read_text(encoding="utf-8")
+
+
+def test_fixed_values_and_chosen_moments(calibrate):
+    match = "mean:1M,sd:1M,mean:120M"
+    fit = calibrate("vasicek_discrete", "--moments", MOMENTS, "--match", match, "--fix", "phi=0.9", "--set", "theta=0")
+    assert (fit["phi"]["value"], fit["phi"]["status"]) == (0.9, "fixed")
+    assert fit["sigma"]["value"] == pytest.approx(3.064 / 1200 * (1 - 0.9**2) ** 0.5)
+
+
+def test_the_shipped_quotes_give_back_their_model(calibrate):
+    fit = calibrate("vasicek", "--quotes", QUOTES, "--curve", "3%")
+    assert (fit["kappa"]["value"], fit["sigma"]["value"]) == pytest.approx((0.05, 0.01), rel=0.01)
+
+
+def test_csv_holds_the_estimates(run):
+    _, output, _ = run("calibrate", "vasicek_discrete", "--moments", MOMENTS, "--format", "csv")
+    rows = {row["parameter"]: float(row["value"]) for row in csv.DictReader(io.StringIO(output))}
+    assert rows["lambda"] == pytest.approx(-0.0823, abs=5e-5)
+
+
+def test_doubts_go_to_standard_error(run, monkeypatch):
+    status, _, error = run("calibrate", "vasicek", YIELDS, "--date", "2010", "--free", "theta,lambda,r0")
+    assert status == 0
+    assert "warning: not identified" in error
+    monkeypatch.setattr(search, "_EVALUATIONS", 1)
+    status, _, error = run("calibrate", "vasicek", YIELDS)
+    assert status == 1
+    assert "warning: did not converge" in error
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["vasicek"], "give yield files"),
+        (["vasicek", "missing.csv"], "missing.csv"),
+        (["vasicek", YIELDS, "--out", YIELDS], "already uses"),
+        (["vasicek", YIELDS, "--plot", "fit.doc"], ".png, .svg or .pdf"),
+        (["vasicek", YIELDS, "--fix", "sigma=-1"], "sigma"),
+        (["vasicek", YIELDS, "--maturities", "4Y"], "no 4Y yield"),
+        (["vasicek", YIELDS, "--method", "moments", "--noise", "each"], "--noise does not apply"),
+        (["vasicek", YIELDS, "--method", "quotes"], "needs --quotes"),
+        (["vasicek", "--quotes", QUOTES], "line 3: a volatility"),
+        (["ckls", YIELDS, "--method", "panel"], "not affine"),
+    ],
+)
+def test_bad_input(run, arguments, message):
+    status, output, error = run("calibrate", *arguments)
+    assert (status, output) == (2, "")
+    assert message in error
