@@ -29,8 +29,8 @@ class Cosine:
     """A cosine series for an affine model of one or two factors, in discrete or continuous time, with jumps or not.
 
     `nodes` counts the nodes along the first axis. American exercise in continuous time is extrapolated from `steps`
-    dates and twice as many. The defaults are 512 and 256 for one factor, and 128 and 32 for two; a bounded state
-    gets nodes according to how it crowds against its bound.
+    dates and twice as many. The defaults are 512 and 256 for one factor, and 128 and 32 for two. A state that
+    crowds against its bound, or a discrete shock that is not normal, changes the number of nodes.
     """
 
     nodes: int | None = None
@@ -116,7 +116,7 @@ def _box(model: Model, state: State, dates: Array, nodes: int | None) -> _Box:
     free = bool(np.isinf(bounds).all())
     # A state that is bounded above is turned round, so that a bound is always at the start of its axis.
     rows = _rotation(model, moments[-1][1]) if free else np.diag(np.where(np.isinf(bounds[:, 1]), 1.0, -1.0))
-    floor = np.where(np.isinf(bounds[:, 1]), bounds[:, 0], -bounds[:, 1])
+    floor, ceiling = np.where(np.isinf(bounds[:, 1:]), bounds, -bounds[:, ::-1]).T
     start = rows @ np.array([state[name] for name in model.states])
 
     low, high = start.copy(), start.copy()
@@ -127,12 +127,15 @@ def _box(model: Model, state: State, dates: Array, nodes: int | None) -> _Box:
                 ends = affine_reach(model, state, float(horizon), row, deviation)
             low[axis], high[axis] = min(low[axis], *ends), max(high[axis], *ends)
     room = 0.02 * (high - low) + 1e-6
-    low, high = np.maximum(low - room, floor), high + room
+    low, high = np.maximum(low - room, floor), np.minimum(high + room, ceiling)
 
     height = np.mean([rows @ mean for mean, _ in moments], axis=0) - floor
     crowding = np.max((high - low) / np.where(height > 0, height, np.inf))
     if nodes is None:
         least, for_crowding = (512, 16) if factors == 1 else (128 if free else 96, 4)
+        if free and model.time == "discrete" and not model.gaussian:
+            # The shocks may have atoms, and then nothing smooths a kink from one date to the next.
+            least = _MOST_NODES[factors]
         nodes = int(np.clip(for_crowding * crowding, least, _MOST_NODES[factors]))
         if crowding > nodes / (2, 4)[factors - 1]:
             raise ValueError(f"the state of {model.name} is too skewed against its bound for a series; {REGRESSION}")
@@ -209,10 +212,12 @@ class _Series:
                 np.vstack([rates, np.column_stack([rates[:, 0], rates[:, 1].conj()])]),
             )
         exponents = rates @ np.linalg.inv(box.edges)
-        probes = box.corner + np.vstack([np.zeros(factors), box.edges.T])
+        probes = box.corner + np.vstack([np.zeros(factors), box.edges.T / 2])
         states: State = {name: probes[:, index, None] for index, name in enumerate(self._model.states)}
         logs = self._model.transform(length, -exponents, **states)
-        level, slopes = logs[0] - exponents @ box.corner - np.log(factors), logs[1:] - logs[0]
+        alive = ~np.isneginf(logs.real).any(axis=0)
+        terms, exponents, logs = terms[alive], exponents[alive], logs[:, alive]
+        level, slopes = logs[0] - exponents @ box.corner - np.log(factors), 2 * (logs[1:] - logs[0])
         kept = level.real + np.maximum(slopes.real, 0).sum(axis=0) > level[0].real - 32
         level, slopes = level[kept], slopes[:, kept]
         first = np.exp(level + box.axes[0].centres[:, None] * slopes[0])

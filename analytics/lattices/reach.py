@@ -66,11 +66,13 @@ def affine_reach(model: Model, state: State, horizon: float, direction: Array, d
 
     `deviation` is its standard deviation, which must be positive.
     """
-    discount = np.real(model.transform(horizon, 0 * direction, **state))
+    logs = model.transform(horizon, -1j * np.outer([0, 0.1, 0.2], direction / deviation), **state)
+    discount, skewness = logs[0].real, (2 * logs[1] - logs[2]).imag / 0.1**3
 
     def edge(side: float) -> float:
         best = np.inf
-        tilt = np.sqrt(2 * IMPROBABLE) / deviation
+        # A normal law's best tilt, or one just short of where a gamma law of this skewness has no more moments.
+        tilt = 1 / max(1 / np.sqrt(2 * IMPROBABLE), side * skewness / 1.8) / deviation
         for _ in range(100):
             try:
                 cumulant = np.real(model.transform(horizon, -side * tilt * direction, **state)) - discount
