@@ -1,6 +1,7 @@
 """An expression sorted by how it depends on some variables, with its coefficients left as they were written."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
@@ -66,6 +67,7 @@ def affine_parts(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[t
     return tuple(parts), remainder
 
 
+@lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr) -> sp.Expr:
     """The shortest of a few cheap rewritings."""
     if expression.is_Atom:

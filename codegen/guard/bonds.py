@@ -9,21 +9,14 @@ import numpy as np
 
 from ...derive.numeric import evaluate, evaluate_all
 from .reference import Point, magnitude
-from .samples import ORDINARY, SINGULAR
 from .trial import FLAT_RATE, Trial, combine, size_of
 
-YEARS = (0, 1e-9, 1 / 365, 0.25, 1, 4, 5, 12, 30, 100, 1000)
-PERIODS = (0, 1, 2, 11, 12, 47, 48, 59, 60, 120, 1200)
 _MANY = 8200
 """Enough maturities or states to take a module's paths for large arrays."""
 
 
 def check_bonds(trial: Trial) -> None:
-    # The very long maturities are the costly ones, so larger models get them at fewer samples.
-    long = trial.number == 0 or 0 <= trial.number - ORDINARY < SINGULAR // len(trial.spec.states)
-    ladder = PERIODS if trial.spec.discrete else YEARS
-    points = trial.reference.curve(ladder if long else ladder[: -1 if trial.spec.discrete else -2], 60 if long else 16)
-    points = {tau: point for tau, point in points.items() if max(point.level_sizes) < 1e60}
+    points = trial.points
     with trial.reference.precision():
         for state in trial.states:
             if not trial.model.needs_curve:

@@ -20,7 +20,7 @@ def check_moments(trial: Trial) -> None:
     """Under one measure and at one horizon for each sample, in turn."""
     derivation, state = trial.reference.derivation, trial.states[0]
     tenor = 4 * trial.year
-    point = trial.reference.curve([tenor], 16).get(tenor)
+    point = trial.points.get(tenor)
     for measure in MEASURES if trial.number < ORDINARY else [MEASURES[trial.number % 2]]:
         horizon = (1, 3, 10)[trial.number % 3] * trial.year
         found = trial.reference.moments(state, horizon, measure) if derivation.has_affine_moments(measure) else None
@@ -46,7 +46,7 @@ def _flat_moments(model: Any, horizon: Any, measure: Measure, keywords: dict[str
 
 def check_transforms(trial: Trial) -> None:
     reference, state, expiry, tenor = trial.reference, trial.states[0], trial.year, 4 * trial.year
-    points = reference.curve([expiry, tenor, expiry + tenor], 16)
+    points = trial.among(expiry, tenor, expiry + tenor)
     if len(points) < 3:
         return
     model, keywords, at = trial.model.replace(curve=FLAT_RATE), trial.keywords(state), f"state {state}"
@@ -88,7 +88,7 @@ def direction(trial: Trial) -> np.ndarray[Any, Any]:
 
 def check_gradients(trial: Trial) -> None:
     """Along one direction, against a central difference that is exact at the reference's precision."""
-    reference, state, tau, way = trial.reference, trial.states[0], 2 * trial.year, direction(trial)
+    reference, state, tau, way = trial.reference, trial.states[0], trial.year, direction(trial)
     if reference.cancels:
         return
     step = mp.mpf(2) ** -24

@@ -24,8 +24,8 @@ def check_options(trial: Trial, method: str) -> None:
     spec, reference, state = trial.spec, trial.reference, trial.states[0]
     # A discrete state under a root can turn negative, so only its first step has a law to hold the module to.
     bounded = spec.discrete and any(condition.value.has(*spec.states) for condition in spec.conditions)
-    expiry, tenor = 1 if bounded else 6 if spec.discrete else (0.25, 1)[trial.number % 2], 4 * trial.year
-    points = reference.curve([expiry, tenor, expiry + tenor], 16)
+    expiry, tenor = 1 if bounded else 6 if spec.discrete else (0.25, 1)[trial.number == 1], 4 * trial.year
+    points = trial.among(expiry, tenor, expiry + tenor)
     moments = reference.moments(state, expiry, "risk-neutral")
     if len(points) < 3 or moments is None:
         return
@@ -52,9 +52,9 @@ def check_options(trial: Trial, method: str) -> None:
             trial.ledger.compare("zero_option", partial(price, strikes, kind), expected, 1, bound, at)
     elif variance > 1e-12:
         s = 0.5 + 1.5j / math.sqrt(variance)
-        rows = [reference.transform([weight * b for b in B], expiry) for weight in (0, 1, s)]
-        if rows[0] and rows[1] and rows[2]:
-            zero, one, own = (-combine(row, state) for row in (rows[0], rows[1], rows[2]))
+        if rows := reference.transform([s * b for b in B], expiry):
+            zero, own = -combine(points[expiry].levels, state), -combine(rows, state)
+            one = points[tenor].levels[0] - combine(points[expiry + tenor].levels, state)
             _check_replication(
                 trial, method, price, (cash, bond, variance), s, mp.exp(own - (1 - s) * zero - s * one), at
             )

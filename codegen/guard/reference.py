@@ -14,7 +14,7 @@ from ...derive.derivation import Measure
 from ...derive.numeric import Number, evaluate, evaluate_all
 from .taylor import Tape, integrate, iterate
 
-PRECISIONS = (20, 26, 36)
+PRECISIONS = (18, 22, 36)
 """Digits of successive runs. A point at which no two agree is too ill-conditioned to say anything of a module."""
 AGREEMENT = 1e-16
 

@@ -10,6 +10,7 @@ import sympy as sp
 from ...derive.numeric import Number, evaluate
 
 Series = list[Number]
+_ZERO = mp.mpf(0)
 
 
 class Tape:
@@ -36,6 +37,8 @@ class Tape:
                 places.append(self._place(rest))
             else:
                 constant += evaluate(term, self.values)
+        if not constant and weights == [1]:
+            return places[0]
         return self._record(("sum", expression), "sum", constant, weights, places)
 
     def _place(self, e: sp.Expr) -> int:
@@ -46,11 +49,28 @@ class Tape:
         if e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.exp > 1):
             first, rest = e.as_two_terms() if e.is_Mul else (e.base, e.base ** (e.exp - 1))
             return self._record(e, "product", self._place(first), self._place(rest))
-        if e.is_Pow and not e.exp.has(*self.unknowns):
-            return self._record(e, "power", self._place(e.base), evaluate(e.exp, self.values))
+        if e.is_Pow and e.exp.is_Integer:
+            return self._record(e, "reciprocal", self._place(e.base)) if e.exp == -1 else self._negative_power(e)
         if e.is_Pow:
-            return self._record(e, "exp", self._place(e.exp * sp.log(e.base)))
-        return self._record(e, e.func.__name__, self._place(e.args[0]))
+            return self._exponential(e, self._sum(e.exp * sp.log(e.base)))
+        if isinstance(e, sp.exp):
+            return self._exponential(e, self._place(e.args[0]))
+        if isinstance(e, sp.log):
+            inner = self._place(e.args[0])
+            return self._record(
+                e, "log", inner, self._ramp(inner), self._record(("reciprocal", inner), "reciprocal", inner)
+            )
+        raise TypeError(f"no series is known for {e}")
+
+    def _negative_power(self, e: sp.Expr) -> int:
+        return self._record(e, "product", self._place(1 / e.base), self._place(e.base ** (e.exp + 1)))
+
+    def _ramp(self, place: int) -> int:
+        """The series of τ times the derivative, through which exp and log have their recurrences."""
+        return self._record(("ramp", place), "ramp", place)
+
+    def _exponential(self, e: sp.Expr, inner: int) -> int:
+        return self._record(e, "exp", inner, self._ramp(inner))
 
     def advance(self, series: list[Series], n: int) -> list[Number]:
         """Given the unknowns' coefficients up to order n, append every operation's, and return the outputs'."""
@@ -59,18 +79,17 @@ class Tape:
                 value = mp.fdot(operands[1], [series[place][n] for place in operands[2]])
                 own.append(value if n else value + operands[0])
                 continue
-            x = series[operands[0]]
-            if kind == "product":
-                own.append(mp.fdot(x, series[operands[1]][n::-1]) if n else x[0] * series[operands[1]][0])
-            elif not n:
-                own.append(mp.power(x[0], operands[1]) if kind == "power" else evaluate(_FIRST[kind], {_X: x[0]}))
+            x, *others = (series[place] for place in operands)
+            if kind == "ramp":
+                own.append(n * x[n] if n else _ZERO)
+            elif kind == "product":
+                own.append(mp.fdot(x, others[0][n::-1]) if n else x[0] * others[0][0])
+            elif kind == "reciprocal":
+                own.append(-mp.fdot(x[1:], own[::-1]) * own[0] if n else 1 / x[0])
             elif kind == "exp":
-                own.append(mp.fdot((k * x[k], own[n - k]) for k in range(1, n + 1)) / n)
-            elif kind == "log":
-                own.append((x[n] - mp.fdot((k * own[k], x[n - k]) for k in range(1, n)) / n) / x[0])
+                own.append(mp.fdot(others[0][1:], own[::-1]) / n if n else _exp(x[0]))
             else:
-                rise = operands[1] + 1
-                own.append(mp.fdot(((rise * k - n) * x[k], own[n - k]) for k in range(1, n + 1)) / (n * x[0]))
+                own.append(mp.fdot(others[0], others[1][n::-1]) / n if n else mp.log(x[0]))
         return [series[place][n] for place in self.outputs]
 
     def fresh(self, y: Sequence[Number]) -> list[Series]:
@@ -80,8 +99,10 @@ class Tape:
         return self.advance(self.fresh(y), 0)
 
 
-_X = sp.Dummy()
-_FIRST = {"exp": sp.exp(_X), "log": sp.log(_X), "Abs": sp.Abs(_X)}
+def _exp(x: Number) -> Number:
+    if abs(x) > 1e9:
+        raise OverflowError
+    return mp.exp(x)
 
 
 def _sound(y: Sequence[Number], margins: Sequence[Number]) -> bool:
@@ -122,7 +143,7 @@ def integrate(tape: Tape, y: list[Number], times: Sequence[float], digits: int, 
                     if max(abs(series[i][k]) * now**k for k in (1, 2)) < abs(y[i]) * tolerance * 1e3
                 }
             for i in resting:
-                series[i][1:] = [0] * (n + 1)
+                series[i][1:] = [_ZERO] * (n + 1)
         width = min(_reach(own, tolerance, waiting[-1] - now) for own in series[:count])
         while waiting and waiting[0] - now <= width:
             yield [mp.polyval(own[::-1], waiting[0] - now) for own in series[:count]]

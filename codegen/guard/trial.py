@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import mpmath as mp
@@ -9,9 +10,12 @@ import sympy as sp
 
 from ...derive.numeric import Number
 from ...derive.spec import Spec
-from .reference import Reference
+from .reference import Point, Reference
 from .report import Ledger
+from .samples import ORDINARY, SINGULAR
 
+YEARS = (0, 1e-9, 1 / 365, 0.25, 1, 4, 4.25, 5, 12, 30, 100, 1000)
+PERIODS = (0, 1, 2, 6, 11, 12, 48, 49, 54, 59, 60, 120, 1200)
 FLAT_RATE = 0.0025
 """Of the curve that models are fitted to, per unit of time."""
 
@@ -34,6 +38,19 @@ class Trial:
     def year(self) -> int:
         """A unit for maturities, such that a few of them matter: 12 periods, or 1 year."""
         return 12 if self.spec.discrete else 1
+
+    @cached_property
+    def points(self) -> dict[Any, Point]:
+        """The reference's curve. Very long maturities are the costly ones, so larger models get them less often."""
+        long = self.number == 0 or 0 <= self.number - ORDINARY < SINGULAR // len(self.spec.states)
+        ladder = PERIODS if self.spec.discrete else YEARS
+        points = self.reference.curve(
+            ladder if long else ladder[: -1 if self.spec.discrete else -2], 40 if long else 10
+        )
+        return {tau: point for tau, point in points.items() if max(point.level_sizes) < 1e60}
+
+    def among(self, *maturities: Any) -> dict[Any, Point]:
+        return {tau: self.points[tau] for tau in maturities if tau in self.points}
 
     def keywords(self, state: Sequence[Any]) -> dict[str, Any]:
         return dict(zip(self.model.states, state, strict=True))

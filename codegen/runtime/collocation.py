@@ -143,5 +143,6 @@ class _Solution:
         # A starts like tau², so early in the first step it keeps its relative accuracy only if solved afresh.
         early = (flat > 0) & (flat < widths[0] / 32)
         if early.any():
-            out[..., early] = _flow(self.equations, np.repeat(self.zero, early.sum(), axis=2), flat[early])
+            distinct, places = np.unique(flat[early], return_inverse=True)
+            out[..., early] = _flow(self.equations, np.repeat(self.zero, len(distinct), axis=2), distinct)[..., places]
         return np.reshape(out, (*out.shape[:2], *tau.shape))

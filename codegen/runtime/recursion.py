@@ -1,8 +1,10 @@
 """Recursions in discrete time: run once for a set of parameters, and then indexed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import Decimal
+from itertools import islice
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -16,39 +18,34 @@ class _Table:
     """A[n] and B[n], and their changes to n + 1, in decimal arithmetic: rounding does not build up over the periods."""
 
     def __init__(self, precise: _Precise, c: Any, *formulas: Callable[..., tuple[Any, ...]]) -> None:
-        self.precise, self.c, self.formulas = precise, c, formulas
+        self.precise, self.c, self.lock = precise, c, Lock()
+        self.rows = self.run(*formulas)
         self.columns: Array = np.zeros((2, len(c.rate), 0))
-        self.ended = False
 
-    def run(self, length: int) -> Array:
-        (recursion, change, margins), c = self.formulas, self.c
-        A, B = Decimal(0), [Decimal(0)] * (len(c.rate) - 1)
-        steps, rows = c.rate[1:], []
-        with self.precise.context():
-            for _ in range(length):
-                level = [float(A), *map(float, B)]
-                if not math.isfinite(sum(level)):
-                    break
-                rows.append((level, [math.nan] * len(level)))
-                try:
-                    if any(margin <= 0 for margin in margins(c, *B)):
-                        break
-                    growth, *following = recursion(c, *B)
-                    rows[-1][1][:] = float(growth), *map(float, steps)
-                    A, B, steps = A + growth, following, change(c, *B, *steps)
-                except ArithmeticError:
-                    break
-        return np.ascontiguousarray(np.transpose(rows, (1, 2, 0)))
+    def run(self, recursion: Any, change: Any, margins: Any) -> Iterator[tuple[list[float], list[float]]]:
+        """Ends at the last maturity that has a price."""
+        c = self.c
+        A, B, steps = Decimal(0), [Decimal(0)] * (len(c.rate) - 1), c.rate[1:]
+        while math.isfinite(sum(level := [float(A), *map(float, B)])):
+            try:
+                if any(margin <= 0 for margin in margins(c, *B)):
+                    raise OverflowError
+                (growth, *following), later = recursion(c, *B), change(c, *B, *steps)
+            except ArithmeticError:
+                yield level, [math.nan] * len(level)
+                return
+            yield level, [float(growth), *map(float, steps)]
+            A, B, steps = A + growth, following, later
 
     def __call__(self, n: Array, changes: bool = False) -> Array:
-        needed, columns = int(n.max(initial=0)) + 1 + changes, self.columns
-        if needed > columns.shape[2] and not self.ended:
-            length = max(needed, 2 * columns.shape[2])
-            self.columns = columns = self.run(length)
-            self.ended = columns.shape[2] < length
-        if needed > columns.shape[2]:
-            raise _no_price(f"at a maturity tau beyond {columns.shape[2] - 1} periods")
-        return np.asarray(columns[int(changes)].take(n, axis=1))
+        needed = int(n.max(initial=0)) + 1 + changes
+        if needed > self.columns.shape[2]:
+            with self.lock, self.precise.context():
+                if more := list(islice(self.rows, max(0, needed - self.columns.shape[2]))):
+                    self.columns = np.concatenate([self.columns, np.transpose(more, (1, 2, 0))], axis=2)
+            if needed > self.columns.shape[2]:
+                raise _no_price(f"at a maturity tau beyond {self.columns.shape[2] - 1} periods")
+        return np.asarray(self.columns[int(changes)].take(n, axis=1))
 
 
 def _iterate(equations: _Equations, y: Array, horizon: Array) -> Array:
