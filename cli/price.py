@@ -122,7 +122,9 @@ def command(
         raise ValueError(f"{instrument} needs {' and '.join(missing)}")
     rows = table(**terms)
     if pricer.time == "discrete":
-        note(f"times are in periods, {1 / pricer.period:.6g} to a year; rates are per period unless marked annual")
+        note(
+            f"times are in periods, {1 / pricer.period:.6g} to a year; rates shown are per period unless marked annual"
+        )
     show(rows, format)
 
 

@@ -155,7 +155,7 @@ def own_model(folder, state, rate, start, top=""):
 
 
 def test_a_short_rate_that_falls_as_a_bounded_state_rises(tmp_path):
-    mirrored, plain = own_model(tmp_path, "dx = -0.2*(x + 4)*dt + sqrt(-x)*dW", "-x/100", -3), cir.Model()
+    mirrored, plain = own_model(tmp_path, "dx = -0.2*(x + 3)*dt + sqrt(1 - x)*dW", "(1 - x)/100", -2), cir.Model()
     for exercise, method in ((None, None), (TIMES, Grid()), (TIMES, Cosine()), (TIMES, Tree(200))):
         expected = swaption(plain, TIMES, 0.035, exercise=exercise, method=method)
         assert swaption(mirrored, TIMES, 0.035, exercise=exercise, method=method) == pytest.approx(expected, abs=2e-8)
