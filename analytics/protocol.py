@@ -175,7 +175,7 @@ class Model(Protocol):
         """
 
     def transition(
-        self, horizon: float, *, measure: Measure = "real-world", integral: bool = False
+        self, horizon: ArrayLike, *, measure: Measure = "real-world", integral: bool = False
     ) -> tuple[Array, Array, Array, Array]:
         """`(c, M, V0, V1)`: from state `x`, the state at `horizon` has mean `c + M @ x`, covariance `V0 + V1 @ x`.
 

@@ -7,7 +7,6 @@ Each command is the function `command` of its own module. It imports what is slo
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -24,8 +23,7 @@ app = typer.Typer(
 )
 app.callback()(lambda: None)
 for _name in COMMANDS:
-    if find_spec(f".{_name}", __package__):
-        app.command(_name)(import_module(f".{_name}", __package__).command)
+    app.command(_name)(import_module(f".{_name}", __package__).command)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -38,6 +36,9 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
         sys.exit(2)
+    except ArithmeticError as error:  # a module failed the guard, or a closed form its proof
+        complain(str(error))
+        sys.exit(1)
     except (ValueError, ImportError) as error:
         complain(str(error))
         sys.exit(2)

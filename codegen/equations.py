@@ -50,7 +50,8 @@ def _plan_partials(draft: Draft) -> None:
     group.values["initial"] = {key: value for key, value in initial.items() if value != 0}
     partials: dict[tuple[int, int], sp.Expr] = {}
     for p, symbol in enumerate(symbols):
-        entries = {(i, p): rate.diff(symbol) for i, rate in enumerate(derivation.increments)}
+        slopes = enumerate(rate.diff(symbol) for rate in derivation.increments)
+        entries = {(i, p): derivation.at_zero(slope) + without_intercept(slope, derivation.B) for i, slope in slopes}
         partials |= draft.hoisted(entries, f"by_{symbol}", group)
     draft.define("_partials", "The pricing equations' derivatives, by equation and parameter.", derivation.B, partials)
 

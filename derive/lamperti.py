@@ -8,6 +8,7 @@ from .derivation import Derivation
 from .expectation import brownian_loadings
 from .monomials import by_monomial, tidy
 from .normal import vanishes
+from .numeric import real_value
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def unit_volatility(derivation: Derivation) -> UnitVolatility | None:
     if variance == 0:
         return None
     law = _power_law(variance, x)
-    if law is None:
+    if law is None or real_value(law.scale, spec.defaults) is None:
         return UnitVolatility(sp.sqrt(variance), None, y, sp.Integral(1 / sp.sqrt(variance), x), None)
     base, rise = x + law.shift, 1 - law.power
     if rise == 0:

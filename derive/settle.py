@@ -61,12 +61,13 @@ def _conditions(spec: Spec) -> Iterator[tuple[Place, Condition]]:
 def _barriers(spec: Spec) -> Iterator[Condition]:
     """A positive state whose noise vanishes at 0, where it does not drift down, never crosses 0."""
     defaults = spec.defaults
+    still = {**dict.fromkeys(spec.shock_symbols, 0), DT: 1}
     jumps = [shock.symbol for shock in spec.shocks if isinstance(shock.law, Jumps)]
     for x, move in zip(spec.states, spec.motion, strict=True):
-        at_zero = move.xreplace({x: sp.S.Zero})
-        if move.has(*spec.shock_symbols) and not move.has(*jumps) and not at_zero.has(*spec.shock_symbols, sp.nan):
-            drift, start = real_value(at_zero, {**defaults, DT: 1}), real_value(x, defaults)
-            if drift is not None and drift >= 0 and start is not None and start > 0:
+        noise = move.xreplace({DT: sp.S.Zero}).xreplace({x: sp.S.Zero})
+        if move.has(*spec.shock_symbols) and not move.has(*jumps) and noise == 0:
+            drift, start = real_value(move, {**defaults, **still, x: 1e-60}), real_value(x, defaults)
+            if drift is not None and drift > -1e-50 and start is not None and start > 0:
                 yield Condition(x, "has no volatility at zero and never crosses it")
 
 

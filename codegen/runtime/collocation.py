@@ -82,7 +82,7 @@ def _steps(equations: _Equations, y: Array, pace: Array, end: float, tolerance: 
             yield start, width, y, change
             start, y = end if width == end - start else start + width, y + change[..., -1]
             width *= 2.5 if error < 0.05 else 1.2
-        elif width > max(1e-13 * start, 1e-40):
+        elif width > max(1e-7 * start, 1e-40):
             width *= 0.4
         else:
             return

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: all test lint clean
+
+# The main job: judge the papers' claims, then derive, guard and write every pricer.
+all: .venv/.core
+	$(BIN)/affinery verify
+	$(BIN)/affinery build
+
+test: .venv/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+
+# mypy needs the folders under their installed names, so it runs beside a link called affinery.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .venv/link && ln -sfn "$(CURDIR)" .venv/link/affinery
+	cd .venv/link && ../bin/mypy --config-file affinery/pyproject.toml \
+		$(foreach folder,analytics cli codegen derive files generated specs,-p affinery.$(folder))
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.core
+
+clean:
+	rm -rf .venv .peers build dist *.egg-info .*_cache .hypothesis
