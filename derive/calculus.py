@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import mpmath as mp
 import sympy as sp
 
-from .flows import close_solutions, unroll
+from .flows import MAX_UNROLLED, close_solutions, unroll
 from .monomials import by_monomial, tidy
 from .normal import vanishes
 from .numeric import Computed, Number, real_value
@@ -65,6 +65,24 @@ class NormalCdf(Computed):
         return rf"N\left({printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
+class Max(Computed):
+    """The larger of two. SymPy's own tries to order its arguments whenever it is rebuilt, which takes seconds."""
+
+    direction: ClassVar[int] = 1
+
+    @classmethod
+    def eval(cls, first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
+        gap = first - second
+        return (first if cls.direction * gap > 0 else second) if gap.is_Rational else None
+
+    def compute(self, *arguments: Number) -> Number:
+        return max(arguments, key=lambda value: self.direction * value)
+
+
+class Min(Max):
+    direction = -1
+
+
 def explicit(expression: sp.Expr) -> sp.Expr:
     """With every closed form written out: of solutions, and of sums and integrals of powers times exponentials.
 
@@ -78,9 +96,12 @@ def _close(total: sp.Expr) -> sp.Expr:
     body, discrete = total.function, isinstance(total, sp.Sum)
     for variable, low, high in total.limits:
         closed, left_over = [], []
-        terms = by_monomial(unroll(body), [variable]) if high.is_finite is not False else {body: sp.S.One}
-        for monomial, coefficient in terms.items():
-            primitive = _primitive(monomial, variable, discrete) if high.is_finite is not False else None
+        count = sp.expand(high - low) + int(discrete)
+        if count == 0 or (discrete and count.is_Integer and 0 < count <= MAX_UNROLLED):
+            body = sp.Add(*(body.xreplace({variable: low + k}) for k in range(count)))
+            continue
+        for monomial, coefficient in by_monomial(unroll(body), [variable]).items():
+            primitive = _primitive(monomial, variable, discrete)
             if primitive is None:
                 left_over.append(coefficient * monomial)
             else:
@@ -145,8 +166,18 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
 
     formula = explicit(expression).xreplace({variable: x if point > 0 else -x})
     formula = formula.replace(lambda e: (e.is_Pow or isinstance(e, sp.exp)) and e.as_base_exp()[1].has(x), signed)
-    value = _limit(formula, x, sp.oo).xreplace(restored)
     kept = [margin for margin in margins if not margin.is_positive]
+    try:
+        value = _limit(formula, x, sp.oo)
+    except UnavailableError:  # it may hang on whether a parameter is 0
+        strict = {
+            s: sp.Dummy(positive=True)
+            for s in sp.ordered(formula.free_symbols)
+            if s.is_nonnegative and not s.is_positive
+        }
+        value = _limit(formula.xreplace(strict), x, sp.oo)
+        restored, kept = restored | {new: old for old, new in strict.items()}, [*kept, *strict]
+    value = value.xreplace(restored)
     if value.is_Mul and value.has(sp.oo, -sp.oo):  # SymPy leaves the sign of a coefficient beside the infinity
         factor = value.xreplace({sp.oo: sp.S.One, -sp.oo: sp.S.NegativeOne}).replace(sp.sign, lambda a: a)
         sign = int(mp.sign(real_value(factor, typical) or 0))

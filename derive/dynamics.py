@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import sympy as sp
 
-from .calculus import UnavailableError
+from .calculus import Max, Min, UnavailableError
 from .derivation import Derivation, Measure
 from .expectation import NoExpectationError, _mean, brownian_loadings, jump_in
 from .lamperti import unit_volatility
@@ -81,7 +81,7 @@ class BinomialTree:
         return (self._drift.xreplace({self.state: here}) * step + here - down) / (up - down)
 
     def _weights(self, step: sp.Expr, moves: int) -> tuple[sp.Expr, sp.Expr]:
-        up = sp.Max(0, sp.Min(1, self.up_probability(step, moves), evaluate=False), evaluate=False)
+        up = Max(0, Min(1, self.up_probability(step, moves)))
         return up, 1 - up
 
     def mean(self, function: sp.Expr, step: sp.Expr) -> sp.Expr:

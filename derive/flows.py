@@ -56,7 +56,7 @@ class Solution(Computed):
     def compute(self, *arguments: Number) -> Number:
         system = self.flow.subsystem(self.unknown)
         path = _trajectory(system, self.inputs, arguments[1:], mp.mp.prec)
-        return (path.rest() if mp.isinf(arguments[0]) else path.at(arguments[0]))[system.unknowns.index(self.unknown)]
+        return (path.rest if mp.isinf(arguments[0]) else path.at(arguments[0]))[system.unknowns.index(self.unknown)]
 
     def closed_form(self) -> sp.Expr | None:
         """The general one if it holds at these values, or else that of the special case."""

@@ -49,8 +49,6 @@ _OPERATIONS: dict[type, Callable[..., Number]] = {
     sp.log: mp.log,
     sp.Abs: abs,
     sp.sign: mp.sign,
-    sp.Max: max,
-    sp.Min: min,
     sp.KroneckerDelta: lambda i, j: mp.mpf(i == j),
 }
 

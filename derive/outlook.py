@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from .calculus import NormalCdf, UnavailableError, limit
+from .calculus import NormalCdf, UnavailableError, explicit, limit
 from .closed_forms import System
 from .derivation import Derivation, Measure
 from .expectation import NoExpectationError, _mean
-from .flows import MAX_UNROLLED, Flow
+from .flows import MAX_UNROLLED, Flow, Solution, unroll
 from .laws import Law, Normal
 from .monomials import affine_parts, by_monomial, tidy
 from .numeric import Computed
@@ -130,6 +130,8 @@ class Outlook:
         return self._mean(*self._dated(expression))
 
     def _mean(self, expression: sp.Expr) -> sp.Expr:
+        if any(solution.has(Future) for solution in expression.atoms(Solution)):  # a moment that is itself random
+            expression = explicit(unroll(expression))
         horizons = list(sp.ordered({part.args[0] for part in expression.atoms(Future)}))
         if any(symbol.name.endswith("]") for symbol in expression.free_symbols):
             raise UnavailableError("a mean takes shocks and the kernel at t + 1 only")

@@ -6,7 +6,7 @@ between the steps too. A solution that explodes, or leaves the real numbers, rai
 
 from bisect import bisect_right
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import mpmath as mp
 import sympy as sp
@@ -40,13 +40,18 @@ class Trajectory:
         index = bisect_right(self.times, time) - 1
         return [mp.polyval(series[::-1], time - self.times[index]) for series in self.series[index]]
 
+    @cached_property
     def rest(self) -> list[Number]:
         """The stable point at which the solution comes to rest: Newton's method, from far along the way."""
         unknowns = sp.Matrix(self.system.unknowns)
         jacobian = sp.Matrix(self.system.rhs).jacobian(unknowns)
+        point = mp.matrix(self.points[0])
         with mp.workdps(15):
-            far = 0 if not jacobian.has(*unknowns) else 1500 if self.system.discrete else 60
-            point = mp.matrix(Trajectory(self.system, self.values).at(far))
+            rough = Trajectory(self.system, self.values)
+            for doubling in range(2, 13 if self.system.discrete else 8) if jacobian.has(*unknowns) else ():
+                before, point = point, mp.matrix(rough.at(2**doubling))
+                if mp.norm(point - before) <= mp.norm(point) / 20:
+                    break
         for _ in range(40):
             known = {**self.values, **dict(zip(unknowns, point, strict=True))}
             slope = mp.matrix([evaluate_all(row, known) for row in jacobian.tolist()])

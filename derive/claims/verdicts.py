@@ -68,6 +68,15 @@ class Verdict:
         """Whether the claim holds or, if it is an erratum, fails while its correction holds."""
         return self.holds if self.corrected is None else self.verdict == "refuted" and self.corrected.holds
 
+    def changes(self) -> list[str]:
+        """What an erratum's correction alters: its formula, or the values and abbreviations that go with it."""
+        if self.corrected is None:
+            return []
+        changed = [self.corrected.printed] if self.corrected.printed != self.printed else []
+        changed += [given for given in self.corrected.given if given not in self.given]
+        changed += [f"{name} = {text}" for name, text in self.corrected.where.items() if self.where.get(name) != text]
+        return changed or ["other numbers in the table"]
+
     def as_json(self) -> dict[str, Any]:
         """The fields that are set. `repair` is the mended formula."""
         record: dict[str, Any] = {"id": self.id, "verdict": self.verdict, "passed": self.passed}
@@ -91,11 +100,7 @@ class Verdict:
         if self.repair:
             details += [("repair", self.repair.formula), ("edit", self.repair.edit)]
         if self.corrected:
-            changed = [given for given in self.corrected.given if given not in self.given]
-            changed += [f"{k} = {v}" for k, v in self.corrected.where.items() if self.where.get(k) != v]
-            details.append(
-                ("corrected", f"{'; '.join([self.corrected.printed, *changed])}  ({self.corrected.verdict})")
-            )
+            details.append(("corrected", f"{'; '.join(self.changes())}  ({self.corrected.verdict})"))
         details.append(("note", self.note))
         return "\n".join(lines + [f"  {label:<11}{' '.join(text.split())}" for label, text in details if text])
 

@@ -1,0 +1,83 @@
+import json
+
+import pytest
+
+PAPER = """
+source = "A <b>paper</b>\\u001b[31m"
+
+[[claims]]
+id = "eq-11"
+model = "vasicek_discrete"
+printed = "B[n+1] = 1 + B[n]*phi"
+
+[[claims]]
+id = "slip"
+model = "vasicek_discrete"
+printed = "B[n+1] = 1 - B[n]*phi"
+"""
+
+
+@pytest.fixture
+def paper(tmp_path):
+    path = tmp_path / "paper.toml"
+    path.write_text(PAPER)
+    return path
+
+
+def test_a_refuted_claim_gives_status_1_with_values_derivation_and_repair(run, paper):
+    status, out, _ = run("verify", paper)
+    assert status == 1
+    assert all(word in out for word in ("left", "right", "derived", "repair     B[n+1] = 1 + B[n]*phi", "1 failed"))
+    assert "\x1b" not in out
+
+
+def test_json_gives_the_verdict_of_what_is_printed(run, paper):
+    paper.write_text(PAPER + 'corrected = "B[n+1] = 1 + B[n]*phi"')
+    status, out, _ = run("verify", paper, "--json")
+    assert status == 0
+    assert [(r["id"], r["verdict"], r.get("repair")) for r in json.loads(out)] == [
+        ("eq-11", "proved", None),
+        ("slip", "refuted", "B[n+1] = 1 + B[n]*phi"),
+    ]
+
+
+def test_pages_are_written_and_keep_text_as_text(run, paper, tmp_path):
+    paper.write_text(PAPER + 'corrected = "B[n+1] = 1 + B[n]*phi"')
+    status, _, _ = run("verify", paper, "--html", tmp_path / "page.html", "--errata", tmp_path / "errata.md")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert status == 0
+    assert "eq-11" in page and "<b>paper" not in page
+    assert r"## A \<b>paper" in (tmp_path / "errata.md").read_text(encoding="utf-8")
+
+
+def test_one_formula_needs_no_file(run):
+    options = ("--model", "cir", "--at", "lambda=0", "--where", "g=sqrt(kappa^2 + 2*sigma^2)")
+    status, out, err = run("verify", *options, "long_rate = 2*kappa*theta/(kappa + g)")
+    assert (status, out.split(":")[0], err) == (0, "proved", "")
+
+
+def test_a_formula_may_start_with_a_minus_sign(run):
+    assert run("verify", "--model", "vasicek", "-log(discount(tau)) = A(tau) + B(tau)*r")[0] == 0
+
+
+def test_an_undecided_claim_does_not_pass(run):
+    status, out, _ = run("verify", "--model", "dothan", "spot(tau) = r", "--json")
+    assert (status, json.loads(out)[0]["verdict"]) == (1, "undecided")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["tiley"], "did you mean 'tilley'"),
+        (["B(tau) = tau"], "needs a model"),
+        (["--model", "cir"], "needs a formula"),
+        (["--model", "cir", "B(tau) = kapa"], "did you mean 'kappa'"),
+        (["--model", "cir", "--at", "kappa", "B(tau) = tau"], "NAME=VALUE"),
+        (["--model", "cir", "--time-limit", "0", "B(tau) = tau"], "positive"),
+        (["--jsno"], "no such option"),
+    ],
+)
+def test_bad_input_gives_status_2(run, arguments, message):
+    status, out, err = run("verify", *arguments)
+    assert (status, out) == (2, "")
+    assert message in err.lower() or message in err
