@@ -82,7 +82,7 @@ def _check_fit(trial: Trial, points: Mapping[Any, Point], state: Sequence[float]
                 + combine(first.levels, today)
             )
             size = FLAT_RATE * tau + size_of(own.level_sizes, state) + size_of(last.level_sizes, today)
-            if abs(exponent) < 600:
+            if abs(exponent) < 600 and size < 1e9:
                 price = float(mp.exp(-exponent))
                 trial.ledger.compare(
                     "discount on a curve",
