@@ -21,13 +21,15 @@ from .equations import plan_equations
 from .functions import plan_functions
 from .layout import WIDTH, fold, prose
 from .link import link
+from .loops import plan_loop, require_numba
 from .moments import plan_moments
 from .options import plan_options
+from .plain import plan_loadings
 from .printer import key_text, python
 from .schedule import share
 from .steps import plan_steps
 
-BACKENDS = ("numpy",)
+BACKENDS = ("numpy", "numba")
 CLOSED_BOUND, SOLVED_BOUND = 1e-13, 1e-11
 
 
@@ -43,6 +45,8 @@ def emit(derivation: Derivation, backend: str = "numpy") -> Emitted:
     """Plan each section's formulas, print them through the templates, and link in the runtime that they use."""
     if backend not in BACKENDS:
         raise ValueError(f"backend must be {' or '.join(BACKENDS)}, not {backend!r}")
+    if backend == "numba":
+        require_numba()
     spec, draft = derivation.spec, Draft(derivation)
     sections: dict[str, Any] = {"dynamics": plan_dynamics(draft), "closed": None, "options": None}
     priced = spec.affine and not spec.functions
@@ -53,7 +57,10 @@ def emit(derivation: Derivation, backend: str = "numpy") -> Emitted:
         sections["closed"] = plan_closed(draft)
         sections["moments"] = plan_moments(draft, sections["closed"] is not None)
         sections["options"] = plan_options(draft, sections["closed"])
+        if sections["closed"] and derivation.gaussian and all(sections["moments"].closed):
+            plan_loadings(draft)
     sections["steps"] = plan_steps(draft)
+    sections["loop_plan"] = plan_loop(draft) if backend == "numba" else None
     bound = SOLVED_BOUND if spec.affine and not (spec.discrete or sections["closed"]) else CLOSED_BOUND
     formulas = [share(formula) for formula in draft.finished()]
     text = (

@@ -6,6 +6,7 @@ maturities and states for which it may stand in for the stable form.
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -86,3 +87,10 @@ def plan_plain(draft: Draft, forms: Sequence[ClosedForm]) -> None:
     group.values |= {"signs": tuple(signs), "terms": tuple(sizes[0]), "state_terms": tuple(sizes[1])}
     about = "log P by the textbook formula, with the exp and log1p of `math` for one price or of NumPy for many."
     draft.define("_plain_log_price", about, [TAU, *states, "exp", "log1p"], horner(polynomial, variables), steps)
+
+
+def plan_loadings(draft: Draft) -> None:
+    """The stable form without A, which costs far more than every B together and plays no part in a variance."""
+    forms = next(formula for formula in draft.formulas if formula.name == "_closed_forms")
+    assert isinstance(forms.result, tuple)
+    draft.formulas.append(replace(forms, name="_closed_loadings", about="Each B alone.", result=forms.result[1:]))

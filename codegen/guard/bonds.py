@@ -23,6 +23,18 @@ def check_bonds(trial: Trial) -> None:
                 _check_curve(trial, points, state)
             _check_fit(trial, points, state)
             _check_forward_dynamics(trial, points, state)
+        if not trial.model.needs_curve:
+            _check_today(trial, points)
+
+
+def _check_today(trial: Trial, points: Mapping[Any, Point]) -> None:
+    """Many maturities in today's state have a route of their own."""
+    state, rows = trial.reference.initial, []
+    for tau, point in points.items():
+        if tau <= 30 * trial.year and abs(exponent := combine(point.levels, state)) < 600:
+            rows.append((tau, mp.exp(-exponent), max(1, size_of(point.level_sizes, state))))
+    tau, price, size = np.resize(np.array(rows, float), (_MANY, 3)).T
+    trial.ledger.compare("discount", partial(trial.model.discount, tau), price, price * size, trial.bound, "today")
 
 
 def _check_curve(trial: Trial, points: Mapping[Any, Point], state: Sequence[float]) -> None:
@@ -92,6 +104,10 @@ def _check_fit(trial: Trial, points: Mapping[Any, Point], state: Sequence[float]
                     trial.bound,
                     at,
                 )
+                if (t, tau) == (trial.year, 4 * trial.year):
+                    many = partial(model.discount, np.full(_MANY, tau), t=t, **keywords)
+                    prices, sizes = np.full(_MANY, price), float(price * max(1, size))
+                    trial.ledger.compare("discount on a curve", many, prices, sizes, trial.bound, f"{at}, as pairs")
                 rate = FLAT_RATE + combine(own.slopes, state) - combine(last.slopes, today)
                 size = FLAT_RATE + size_of(own.slope_sizes, state) + size_of(last.slope_sizes, today)
                 trial.ledger.compare(

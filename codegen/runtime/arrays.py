@@ -12,6 +12,7 @@ _State = tuple[Array, ...]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _BLOCK = 8192
+_MANY = _BLOCK // 2
 
 
 def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -66,10 +67,22 @@ def _blocks(out: Array, *operands: Array) -> Iterator[tuple[Array, ...]]:
     if not arrays or not out.size:
         yield from [(out, *operands)] if out.size else []
         return
-    with np.nditer([out, *arrays], ["external_loop", "buffered"], modes, buffersize=_BLOCK) as pieces:
+    # Larger pieces need fewer calls, so they grow for as long as their temporaries stay small beside the result.
+    length = min(max(_BLOCK, out.size // 40), 4 * _BLOCK) if out.size > 4 * _BLOCK else out.size
+    with np.nditer([out, *arrays], ["external_loop", "buffered"], modes, buffersize=length) as pieces:
         for target, *sources in pieces:
             cut = iter(sources)
             yield target, *(next(cut) if operand.ndim else operand for operand in operands)
+
+
+def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
+    """The same pieces of arrays that are only read."""
+    joint = np.broadcast(*arrays)
+    if joint.size <= _BLOCK:
+        yield arrays
+        return
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+        yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
 def _blockwise(function: Callable[..., Any], *operands: Array) -> Array:

@@ -6,27 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import _MANY, Array
 
 
 def _exponentials(tau: Array, *terms: tuple[float, tuple[float, ...]]) -> Any:
     """Σ weight·E[nodes], where E is the divided difference of s ↦ exp(s·tau) at the nodes.
 
-    Terms whose nodes are all small beside 1/tau share one power series.
+    Terms whose nodes are all small beside 1/tau share one power series, unless one call of expm1 is quicker.
     """
     longest = float(np.max(tau, initial=0))
-    total: Any = np.zeros(np.shape(tau))
-    series = [0.0] * (max((len(nodes) for _, nodes in terms), default=0) + 24)
+    parts, series = [], list[float]()
     for weight, nodes in terms:
         reach = longest * max(map(abs, nodes))
-        if weight and len(nodes) > 1 and reach <= 1.5 and longest < 1e9:
-            for power, coefficient in enumerate(_taylor(nodes, _terms_needed(reach)), len(nodes) - 1):
+        if weight and len(nodes) > 1 and reach <= (1.5 if len(nodes) > 2 else 0.1) and longest < 1e9:
+            taylor = _taylor(nodes, _terms_needed(reach))
+            series += [0.0] * (len(nodes) - 1 + len(taylor) - len(series))
+            for power, coefficient in enumerate(taylor, len(nodes) - 1):
                 series[power] += weight * coefficient
+        elif weight and len(nodes) == 2 and max(nodes) == 0 and 0.1 < reach < 11 and np.size(tau) >= _MANY:
+            parts.append(_decayed(weight, min(nodes), tau, reach))
         elif weight:
-            total += weight * _difference(tuple(sorted(nodes)), tau, {})
+            parts.append(weight * _difference(tuple(sorted(nodes)), tau, {}))
     while series and not series[-1]:
         series.pop()
-    return total + _horner(series, tau) if series else total
+    parts += [_horner(series, tau)] if series else []
+    return sum(parts[1:], parts[0]) if parts else np.zeros(np.shape(tau))
+
+
+def _decayed(weight: float, node: float, tau: Array, reach: float) -> Any:
+    """weight·E[0, node]. The library's expm1 takes half the time if all its arguments are small and on one branch.
+
+    So they are halved until they are, and expm1(2x) = expm1(x)·(expm1(x) + 2) leads back, damping errors as x < 0.
+    """
+    halvings = max(0, math.frexp(reach / 0.345)[1])
+    value = np.expm1(node / 2**halvings * tau)
+    for _ in range(halvings):
+        value *= value + 2
+    value *= weight / node
+    return value
 
 
 def _difference(nodes: tuple[float, ...], tau: Array, known: dict[tuple[float, ...], Any]) -> Any:
@@ -38,7 +55,8 @@ def _difference(nodes: tuple[float, ...], tau: Array, known: dict[tuple[float, .
     if spread < 1e-100:
         return tau**order / math.factorial(order) * (np.exp(high * tau) if high else 1)
     if order == 1:
-        value = np.expm1(-spread * tau) / -spread * (np.exp(high * tau) if high else 1)
+        value = np.expm1(-spread * tau) / -spread
+        value = value * np.exp(high * tau) if high else value
     else:
         value = np.asarray((_difference(nodes[1:], tau, known) - _difference(nodes[:-1], tau, known)) / spread)
         close = spread * tau < order

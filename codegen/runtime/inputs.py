@@ -49,6 +49,9 @@ def _years(name: str, value: Any) -> Array:
 
 def _periods(name: str, value: Any) -> Array:
     """Whole numbers; a float may miss one by rounding, as 10 * 0.1 * 12 does."""
+    counts = type(value) is np.ndarray and value.dtype == np.intp
+    if counts and value.min(initial=0) >= 0 and value.max(initial=0) <= _MAX_PERIODS:
+        return np.asarray(value)
     array = _numbers(name, value, 0)
     whole = np.rint(array)
     wrong = abs(array - whole) > 1e-13 * whole
