@@ -26,6 +26,7 @@ class Trajectory:
         self.system, self.values = system, values
         self.times = [mp.mpf(0)]
         self.points = [evaluate_all(system.start, values)]
+        self._constants: _Series = {}
         self.series: list[list[list[Number]]] = []
 
     def at(self, time: Number) -> list[Number]:
@@ -95,7 +96,9 @@ class Trajectory:
     def _coefficient(self, e: sp.Expr, k: int, table: _Series) -> Number:
         """The k-th Taylor coefficient of an expression in the unknowns, given the earlier ones."""
         if e not in table:
-            table[e] = [] if e.has(*self.system.unknowns) else [*evaluate_all([e], self.values), *[0] * mp.mp.prec]
+            if e not in self._constants and not e.has(*self.system.unknowns):
+                self._constants[e] = [*evaluate_all([e], self.values), *[0] * mp.mp.prec]
+            table[e] = self._constants.get(e, [])
         if len(table[e]) == k:
             table[e].append(_real(self._next(e, k, table)))
         return table[e][k]
@@ -106,6 +109,8 @@ class Trajectory:
         own, a, b = table[e], table[operands[0]], table[operands[-1]]
         if kind is sp.Add:
             return mp.fsum(heads)
+        if kind is sp.Mul and operands[0] in self._constants:
+            return a[0] * b[k]
         if kind is sp.Mul:
             return mp.fdot(a[: k + 1], b[k::-1])
         if k == 0:

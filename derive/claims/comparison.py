@@ -104,6 +104,14 @@ class Comparer:
             except ArithmeticError:
                 return None
 
+    def left_alone(self, point: Point) -> Number | None:
+        """For where the right side has no value, so that no comparison has settled which form serves."""
+        value = self.value(self.statement.left, point, self.digits)
+        if value is None and not self._settled:
+            self._closed = False
+            return self.value(self.statement.left, point, self.digits)
+        return value
+
     def compare(self, point: Point, extra_digits: int = 0) -> Comparison:
         found = self._compare(point, self.digits + extra_digits)
         if found.outcome == "unclear" and not self._settled and self.statement.values:

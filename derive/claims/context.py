@@ -109,7 +109,7 @@ class Context(Scope):
         if len(self.expanding) > MAX_EXPANSIONS:
             raise FormulaError(f"abbreviations are nested deeper than the limit of {MAX_EXPANSIONS}", node.span)
         self.reading.abbreviations[name] = abbreviation
-        key = (name, self.model, self.measure, *arguments)
+        key = (name, self.model, self.measure, tuple(self.where.values()), *arguments)
         if key not in self.reading.expansions:
             bound = dict(zip(abbreviation.parameters, arguments, strict=True))
             inner = replace(self, entry=abbreviation.entry, bound=bound, expanding=(*self.expanding, name))

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import pairwise
 
 from ..expressions import FUNCTIONS
 from ..syntax import Node
@@ -36,7 +37,7 @@ def _renamings(text: str, root: Node, symbols: Sequence[str]) -> Iterator[Edit]:
     names = [node for node in root.walk() if node.kind == "name"]
     for old in dict.fromkeys(node.text for node in names):
         spans = sorted(node.span for node in names if node.text == old)
-        pieces = [text[before[1] : after[0]] for before, after in zip(spans, spans[1:], strict=False)]
+        pieces = [text[before[1] : after[0]] for before, after in pairwise(spans)]
         for new in [*symbols, f"(-{old})", f"(1 - {old})"] if pieces and old in symbols else ():
             if new != old:
                 replacement = new + "".join(piece + new for piece in pieces)

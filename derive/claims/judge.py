@@ -133,10 +133,7 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
     reading = Reading(claim, row)
     statement = reading.statement()
     comparer, seen = Comparer(statement), list[Comparison]()
-    held = (
-        sp.Tuple(statement.left, statement.right).xreplace(statement.values).free_symbols if statement.values else None
-    )
-    constant = not (sp.Tuple(statement.left, statement.right).free_symbols if held is None else held)
+    constant = not statement.variables(statement.left, statement.right)
 
     def refute(sample: Iterable[Point], extra_digits: int = 0, hurry: bool = False) -> _Finding | None:
         end = time.process_time() + SEARCH_SECONDS
@@ -151,7 +148,8 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
         return None
 
     # The search comes first even so: a normal form may ignore the sign of what stands under a root.
-    if finding := refute(points(statement, 1 if constant else FIRST_POINTS)) or refute(across_kinks(statement)):
+    first = points(statement, 1 if constant else FIRST_POINTS, lambda: comparer.is_cheap)
+    if finding := refute(first) or refute(across_kinks(statement)):
         return finding
     if not seen:
         return _Finding("undecided", reading, statement, note="No point of the domain meets the claim's conditions.")
@@ -159,7 +157,7 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
     exact = statement.tolerance is None
     if exact and valued and _attempt(seconds / 3, lambda: prove(statement, reading.spec.states)):
         return _Finding("proved", reading, statement)
-    sample = points(statement, 1) if constant else points(statement, MORE_POINTS, FIRST_POINTS, comparer.is_cheap)
+    sample = [seen[0].point] if constant else points(statement, MORE_POINTS, lambda: comparer.is_cheap, FIRST_POINTS)
     if (exact or not constant) and (finding := refute(sample, 200 * comparer.is_cheap, hurry=True)):
         return finding
     agreeing = sum(found.outcome == "holds" for found in seen)
@@ -168,7 +166,7 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
     if all(found.outcome == "equal" for found in seen):
         return _Finding("refuted", reading, statement, seen[0])
     if all(found.right is None for found in seen):
-        lefts = ((found, comparer.value(statement.left, found.point, 30)) for found in seen[:FIRST_POINTS])
+        lefts = ((found, comparer.left_alone(found.point)) for found in seen[:FIRST_POINTS])
         for found, left in lefts:
             if left is not None:
                 note = "The right-hand side has no real value at any point that was tried."
@@ -192,7 +190,7 @@ def _counterexample(failure: Comparison, statement: Statement) -> Counterexample
         sample = specimen(label, count)
         point[f"{label}({', '.join(map(str, sample.variables))})"] = text(sample.expr)
     left, right, digits = failure.left, failure.right, 12
-    if right is not None and mp.isfinite(left) and mp.isfinite(right) and left != right:
+    if left is not None and right is not None and mp.isfinite(left) and mp.isfinite(right) and left != right:
         digits = max(digits, 4 + int(mp.log10(max(abs(left), abs(right)) / abs(left - right))))
     return Counterexample(point, _digits(left, digits), "undefined" if right is None else _digits(right, digits))
 

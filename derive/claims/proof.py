@@ -43,7 +43,7 @@ def prove(statement: Statement, states: Sequence[sp.Symbol]) -> bool:
 
 
 def _with_deviations(left: sp.Expr, right: sp.Expr) -> Iterator[sp.Expr]:
-    """Forms of the difference for standard deviations, whose roots SymPy splits up. What both sides hold stays closed."""
+    """Forms of the difference that gather the roots of a standard deviation. What both sides hold stays whole."""
     gap = left - right
     rising = {part: part.args[0] for part in gap.atoms(sp.Abs) if _rises(part.args[0])}
     shared = {solution: sp.Dummy(real=True) for solution in left.atoms(Solution) & right.atoms(Solution)}
@@ -52,7 +52,7 @@ def _with_deviations(left: sp.Expr, right: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def _rises(part: sp.Expr) -> bool:
-    """A differential equation in one unknown has monotone solutions, so one that sets off upwards from 0 is positive."""
+    """An equation in one unknown has monotone solutions, so one that sets off upwards from 0 stays positive."""
     if not isinstance(part, Solution) or (system := part.flow.subsystem(part.unknown)).discrete:
         return False
     return system.start == (0,) and bool(system.rhs[0].xreplace({part.unknown: sp.S.Zero, **part.values}).is_positive)
@@ -142,7 +142,7 @@ def _reduces(gap: sp.Expr) -> bool:
 def _same_flows(gap: sp.Expr) -> sp.Expr:
     """Solutions of two models' equations are one function where those equations are the same."""
     seen: list[Solution] = []
-    same = {}
+    same: dict[Solution, Solution] = {}
     for solution in sp.ordered(gap.atoms(Solution)):
         twin = next(
             (s for s in seen if s.time == solution.time and s.func != solution.func and _alike(s, solution)), None
@@ -252,7 +252,7 @@ def _by_induction(gap: sp.Expr, states: Sequence[sp.Symbol]) -> bool:
             if (high - low).diff(time) == 1:
                 starts[time, time - (high - low) - int(isinstance(total, sp.Sum))] = None
     for time, start in starts:
-        if time not in gap.free_symbols or (time.is_integer and start.is_positive and start != 1):
+        if time not in gap.free_symbols:
             continue
         step: Callable[[sp.Expr], sp.Expr] = (
             (lambda e, x=time: e.xreplace({x: x + 1}) - e) if time.is_integer else (lambda e, x=time: e.diff(x))  # type: ignore[misc]

@@ -4,29 +4,27 @@ import graphlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from functools import cache, cached_property, lru_cache, partial
-from pathlib import Path
+from functools import cache, cached_property, partial
 from typing import Any
 
 import sympy as sp
 
 from ... import specs
 from ..calculus import UnavailableError
-from ..derivation import Derivation, derive
-from ..domains import Condition, Interval
+from ..domains import Condition
 from ..expressions import _check_size, exact
 from ..numeric import real_value
 from ..outlook import Future, in_shocks
-from ..quantities import Quantities, any_curve, quantities
-from ..read_spec import parse_spec
-from ..source import FormulaError, Place, Source, SpecError, suggestion
+from ..quantities import any_curve
+from ..source import FormulaError, Place, suggestion
 from ..spec import DATE
 from ..syntax import Node, parse_expression
 from .context import Context
+from .loading import load
 from .read_claims import Abbreviation, Claim, Entry, Setting
 from .relations import Relation, parse_relation
 from .roots import solve_for
-from .statement import Range, Statement, substitute
+from .statement import Statement, domain, substitute
 from .typeset import text
 from .vocabulary import unknown_function, vocabulary
 
@@ -37,25 +35,6 @@ SOLVED_TOLERANCE = sp.Rational(1, 10**40)
 
 _ROLES = ("real", "strike", "step", "time", "count")
 """In the order in which they override each other."""
-_POSITIVE, _NOT_NEGATIVE = Interval(sp.S.Zero), Interval(sp.S.Zero, has_low=True)
-
-
-@lru_cache(maxsize=64)
-def _load(path: Path, _: int, file: Source | None, variant: Place | None) -> Quantities:
-    if file is None or variant is None:
-        return quantities(derive(path))
-    data = dict(Source.read(path).data)
-    for key, value in file.value(variant).items():
-        merged = isinstance(value, dict) and isinstance(data.get(key), dict)
-        data[key] = data[key] | value if merged else value
-    try:
-        spec = parse_spec(Source(path.name, "", data))
-    except SpecError as error:
-        raise file.error(variant, str(error)) from None
-    try:
-        return quantities(derive(spec))
-    except SpecError:  # a model as printed need not be affine, and its short rate and dynamics still follow
-        return quantities(Derivation(replace(spec, affine=False)))
 
 
 def printed_number(node: Node, row: Mapping[str, Entry]) -> Decimal | None:
@@ -65,7 +44,10 @@ def printed_number(node: Node, row: Mapping[str, Entry]) -> Decimal | None:
     if node.kind == "negative":
         number = printed_number(node.children[0], row)
         return None if number is None else number.copy_negate()
-    return Decimal(node.text) if node.kind == "number" else None
+    if node.kind != "number":
+        return None
+    exact(node.text)  # refuses one of absurd size
+    return Decimal(node.text)
 
 
 class Reading:
@@ -91,8 +73,7 @@ class Reading:
         self._fix()
 
     def _enter(self, setting: Setting, outer: Context | None) -> Context:
-        file = self.claim.file if setting.variant else None
-        model = _load(setting.path, setting.path.stat().st_mtime_ns, file, setting.variant)
+        model = load(setting, self.claim.file)
         spec = model.spec
         forms, constants = vocabulary(model)
         forms |= dict.fromkeys((*self.claim.setting.functions, *setting.functions), unknown_function)
@@ -140,8 +121,11 @@ class Reading:
         if self.claim.tolerance is not None:
             return exact(self.claim.tolerance)
         for side in (self.relation.right, self.relation.left) if self.relation.sign == "=" else ():
-            self._context.value(side) if side.kind == "number" else None  # refuses one of absurd size
-            if (number := printed_number(side, self.row)) is not None:
+            try:
+                number = printed_number(side, self.row)
+            except FormulaError as error:
+                raise self.claim.file.error(self.claim.formula.place, error) from None
+            if number is not None:
                 place = int(number.as_tuple().exponent)
                 if place or (abs(number) >= 10 and (self._given or setting.solve)):
                     return sp.Integer(10) ** place / 2
@@ -324,50 +308,24 @@ class Reading:
         self._check_values()
         left, right = self.final(left), self.final(right)
         values = {self.final(symbol): self.final(value) for symbol, value in self._values.items()}
-        ranges = {p.symbol: Range(p.domain, p.default) for p in self.spec.parameters}
-        ranges |= {x: Range(Interval(), start) for x, start in zip(self.spec.states, self.spec.initial, strict=True)}
-        ranges = {symbol: replace(r, typical=r.typical.xreplace(self.spec.defaults)) for symbol, r in ranges.items()}
-        provided = tuple(dict.fromkeys(self.final(margin) for margin in self._provided))
-        conditions = [*self.spec.conditions, *(Condition(margin, "", strict=True) for margin in provided)]
+        provided = tuple(dict.fromkeys(map(self.final, self._provided)))
+        conditions = [Condition(margin, "", strict=True) for margin in provided]
         conditions += [Condition(self.final(margin), "", strict) for margin, strict in assumed]
         conditions += [Condition(self.final(margin), "") for margin, *_ in self._required]
-        for symbol in values.keys() & ranges.keys():
-            domain = ranges[symbol].domain
-            ends = ((symbol - domain.low, domain.has_low), (domain.high - symbol, domain.has_high))
-            conditions += [Condition(gap, "", not shut) for gap, shut in ends if gap.is_finite]
         free = sp.Tuple(left, right, *values.values(), *self._renaming.values()).free_symbols
-        for symbol in sp.ordered(free - ranges.keys()):
-            timed = symbol.is_nonnegative and self.roles.get(symbol.name) not in ("strike", "step")
-            domain = _POSITIVE if symbol.is_positive else _NOT_NEGATIVE if timed else Interval()
-            ranges[symbol] = Range(domain, sp.Integer(5) if timed else sp.Rational(3, 4), bool(timed))
-        known = ranges.keys() | values.keys()  # a condition on a bound variable is no condition on the claim
-        conditions = [
-            c
-            for c in dict.fromkeys(conditions)
-            if (c.value.free_symbols <= known and c.value.free_symbols) or (c.strict and c.value.is_number)
-        ]
-        ranges = {symbol: bounds for symbol, bounds in ranges.items() if symbol not in values}
-        return Statement(
-            left,
-            self.relation.sign,
-            right,
-            values,
-            ranges,
-            tuple(conditions),
-            provided,
-            self.tolerance,
-            self.spec.discrete,
-        )
+        ranges, kept = domain(self.spec, free, values, conditions)
+        sign, discrete = self.relation.sign, self.spec.discrete
+        return Statement(left, sign, right, values, ranges, kept, provided, self.tolerance, discrete)
 
     def _check_values(self) -> None:
         """Whatever the claim fixes must lie in the domain."""
         error = self.claim.file.error
         for parameter in self.spec.parameters:
             value = self._values.get(parameter.symbol)
-            if value is not None and value.is_number and parameter.symbol in self._places:
-                if not (value.is_real and value in parameter.domain):
-                    cause = f"{parameter.symbol} = {value.evalf(6)} lies outside the domain {parameter.domain}"
-                    raise error(self._places[parameter.symbol], cause)
+            given = value is not None and value.is_number and parameter.symbol in self._places
+            if value is not None and given and not (value.is_real and value in parameter.domain):
+                cause = f"{parameter.symbol} = {text(value)[:40]} lies outside the domain {parameter.domain}"
+                raise error(self._places[parameter.symbol], cause)
         for condition in self.spec.conditions:
             fixed = [place for symbol, place in self._places.items() if condition.value.has(symbol)]
             if (
@@ -382,6 +340,8 @@ class Reading:
                 raise error(context.entry.place, FormulaError(cause, node.span))
         for time, context, node in self._times:
             value = self.special(time)
+            if self.spec.discrete and value.has(*self.spec.defaults):
+                raise error(context.entry.place, FormulaError("a number of periods cannot be a parameter", node.span))
             if value.is_number and not (value <= MAX_TIME and (value.is_integer or not self.spec.discrete)):
                 cause = (
                     f"a time is a {'whole ' * self.spec.discrete}number up to {MAX_TIME:,}; use limit() for infinity"

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 
 import mpmath as mp
@@ -20,19 +20,21 @@ _STYLES = ("near", "negative", "wide", "wide", "negative", "wide")
 """The first points. After them every third is extreme, which takes in the ends of the domain."""
 
 
-def points(statement: Statement, count: int, beyond: int = 0, extremes: bool = True) -> Iterator[Point]:
-    """Up to `count` points, after the first `beyond`. Where the conditions are hard to meet there may be none."""
+def points(statement: Statement, count: int, cheap: Callable[[], bool], beyond: int = 0) -> Iterator[Point]:
+    """Up to `count` points, after the first `beyond`. Where the conditions are hard to meet there may be none.
+
+    While the claim is not `cheap` to evaluate there are no extremes, and times are short.
+    """
     if not statement.ranges:
         yield from [{}] * (beyond == 0 and _inside(statement.conditions, statement, {}))
         return
+    misses = 0
     for index in range(beyond, beyond + count):
-        style = _STYLES[index] if index < len(_STYLES) else "extreme" if extremes and index % 3 == 0 else "wide"
-        point = _draw(statement, statement.conditions, style, random.Random(index))
-        if (
-            point is None
-            and index > beyond + 1
-            and _draw(statement, statement.conditions, "near", random.Random(0)) is None
-        ):
+        quick = cheap()
+        style = _STYLES[index] if index < len(_STYLES) else "extreme" if quick and index % 3 == 0 else "wide"
+        point = _draw(statement, statement.conditions, style, random.Random(index), 30 if quick or misses else 3)
+        misses = misses + 1 if point is None else 0
+        if misses > 3:
             return
         yield from [] if point is None else [point]
 
@@ -49,7 +51,9 @@ def across_kinks(statement: Statement) -> Iterator[Point]:
             yield point
 
 
-def _draw(statement: Statement, conditions: Sequence[Condition], style: str, rng: random.Random) -> Point | None:
+def _draw(
+    statement: Statement, conditions: Sequence[Condition], style: str, rng: random.Random, horizon: int = 30
+) -> Point | None:
     """A failed attempt draws again what the broken condition holds, and ever more often from near the defaults."""
     point: Point = {}
     again = set(statement.ranges)
@@ -58,13 +62,14 @@ def _draw(statement: Statement, conditions: Sequence[Condition], style: str, rng
             if symbol in again:
                 retreat = style != "kink" and rng.random() < min(attempt / 20, 0.6)
                 manner = "near" if retreat else "wide" if style in ("near", "negative") and attempt > 3 else style
-                point[symbol] = _value(bounds, bool(symbol.is_integer), manner, rng)
+                point[symbol] = _value(bounds, bool(symbol.is_integer), manner, rng, horizon)
         broken = next((c for c in conditions if not _inside([c], statement, point)), None)
         if broken is None:
             return point
-        again = broken.value.xreplace(statement.values).free_symbols if attempt % 10 != 9 else set(statement.ranges)
-        if not broken.value.xreplace(statement.values).free_symbols:
+        again = statement.variables(broken.value)
+        if not again:
             break
+        again = again if attempt % 10 != 9 else set(statement.ranges)
     return None
 
 
@@ -80,12 +85,22 @@ def _inside(conditions: Sequence[Condition], statement: Statement, point: Point)
     return True
 
 
-def _value(bounds: Range, whole: bool, style: str, rng: random.Random) -> sp.Expr:
+def _value(bounds: Range, whole: bool, style: str, rng: random.Random, horizon: int) -> sp.Expr:
     domain, size = bounds.domain, abs(float(bounds.typical))
     far = style in ("extreme", "kink")
     if bounds.time:
-        top = 10 ** rng.uniform(0, 3.3 if style == "kink" else 2.3) if far else 12 if style == "near" else 30
-        return sp.Integer(rng.randint(0 if far else 2, math.ceil(top))) if whole else _short(rng.uniform(0.02, 1) * top)
+        top = (
+            10 ** rng.uniform(0, 3.3 if style == "kink" else 2.3)
+            if far
+            else min(12, horizon)
+            if style == "near"
+            else horizon
+        )
+        return (
+            sp.Integer(rng.randint(0 if far else 2, math.ceil(top if far else max(top, 12))))
+            if whole
+            else _short(rng.uniform(0.02, 1) * top)
+        )
     ends = [end for end, shut in ((domain.low, domain.has_low), (domain.high, domain.has_high)) if shut]
     if style == "extreme" and ends and rng.random() < 0.15:
         return rng.choice(ends)

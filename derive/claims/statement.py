@@ -1,11 +1,12 @@
 """A claim with its names resolved: two expressions, and the domain over which they are said to agree."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
 
 from ..domains import Condition, Interval
+from ..spec import Spec
 
 MAX_POWER_DIGITS = 50_000
 
@@ -33,6 +34,32 @@ class Statement:
     """Those of the conditions, all strict, under which a limit or a stationary law exists."""
     tolerance: sp.Expr | None
     discrete: bool
+
+    def variables(self, *expressions: sp.Expr) -> set[sp.Symbol]:
+        """Those on which the expressions still depend once the fixed values are put in."""
+        held = sp.Tuple(*expressions).free_symbols
+        return {x for symbol in held for x in self.values.get(symbol, symbol).free_symbols}
+
+
+def domain(
+    spec: Spec, free: Iterable[sp.Symbol], values: Mapping[sp.Symbol, sp.Expr], extra: Iterable[Condition]
+) -> tuple[dict[sp.Symbol, Range], tuple[Condition, ...]]:
+    """The range of each variable that is not fixed, and the conditions that join them. Free ones know their signs."""
+    defaults = spec.defaults
+    ranges = {parameter.symbol: Range(parameter.domain, parameter.default) for parameter in spec.parameters}
+    ranges |= {x: Range(Interval(), defaults[x].xreplace(defaults)) for x in spec.states}
+    conditions = [*spec.conditions, *extra]
+    for symbol in sp.ordered(values.keys() & ranges.keys()):
+        bounds = ranges[symbol].domain
+        ends = ((symbol - bounds.low, bounds.has_low), (bounds.high - symbol, bounds.has_high))
+        conditions += [Condition(gap, "", strict=not shut) for gap, shut in ends if gap.is_finite]
+    for symbol in sp.ordered(set(free) - ranges.keys()):
+        timed = bool(symbol.is_nonnegative and not symbol.is_positive)
+        interval = Interval(sp.S.Zero, has_low=timed) if symbol.is_nonnegative else Interval()
+        ranges[symbol] = Range(interval, sp.Integer(5) if timed else sp.Rational(3, 4), timed)
+    known = ranges.keys() | values.keys()  # a condition on a bound variable is no condition on the claim
+    kept = tuple(condition for condition in dict.fromkeys(conditions) if condition.value.free_symbols <= known)
+    return {symbol: bounds for symbol, bounds in ranges.items() if symbol not in values}, kept
 
 
 def substitute(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -186,6 +186,8 @@ def _total(kind: Any) -> Form:
         term = replace(context, bound={**context.bound, variable.text: index}).evaluate(body)
         for end in (low, high):
             context.reading.assign(end, "count" if kind is sp.Sum else "time")
+        if kind is sp.Sum and context.reading.special(high - low).has(*context.model.spec.defaults):
+            raise FormulaError("a sum runs between whole numbers, which parameters and states are not", node.span)
         if low.is_infinite or high is -sp.oo:
             raise FormulaError("only the upper end may be infinite", node.span)
         if high is sp.oo:

@@ -56,8 +56,8 @@ def test_one_formula_needs_no_file(run):
     assert (status, out.split(":")[0], err) == (0, "proved", "")
 
 
-def test_a_formula_may_start_with_a_minus_sign(run):
-    assert run("verify", "--model", "vasicek", "-log(discount(tau)) = A(tau) + B(tau)*r")[0] == 0
+def test_a_formula_may_start_with_a_minus_sign_after_two_dashes(run):
+    assert run("verify", "--model", "vasicek", "--", "-log(discount(tau)) = A(tau) + B(tau)*r")[0] == 0
 
 
 def test_an_undecided_claim_does_not_pass(run):

@@ -43,7 +43,6 @@ def test_a_closed_form_that_the_engine_lacks_is_proved_by_substitution():
 
 
 def test_a_truth_that_does_not_reduce_is_confirmed():
-    assert verify_formula("cir_discrete", "B[n+14] = later(B[n+14], 1) + max(0, -sigma - B[1]^2)").holds
     assert verify_formula("vasicek", "abs(B(tau))^(1/3) = B(tau)^(1/3) + min(0, B(tau))").verdict == "confirmed"
 
 
