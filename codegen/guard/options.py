@@ -51,44 +51,52 @@ def check_options(trial: Trial, method: str) -> None:
             bound = CLOSED_BOUND if method in ("black", "chi_square") else INVERTED_BOUND
             trial.ledger.compare("zero_option", partial(price, strikes, kind), expected, 1, bound, at)
     elif variance > 1e-12:
-        s = 0.5 + 1.5j / math.sqrt(variance)
-        if rows := reference.transform([s * b for b in B], expiry):
-            zero, own = -combine(points[expiry].levels, state), -combine(rows, state)
-            one = points[tenor].levels[0] - combine(points[expiry + tenor].levels, state)
-            _check_replication(
-                trial, method, price, (cash, bond, variance), s, mp.exp(own - (1 - s) * zero - s * one), at
-            )
+        zero = -combine(points[expiry].levels, state)
+        one = points[tenor].levels[0] - combine(points[expiry + tenor].levels, state)
+
+        def log_moment(s: Any) -> Any:
+            """log E[(P/F)^s] under the forward measure, or None where it is infinite."""
+            rows = reference.transform([s * b for b in B], expiry)
+            return rows and -combine(rows, state) - (1 - s) * zero - s * one
+
+        _check_replication(trial, method, price, (cash, bond, variance), log_moment, at)
     if trial.number == 0 and method != "atoms" and variance > 1e-8:
         _check_gradient(trial, model, (expiry, expiry + tenor, float(bond / cash * mp.exp(mp.sqrt(variance) / 3))))
 
 
-def _check_replication(trial: Trial, method: str, price: Any, terms: Any, s: complex, transform: Any, at: str) -> None:
+def _worthless(log_moment: Any, deviation: float, sign: int) -> float | None:
+    """A log strike beyond which a call, or a put, is worth less than 1e-14 of the bond, by Chernoff's bound."""
+    for power in (3 / deviation, 1 / deviation, 0.3 / deviation):
+        if (moment := log_moment((sign > 0) + sign * power)) is not None and moment < 30:
+            return sign * float(33 + moment) / power
+    return None
+
+
+def _check_replication(trial: Trial, method: str, price: Any, terms: Any, log_moment: Any, at: str) -> None:
     """A strip of calls replicates any power of the bond, so the module's prices must add up to the transform.
 
     Black's prices, whose sum is known, are taken out so that the integrand has no kink at the money. The error is
     stated as the mean error in a price that would explain it.
     """
     cash, bond, variance = map(float, terms)
-    bound, ends = CLOSED_BOUND if method == "chi_square" else INVERTED_BOUND, []
-    ladder = math.sqrt(variance) * 2.0 ** np.arange(3.25, 7, 0.25)
+    bound, s = CLOSED_BOUND if method == "chi_square" else INVERTED_BOUND, 0.5 + 1.5j / math.sqrt(variance)
+    (low, high), moment = (_worthless(log_moment, math.sqrt(variance), sign) for sign in (-1, 1)), log_moment(s)
+    if low is None or high is None or moment is None:
+        return
+    k = np.linspace(low, high, 8193 if method == "atoms" else 513)
     try:
-        for sign, kind in ((-1, "put"), (1, "call")):
-            worthless = price(bond / cash * np.exp(sign * ladder), kind) * np.exp(-sign * ladder / 2) < bound / 30
-            if not worthless.any():
-                return
-            ends.append(sign * ladder[worthless.argmax()])
-        k = np.linspace(ends[0], ends[1], 8193 if method == "atoms" else 513)
         calls = price(bond / cash * np.exp(k)) / bond
     except ValueError as error:
         if "price it by simulation" in str(error):  # the module says that it cannot reach its bound here
             return
         raise
+    trial.ledger.compare("zero_option", lambda: calls[[0, -1]], [-math.expm1(low), 0], 1, bound, f"{at}, far strikes")
     normal = np.vectorize(math.erfc)
     d = (k - variance / 2) / math.sqrt(2 * variance)
     black = (normal(d) - np.exp(k) * normal(d + math.sqrt(variance / 2))) / 2
     integrand = (calls - black) * np.exp((s - 1) * k)
     fine, coarse, coarser = (integrand[::step].sum() * step / (len(k) - 1) for step in (1, 2, 4))
-    expected = (transform - mp.exp(s * (s - 1) * variance / 2)) / (s * (s - 1) * (ends[1] - ends[0]))
+    expected = (mp.exp(moment) - mp.exp(s * (s - 1) * variance / 2)) / (s * (s - 1) * (high - low))
     # Atoms put kinks in the prices, and then the trapezoid rule's own error has to be allowed for.
     allowance = 3 * max(abs(fine - coarse), abs(coarse - coarser) / 4 * (abs(fine - coarse) > bound / 100))
     trial.ledger.compare("zero_option", lambda: fine, expected, 1 + allowance / bound, bound, at)

@@ -26,16 +26,18 @@ class _Table:
         """Ends at the last maturity that has a price."""
         c = self.c
         A, B, steps = Decimal(0), [Decimal(0)] * (len(c.rate) - 1), c.rate[1:]
+        earlier = None
         while math.isfinite(sum(level := [float(A), *map(float, B)])):
             try:
                 if any(margin <= 0 for margin in margins(c, *B)):
                     raise OverflowError
-                (growth, *following), later = recursion(c, *B), change(c, *B, *steps)
+                growth, *following = recursion(c, *B)
+                steps = change(c, *earlier, *steps) if earlier else steps
             except ArithmeticError:
                 yield level, [math.nan] * len(level)
                 return
             yield level, [float(growth), *map(float, steps)]
-            A, B, steps = A + growth, following, later
+            A, B, earlier = A + growth, following, B
 
     def __call__(self, n: Array, changes: bool = False) -> Array:
         needed = int(n.max(initial=0)) + 1 + changes

@@ -18,7 +18,7 @@ def emitted(name):
 
 
 def mutated(text, function, old, new):
-    start = text.index(old, text.index(f"def {function}("))
+    start = text.index(old, text.rindex(f"def {function}("))
     return text[:start] + new + text[start + len(old) :]
 
 
@@ -33,7 +33,7 @@ OFF = "(1 + 1e-10) * "
         ("vasicek_discrete", "_next_changes", "c.phi", "Decimal('1.0000000001') * c.phi", "forward"),
         ("vasicek_discrete", "_forward_drift", "c.lambda_sigma", f"{OFF}c.lambda_sigma", "forward_drift"),
         ("vasicek_discrete", "_moment_constants", ": sigma**2", ": sigma**2 * Decimal('1.0000000001')", "moments"),
-        ("vasicek", "_closed_forms", "c.half_sigma_squared", f"{OFF}c.half_sigma_squared", "coefficients"),
+        ("vasicek", "_closed_forms", "c.sigma_squared", f"{OFF}c.sigma_squared", "coefficients"),
         ("vasicek", "_plain_log_price", "* tau", "* tau * (1 + 1e-10)", "discount"),
         ("vasicek", "_variance", "c.sigma_squared", f"{OFF}c.sigma_squared", "option_variance"),
         ("vasicek", "_partials", "c.theta", "-c.theta", "discount_gradient"),
