@@ -28,9 +28,16 @@ def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def _result(values: Any) -> Any:
     """A float for scalar input, otherwise the array."""
-    values = np.asarray(values)
+    return _unwrapped(_without_nan(np.asarray(values)))
+
+
+def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
         raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+    return values
+
+
+def _unwrapped(values: Array) -> Any:
     return values if values.ndim else values.item()
 
 

@@ -16,6 +16,8 @@ def _exponentials(tau: Array, *terms: tuple[float, tuple[float, ...]]) -> Any:
     """
     longest = float(np.max(tau, initial=0))
     parts, series = [], list[float]()
+    known: dict[tuple[float, ...], Any] = {}
+    few = np.size(tau) < _MANY  # for many maturities, sharing differences between terms would cost too much memory
     for weight, nodes in terms:
         reach = longest * max(map(abs, nodes))
         if weight and len(nodes) > 1 and reach <= (1.5 if len(nodes) > 2 else 0.1) and longest < 1e9:
@@ -23,10 +25,10 @@ def _exponentials(tau: Array, *terms: tuple[float, tuple[float, ...]]) -> Any:
             series += [0.0] * (len(nodes) - 1 + len(taylor) - len(series))
             for power, coefficient in enumerate(taylor, len(nodes) - 1):
                 series[power] += weight * coefficient
-        elif weight and len(nodes) == 2 and max(nodes) == 0 and 0.1 < reach < 11 and np.size(tau) >= _MANY:
+        elif weight and len(nodes) == 2 and max(nodes) == 0 and 0.1 < reach < 11 and not few:
             parts.append(_decayed(weight, min(nodes), tau, reach))
         elif weight:
-            parts.append(weight * _difference(tuple(sorted(nodes)), tau, {}))
+            parts.append(weight * _difference(tuple(sorted(nodes)), tau, known if few else {}))
     while series and not series[-1]:
         series.pop()
     parts += [_horner(series, tau)] if series else []
@@ -63,7 +65,7 @@ def _difference(nodes: tuple[float, ...], tau: Array, known: dict[tuple[float, .
         if close.any():
             near = tau[close]
             series = _taylor(tuple((node - low) / spread for node in nodes), _terms_needed(order))
-            value[close] = _horner(series, spread * near) * near**order * np.exp(low * near)
+            value[close] = _positive_series(series, spread * near) * near**order * np.exp(low * near)
     known[nodes] = value
     return value
 
@@ -84,6 +86,13 @@ def _taylor(nodes: tuple[float, ...], count: int) -> tuple[float, ...]:
         for degree in range(1, count):
             sums[degree] += node * sums[degree - 1]
     return tuple(total / math.factorial(degree) for degree, total in enumerate(sums, len(nodes) - 1))
+
+
+def _positive_series(coefficients: tuple[float, ...], x: Array) -> Any:
+    """Nothing cancels, so a few values may take all their powers at once, and spare the many calls of Horner's rule."""
+    if not 1 < len(x) < 128:
+        return _horner(coefficients, x if len(x) > 1 else x[0])
+    return (np.vander(x, len(coefficients)) * coefficients[::-1]).sum(axis=1)
 
 
 def _horner(coefficients: Any, x: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import _MANY, Array, _at, _blocks, _result, _slices
+from .arrays import _MANY, Array, _at, _blocks, _slices, _without_nan
 from .curves import _curve_exponent
 from .inputs import _MAX_PERIODS
 from .pieces import _chebyshev, _fit_cells, _fit_pieces, _piecewise
@@ -192,7 +192,7 @@ class _Shortcuts:
         price(out, tau, *state)
         out /= today[:-1] / today[-1]
         out *= np.exp(-_curve_exponent(self.curve, t, tau))
-        _result(out)
+        _without_nan(out)
         return True
 
     def textbook(self, out: Array, *operands: Array) -> Any:

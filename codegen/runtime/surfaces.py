@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import _BLOCK, Array, _at, _blockwise, _State
+from .arrays import _BLOCK, Array, _at, _blockwise, _State, _without_nan
 
 
 def _surface(
@@ -14,11 +14,11 @@ def _surface(
 ) -> Array:
     """A + B·state, or exp(-A - B·state) if given an `exp` to apply in place to large blocks.
 
-    Coefficients are found before they are broadcast.
+    Coefficients are found before they are broadcast. A result that would hold NaN raises.
     """
 
     def combined(rows: Any, x: Any) -> Any:
-        return np.exp(-_at(rows, x)) if exp else _at(rows, x)
+        return _without_nan(np.asarray(np.exp(-_at(rows, x)) if exp else _at(rows, x)))
 
     if _unshared(tau, t, state):
         return _blockwise(lambda tau, t, *x: combined(coefficients(tau, t), x), tau, t, *state)
@@ -36,12 +36,13 @@ def _surface(
     signed = rows.reshape(count + 1, -1) * (-1 if exp else 1)
     left, right = (ones.T, signed) if leading else (signed.T, ones)
     out = np.empty((len(left), right.shape[1]))
-    height = max(1, 4 * _BLOCK // right.shape[1])
+    height = max(1, 8 * _BLOCK // right.shape[1])
     for start in range(0, len(left), height):
         block = np.matmul(left[start : start + height], right, out=out[start : start + height])
         if exp:
             exp(block)
-    return out.reshape(shape)
+    bounded = abs(signed).max() * max(ones.max(), -ones.min()) < 1e300  # so no NaN can have come of it
+    return (out if bounded else _without_nan(out)).reshape(shape)
 
 
 def _exp_in_place(values: Array) -> None:
