@@ -22,7 +22,7 @@ error of 1e-13 before it was written.
 
 import decimal
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -40,6 +40,7 @@ Array = NDArray[Any]
 _State = tuple[Array, ...]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_BLOCK = 8192
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _LONGEST_SCHEME = 1_000_000
@@ -155,8 +156,9 @@ class Model:
     def _state(self, *given: ArrayLike | None) -> _State:
         values = zip(self.states, given, self._c.initial, strict=True)
         state = tuple(np.asarray(today) if x is None else _numbers(name, x) for name, x, today in values)
-        for message, strict, terms in _state_conditions(self._c, *state):
-            _require(message, *terms, strict=strict)
+        for part in _slices(*state):
+            for message, strict, terms in _state_conditions(self._c, *part):
+                _require(message, *terms, strict=strict)
         return state
 
     @_quiet
@@ -272,9 +274,16 @@ def _move(c: Any, dt: Any, normals: Any, draw: Any, r1: Any, r2: Any) -> Any:
 
 def _result(values: Any) -> Any:
     """A float for scalar input, otherwise the array."""
-    values = np.asarray(values)
+    return _unwrapped(_without_nan(np.asarray(values)))
+
+
+def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
         raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+    return values
+
+
+def _unwrapped(values: Array) -> Any:
     return values if values.ndim else values.item()
 
 
@@ -297,6 +306,16 @@ def _dense(entries: Mapping[tuple[int, ...], Any], shape: tuple[int, ...], dtype
 def _last(values: Array, count: int = 1) -> Array:
     """Move the first `count` axes to the end, where callers expect states, shocks and parameters."""
     return np.moveaxis(values, range(count), range(-count, 0))
+
+
+def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
+    """The same pieces of arrays that are only read."""
+    joint = np.broadcast(*arrays)
+    if joint.size <= _BLOCK:
+        yield arrays
+        return
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+        yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
 def _parameter(name: str, value: Any, domain: _Domain) -> float:

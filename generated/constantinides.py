@@ -269,9 +269,16 @@ def _move(c: Any, dt: Any, normals: Any, draw: Any, x: Any) -> Any:
 
 def _result(values: Any) -> Any:
     """A float for scalar input, otherwise the array."""
-    values = np.asarray(values)
+    return _unwrapped(_without_nan(np.asarray(values)))
+
+
+def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
         raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+    return values
+
+
+def _unwrapped(values: Array) -> Any:
     return values if values.ndim else values.item()
 
 

@@ -50,10 +50,12 @@ import decimal
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cache, cached_property, partial, wraps
+from itertools import islice
 from numbers import Real
+from threading import Lock
 from types import MappingProxyType, SimpleNamespace
 from typing import Any, ClassVar, NamedTuple, ParamSpec, Protocol, Self, TypeVar
 
@@ -67,6 +69,7 @@ _State = tuple[Array, ...]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _BLOCK = 8192
+_MANY = _BLOCK // 2
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
@@ -74,6 +77,9 @@ _NODES = 20
 _Transform = Callable[[Array], tuple[Array, Array]]
 _LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
+_NOT_PLAIN = SimpleNamespace(reach=-1.0, limit=-1.0)
+_SCALARS = frozenset({float, int, np.float64, np.int64})
+_CELLS = 1024
 
 
 def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -253,8 +259,9 @@ class Model:
     def _state(self, *given: ArrayLike | None) -> _State:
         values = zip(self.states, given, self._c.initial, strict=True)
         state = tuple(np.asarray(today) if x is None else _numbers(name, x) for name, x, today in values)
-        for message, strict, terms in _state_conditions(self._c, *state):
-            _require(message, *terms, strict=strict)
+        for part in _slices(*state):
+            for message, strict, terms in _state_conditions(self._c, *part):
+                _require(message, *terms, strict=strict)
         return state
 
     # Bonds and forward rates
@@ -265,13 +272,27 @@ class Model:
         rows = self._fitted(_periods("tau", tau), _periods("t", t))
         return _result(rows[0]), _result(_last(rows[1:]))
 
-    @_quiet
     def discount(
         self, tau: ArrayLike, *, t: ArrayLike = 0, z1: ArrayLike | None = None, z2: ArrayLike | None = None,
         z3: ArrayLike | None = None
     ) -> Any:
         """The price of a zero with face 1 and `tau` periods to run."""
-        return _result(self._prices(_periods("tau", tau), _periods("t", t), self._state(z1, z2, z3)))
+        return self._discount(tau, t, z1, z2, z3)
+
+    def _discount(self, tau: Any, t: Any, x1: Any, x2: Any, x3: Any) -> Any:
+        x1 = self._c.initial[0] if x1 is None else x1
+        x2 = self._c.initial[1] if x2 is None else x2
+        x3 = self._c.initial[2] if x3 is None else x3
+        if (
+            type(tau) in _SCALARS and type(t) in _SCALARS and type(x1) in _SCALARS and type(x2) in _SCALARS
+            and type(x3) in _SCALARS
+        ):
+            price = self._shortcuts.single(tau, t, x1, x2, x3)
+            if price is not None:
+                return price
+        with np.errstate(all="ignore"):
+            state = self._state(x1, x2, x3)
+            return _unwrapped(self._prices(_periods("tau", tau), _periods("t", t), state))
 
     @_quiet
     def spot(
@@ -280,7 +301,7 @@ class Model:
     ) -> Any:
         """The yield of that zero; at tau = 0, the short rate."""
         state = self._state(z1, z2, z3)
-        return _result(_surface(self._per_unit_time, _periods("tau", tau), _periods("t", t), state, price=False))
+        return _unwrapped(_surface(self._per_unit_time, _periods("tau", tau), _periods("t", t), state))
 
     @_quiet
     def forward(
@@ -289,7 +310,7 @@ class Model:
     ) -> Any:
         """The forward rate for the period that starts at `tau`."""
         state = self._state(z1, z2, z3)
-        return _result(_surface(self._fitted_slopes, _periods("tau", tau), _periods("t", t), state, price=False))
+        return _unwrapped(_surface(self._fitted_slopes, _periods("tau", tau), _periods("t", t), state))
 
     def short_rate(
         self, *, t: ArrayLike = 0, z1: ArrayLike | None = None, z2: ArrayLike | None = None, z3: ArrayLike | None = None
@@ -619,8 +640,25 @@ class Model:
     def _curve(self) -> float | DiscountCurve | None:
         return self.curve
 
+    # Prices: by a shortcut where one is safe, and otherwise from those coefficients.
+
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
-        return _surface(self._fitted, tau, t, state, price=True)
+        prices = self._many(tau, t, *state)
+        return _surface(self._fitted, tau, t, state, _exp_in_place) if prices is None else prices
+
+    def _many(self, tau: Array, t: Any, *state: Any) -> Array | None:
+        return self._shortcuts.many(tau, t, *state) if tau.size >= _MANY else None
+
+    @cached_property
+    def _shortcuts(self) -> "_Shortcuts":
+        return _Shortcuts(
+            self._levels,
+            self._curve,
+            self._c.initial,
+            tuple(self.state_bounds.values()),
+            discrete=True,
+            conditions=partial(_state_conditions, self._c),
+        )
 
     # Simulation
 
@@ -1233,9 +1271,16 @@ def _move_risk_neutral(c: Any, normals: Any, draw: Any, z1: Any, z2: Any, z3: An
 
 def _result(values: Any) -> Any:
     """A float for scalar input, otherwise the array."""
-    values = np.asarray(values)
+    return _unwrapped(_without_nan(np.asarray(values)))
+
+
+def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
         raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+    return values
+
+
+def _unwrapped(values: Array) -> Any:
     return values if values.ndim else values.item()
 
 
@@ -1272,10 +1317,22 @@ def _blocks(out: Array, *operands: Array) -> Iterator[tuple[Array, ...]]:
     if not arrays or not out.size:
         yield from [(out, *operands)] if out.size else []
         return
-    with np.nditer([out, *arrays], ["external_loop", "buffered"], modes, buffersize=_BLOCK) as pieces:
+    # Larger pieces need fewer calls, so they grow for as long as their temporaries stay small beside the result.
+    length = min(max(_BLOCK, out.size // 40), 4 * _BLOCK) if out.size > 4 * _BLOCK else out.size
+    with np.nditer([out, *arrays], ["external_loop", "buffered"], modes, buffersize=length) as pieces:
         for target, *sources in pieces:
             cut = iter(sources)
             yield target, *(next(cut) if operand.ndim else operand for operand in operands)
+
+
+def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
+    """The same pieces of arrays that are only read."""
+    joint = np.broadcast(*arrays)
+    if joint.size <= _BLOCK:
+        yield arrays
+        return
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+        yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
 def _blockwise(function: Callable[..., Any], *operands: Array) -> Array:
@@ -1383,6 +1440,9 @@ def _numbers(name: str, value: Any, low: float = -math.inf, dtype: Any = float) 
 
 def _periods(name: str, value: Any) -> Array:
     """Whole numbers; a float may miss one by rounding, as 10 * 0.1 * 12 does."""
+    counts = type(value) is np.ndarray and value.dtype == np.intp
+    if counts and value.min(initial=0) >= 0 and value.max(initial=0) <= _MAX_PERIODS:
+        return np.asarray(value)
     array = _numbers(name, value, 0)
     whole = np.rint(array)
     wrong = abs(array - whole) > 1e-13 * whole
@@ -1568,6 +1628,70 @@ def _bounded(share: Array, bond: Array, cash: Array, sign: int) -> Array:
     return np.asarray(call if sign > 0 else np.maximum(call - (bond - cash), 0))
 
 
+@cache
+def _chebyshev(count: int = 12) -> tuple[Array, Array, Array]:
+    """Nodes in (0, 1); the matrix from values there to a Chebyshev series; and the one from that to powers."""
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    series = np.cos(np.outer(np.arange(count), angles)) * 2 / count
+    series[0] /= 2
+    powers = np.zeros((count, count))
+    powers[0, 0], powers[1, :2] = 1, (-1, 2)
+    for k in range(2, count):
+        powers[k] = 4 * np.roll(powers[k - 1], 1) - 2 * powers[k - 1] - powers[k - 2]
+    return (1 + np.cos(angles[:, None])) / 2, series, powers.T
+
+
+def _fit_cells(values: Array, sizes: Array) -> Array:
+    """From values by node and cell to coefficients by descending power of the position in a cell, and by cell.
+
+    The Chebyshev series ends where its terms fall to the rounding of the values, whose size in each cell is given.
+    """
+    _, to_series, to_powers = _chebyshev()
+    series = to_series @ (values - values[0])
+    largest = (abs(series) / sizes).max(axis=1)
+    if not (largest[-2:].max() < 2e-14 and abs(values).max() < 1e100):
+        raise ValueError("the cells are too wide for this function")
+    rounding = 2e-15 if values.shape[1] > 1 else 2e-16  # the worst of many cells has more of it
+    terms = 1 + np.flatnonzero(largest > rounding).max(initial=0)
+    powers = to_powers[:terms, :terms] @ series[:terms]
+    powers[0] += values[0]
+    return np.asarray(powers[::-1])
+
+
+def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array]:
+    """Polynomials for -A and each -B. The size of each is the largest that it has been so far, or its floor.
+
+    If the `first` cell is among them they start from exactly 0.
+    """
+    pieces = []
+    for values, floor in zip(-rows, floors, strict=True):
+        pieces.append(_fit_cells(values, np.maximum.accumulate(abs(values).max(axis=0, initial=floor))))
+        if first:
+            pieces[-1][-1, 0] = 0
+    return pieces
+
+
+def _polynomials(powers: Array, cell: Array, place: Array) -> Any:
+    """Each cell's polynomial at a position in it."""
+    value = powers[0].take(cell, mode="clip")  # which is quicker than a check of the index
+    for coefficients in powers[1:]:
+        value *= place
+        value += coefficients.take(cell, mode="clip")
+    return value
+
+
+def _piecewise(pieces: Sequence[Array], cells_per_unit: float, tau: Array, *state: Any) -> Any:
+    """The first function, plus each other times a state, on equal cells that start at 0."""
+    place = tau * cells_per_unit
+    start = np.floor(place)
+    cell = start.astype(np.intp)
+    place -= start
+    total = _polynomials(pieces[0], cell, place)
+    for powers, x in zip(pieces[1:], state, strict=True):
+        total += _polynomials(powers, cell, place) * x
+    return total
+
+
 class _Draw(NamedTuple):
     """Further random numbers for `some` of the paths. All paths get theirs, so none depends on what others need."""
 
@@ -1614,11 +1738,16 @@ def _step_dates(horizon: Array, count: int, per_unit: int) -> Array:
     return np.arange(size + 1)
 
 
-def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
-    """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
+def _surface(
+    coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, exp: Any = None
+) -> Array:
+    """A + B·state, or exp(-A - B·state) if given an `exp` to apply in place to large blocks.
+
+    Coefficients are found before they are broadcast. A result that would hold NaN raises.
+    """
 
     def combined(rows: Any, x: Any) -> Any:
-        return np.exp(-_at(rows, x)) if price else _at(rows, x)
+        return _without_nan(np.asarray(np.exp(-_at(rows, x)) if exp else _at(rows, x)))
 
     if _unshared(tau, t, state):
         return _blockwise(lambda tau, t, *x: combined(coefficients(tau, t), x), tau, t, *state)
@@ -1633,21 +1762,26 @@ def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array
 
     # Every state meets every maturity, so the exponent is a matrix product.
     ones = np.stack([np.ones(states[0].size), *(x.ravel() for x in states)])
-    signed = rows.reshape(count + 1, -1) * (-1 if price else 1)
+    signed = rows.reshape(count + 1, -1) * (-1 if exp else 1)
     left, right = (ones.T, signed) if leading else (signed.T, ones)
     out = np.empty((len(left), right.shape[1]))
-    height = max(1, 4 * _BLOCK // right.shape[1])
+    height = max(1, 8 * _BLOCK // right.shape[1])
     for start in range(0, len(left), height):
         block = np.matmul(left[start : start + height], right, out=out[start : start + height])
-        if price:
-            np.exp(block, out=block)
-    return out.reshape(shape)
+        if exp:
+            exp(block)
+    bounded = abs(signed).max() * max(ones.max(), -ones.min()) < 1e300  # so no NaN can have come of it
+    return (out if bounded else _without_nan(out)).reshape(shape)
 
 
-def _unshared(tau: Array, t: Array, state: _State) -> bool:
+def _exp_in_place(values: Array) -> None:
+    np.exp(values, out=values)
+
+
+def _unshared(tau: Array, t: Array, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
     """Whether there are many maturities, and each serves too few states to be worth storing its coefficients."""
     dates = np.broadcast(tau, t).size
-    return dates > _BLOCK and 16 * dates > np.broadcast(tau, t, *state).size
+    return dates >= many and 16 * dates > np.broadcast(tau, t, *state).size
 
 
 def _leads(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
@@ -1821,43 +1955,210 @@ def _root(x: Any) -> Any:
     return np.sqrt(np.maximum(x, 0))
 
 
+@dataclass
+class _Shortcuts:
+    """One price in plain floats, or many with a maturity each: by the textbook formula, or else from polynomials.
+
+    The methods take input that has not been checked. They answer None for any that they cannot vouch for, valid or
+    not, and the caller then takes the stable form. A result never depends on what was asked before.
+    """
+
+    levels: Callable[[Array], Array]
+    curve: Any
+    initial: Sequence[float]
+    bounds: Sequence[tuple[float, float]]
+    discrete: bool
+    """If so, each period is a cell of its own, and its polynomials are constants."""
+    plain: Any = field(default_factory=lambda: _NOT_PLAIN)
+    formula: Any = None
+    conditions: Any = None
+    """What the state must satisfy, if that is more than its bounds."""
+
+    def __post_init__(self) -> None:
+        limits = [max(2, 8 * abs(x)) for x in self.initial]
+        self.box = [(max(low, -most), min(high, most)) for (low, high), most in zip(self.bounds, limits, strict=True)]
+        self.floors = [1, *(1 / most for most in limits)]
+        self.longest = _MAX_PERIODS if self.discrete else 256
+        self.cells: dict[int, list[list[float]]] = {}
+        self.tables: dict[tuple[float, bool], list[Array] | None] = {}
+
+    def single(self, tau: float, t: float, *state: float) -> float | None:
+        if not (tau >= 0 and 0 <= t <= self.longest and tau <= self.longest - t):
+            return None
+        for index, (low, high) in enumerate(self.box):
+            if not low <= state[index] <= high:
+                return None
+        if (self.discrete and (tau % 1 or t % 1)) or (self.conditions and not self.inside(state)):
+            return None
+        exponent = self.log_price(tau, state)
+        if self.curve is not None:
+            exponent = self.fitted_log_price(exponent, tau, t)
+        return math.exp(exponent) if exponent < 700 else None
+
+    def inside(self, state: Sequence[float]) -> bool:
+        with np.errstate(all="ignore"):
+            return all(sum(terms) > 0 for _, _, terms in self.conditions(*map(np.float64, state)))
+
+    def log_price(self, tau: float, state: Sequence[float]) -> Any:
+        """The model's own, with no curve; NaN if there is no shortcut to it."""
+        if tau <= self.plain.reach and -self.plain.limit <= min(state) and max(state) <= self.plain.limit:
+            return self.formula(self.plain, tau, *state, math.exp, math.log1p)
+        place = float(tau if self.discrete else 4 * tau)
+        index = int(place)
+        if index not in self.cells:
+            self.cells[index] = [powers[:, 0].tolist() for powers in self.fit(np.array([index]), 0.25) or ()]
+        cell, place = self.cells[index], place - index
+        total = 0.0 if cell else math.nan
+        for row, powers in enumerate(cell):
+            value = 0.0
+            for coefficient in powers:
+                value = value * place + coefficient
+            total += value * state[row - 1] if row else value
+        return total
+
+    def fitted_log_price(self, own: float, tau: Any, t: Any) -> Any:
+        """The curve's forward price replaces the model's, which must be moderate, or too many digits would cancel."""
+        near, far = self.log_price(t, self.initial) if t else 0.0, self.log_price(t + tau, self.initial)
+        if not (abs(near) < 8 and abs(far) < 8):
+            return math.nan
+        if type(self.curve) is float:
+            return own - far + near - self.curve * tau
+        first, second = (float(self.curve.discount((int if self.discrete else float)(date))) for date in (t, t + tau))
+        if not (0 < first < math.inf and 0 < second < math.inf):
+            return math.nan
+        return own - far + near + (math.log(second) - math.log(first))
+
+    def fit(self, cells: Array, width: float, today: bool = False) -> list[Array] | None:
+        """Polynomials for the terms of log P; or a single one for P itself, in `today`'s state."""
+        try:
+            with np.errstate(all="ignore"):
+                if self.discrete:
+                    rows = self.levels(cells)
+                    return list(-rows[:, None]) if abs(rows).max() < 1e100 else None
+                rows = self.levels(width * (cells + _chebyshev()[0]))
+                if not today:
+                    return _fit_pieces(rows, self.floors, cells[0] == 0)
+                prices = np.exp(-_at(rows, self.initial))
+                powers = _fit_cells(prices, prices.min(axis=0))
+                powers[-1, 0] = 1
+                return [powers] if prices.min() > 1e-100 else None
+        except ValueError:  # prices end before these cells do, or vary too fast within one
+            return None
+
+    def table(self, longest: float, today: bool = False) -> tuple[list[Array] | None, float]:
+        """Polynomials that reach past a maturity, and the number of their cells to a unit of time."""
+        if self.discrete:
+            return self.fit(np.arange(int(longest) + 1), 1), 1.0
+        width = 2.0 ** math.frexp(max(longest, 1))[1] / _CELLS
+        if (width, today) not in self.tables:
+            self.tables[width, today] = self.fit(np.arange(_CELLS), width, today)
+        return self.tables[width, today], 1 / width
+
+    def many(self, tau: Array, t: Any, *state: Any) -> Array | None:
+        if not all(type(value) is np.ndarray or type(value) in _SCALARS for value in (t, *state)):
+            return None
+        t, *state_arrays = arrays = [np.asarray(value) for value in (t, *state)]
+        if any(array.dtype not in (np.float64, np.intp) for array in (tau, *arrays)):
+            return None
+        if t.ndim or not 0 <= t <= self.longest or not _unshared(tau, t, state_arrays, _MANY):
+            return None
+        floats = [array for array in (tau, t) if self.discrete and array.dtype == float]
+        if any((part != np.floor(part)).any() for array in floats for (part,) in _slices(array)):
+            return None
+        out = np.empty(np.broadcast(tau, *state_arrays).shape)
+        return out if out.size and self.fill(out, tau, t, state_arrays) else None
+
+    def fill(self, out: Array, tau: Array, t: Array, state: Sequence[Array]) -> bool:
+        longest = float(tau.max() + (0 if self.curve is None else t))
+        ranges = [(x.min(), x.max()) for x in state]
+        if not (tau.min() >= 0 and longest <= self.longest):
+            return False
+        if not all(low <= least and most <= high for (least, most), (low, high) in zip(ranges, self.box, strict=True)):
+            return False
+        today = all(least == most == x for (least, most), x in zip(ranges, self.initial, strict=True))
+        if today and self.curve is None and not self.discrete:
+            prices, scale = self.table(longest, today)
+            if prices:  # these need no exponential at all
+                for target, part in _blocks(out, tau):
+                    target[...] = _piecewise(prices, scale, part)
+                return True
+        price = self.route(longest, max(*map(abs, self.initial), *(max(-least, most) for least, most in ranges)))
+        if price is None:
+            return False
+        if self.curve is None:
+            self.run(price, out, tau, *state)
+            return True
+        if today and not t:
+            for target, part in _blocks(out, tau):
+                np.exp(-_curve_exponent(self.curve, t, part), out=target)
+            return True
+        return all(self.fitted(price, t, *parts) for parts in _blocks(out, tau, *state))
+
+    def route(self, longest: float, largest: float) -> Callable[..., Any] | None:
+        """A function of (out, tau, *state) that writes prices, for maturities and states up to these sizes."""
+        if longest <= self.plain.reach and largest <= self.plain.limit:
+            return self.textbook
+        pieces, scale = self.table(longest)
+        return self.tabulated(pieces, scale) if pieces else None
+
+    def fitted(self, price: Callable[..., Any], t: Array, out: Array, tau: Array, *state: Array) -> bool:
+        """As `fitted_log_price`, for one block."""
+        dates = np.append(t + tau, t)
+        today = np.empty(len(dates))
+        price(today, dates, *map(np.asarray, self.initial))
+        if not (today.min() > math.exp(-8) and today.max() < math.exp(8)):
+            return False
+        price(out, tau, *state)
+        out /= today[:-1] / today[-1]
+        out *= np.exp(-_curve_exponent(self.curve, t, tau))
+        _without_nan(out)
+        return True
+
+    def textbook(self, out: Array, *operands: Array) -> Any:
+        np.exp(self.formula(self.plain, *operands, np.exp, np.log1p), out=out)
+
+    def tabulated(self, pieces: Sequence[Array], cells_per_unit: float) -> Callable[..., Any]:
+        return lambda out, *operands: np.exp(_piecewise(pieces, cells_per_unit, *operands), out=out)
+
+    def run(self, price: Callable[..., Any], out: Array, *operands: Array) -> Any:
+        for parts in _blocks(out, *operands):
+            price(*parts)
+
+
 class _Table:
     """A[n] and B[n], and their changes to n + 1, in decimal arithmetic: rounding does not build up over the periods."""
 
     def __init__(self, precise: _Precise, c: Any, *formulas: Callable[..., tuple[Any, ...]]) -> None:
-        self.precise, self.c, self.formulas = precise, c, formulas
+        self.precise, self.c, self.lock = precise, c, Lock()
+        self.rows = self.run(*formulas)
         self.columns: Array = np.zeros((2, len(c.rate), 0))
-        self.ended = False
 
-    def run(self, length: int) -> Array:
-        (recursion, change, margins), c = self.formulas, self.c
-        A, B = Decimal(0), [Decimal(0)] * (len(c.rate) - 1)
-        steps, rows = c.rate[1:], []
-        with self.precise.context():
-            for _ in range(length):
-                level = [float(A), *map(float, B)]
-                if not math.isfinite(sum(level)):
-                    break
-                rows.append((level, [math.nan] * len(level)))
-                try:
-                    if any(margin <= 0 for margin in margins(c, *B)):
-                        break
-                    growth, *following = recursion(c, *B)
-                    rows[-1][1][:] = float(growth), *map(float, steps)
-                    A, B, steps = A + growth, following, change(c, *B, *steps)
-                except ArithmeticError:
-                    break
-        return np.ascontiguousarray(np.transpose(rows, (1, 2, 0)))
+    def run(self, recursion: Any, change: Any, margins: Any) -> Iterator[tuple[list[float], list[float]]]:
+        """Ends at the last maturity that has a price."""
+        c = self.c
+        A, B, steps = Decimal(0), [Decimal(0)] * (len(c.rate) - 1), c.rate[1:]
+        earlier = None
+        while math.isfinite(sum(level := [float(A), *map(float, B)])):
+            try:
+                if any(margin <= 0 for margin in margins(c, *B)):
+                    raise OverflowError
+                growth, *following = recursion(c, *B)
+                steps = change(c, *earlier, *steps) if earlier else steps
+            except ArithmeticError:
+                yield level, [math.nan] * len(level)
+                return
+            yield level, [float(growth), *map(float, steps)]
+            A, B, earlier = A + growth, following, B
 
     def __call__(self, n: Array, changes: bool = False) -> Array:
-        needed, columns = int(n.max(initial=0)) + 1 + changes, self.columns
-        if needed > columns.shape[2] and not self.ended:
-            length = max(needed, 2 * columns.shape[2])
-            self.columns = columns = self.run(length)
-            self.ended = columns.shape[2] < length
-        if needed > columns.shape[2]:
-            raise _no_price(f"at a maturity tau beyond {columns.shape[2] - 1} periods")
-        return np.asarray(columns[int(changes)].take(n, axis=1))
+        needed = int(n.max(initial=0)) + 1 + changes
+        if needed > self.columns.shape[2]:
+            with self.lock, self.precise.context():
+                if more := list(islice(self.rows, max(0, needed - self.columns.shape[2]))):
+                    self.columns = np.concatenate([self.columns, np.transpose(more, (1, 2, 0))], axis=2)
+            if needed > self.columns.shape[2]:
+                raise _no_price(f"at a maturity tau beyond {self.columns.shape[2] - 1} periods")
+        return np.asarray(self.columns[int(changes)].take(n, axis=1))
 
 
 def _iterate(equations: _Equations, y: Array, horizon: Array) -> Array:

@@ -29,9 +29,9 @@ terms of log P where that exceeds 1. It needs NumPy alone; options use scipy.spe
 
 import decimal
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cache, cached_property, lru_cache, partial, wraps
 from itertools import islice
@@ -50,14 +50,17 @@ _State = tuple[Array, ...]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _BLOCK = 8192
+_MANY = _BLOCK // 2
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
+_MAX_PERIODS = 100_000
 _LONGEST_SCHEME = 1_000_000
-_NOT_PLAIN = SimpleNamespace(reach=-1.0, limit=-1.0)
-_SCALARS = frozenset({float, int, np.float64})
 _Law = tuple[Array, Array]
 _STAGES = 16
 _MAX_STEPS = 5000
+_NOT_PLAIN = SimpleNamespace(reach=-1.0, limit=-1.0)
+_SCALARS = frozenset({float, int, np.float64, np.int64})
+_CELLS = 1024
 
 
 def _quiet(method: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -174,24 +177,29 @@ class Model:
         return self._discount(tau, t, x, y)
 
     def _discount(self, tau: Any, t: Any, x1: Any, x2: Any) -> Any:
-        c = self._plain
-        if type(tau) in _SCALARS and 0 <= tau <= c.reach and type(t) is int and not t:
-            x1 = c.initial[0] if x1 is None else x1
-            x2 = c.initial[1] if x2 is None else x2
+        x1 = self._c.initial[0] if x1 is None else x1
+        x2 = self._c.initial[1] if x2 is None else x2
+        if type(tau) in _SCALARS and type(t) in _SCALARS and type(x1) in _SCALARS and type(x2) in _SCALARS:
+            c = self._plain
             if (
-                type(x1) in _SCALARS and c.low[0] <= x1 <= c.high[0] and type(x2) in _SCALARS
+                0 <= tau <= c.reach and not t and self.curve is None and c.low[0] <= x1 <= c.high[0]
                 and c.low[1] <= x2 <= c.high[1]
             ):
                 return math.exp(_plain_log_price(c, tau, x1, x2, math.exp, math.log1p))
+            price = self._shortcuts.single(tau, t, x1, x2)
+            if price is not None:
+                return price
         with np.errstate(all="ignore"):
+            if type(tau) is np.ndarray and (prices := self._many(tau, t, x1, x2)) is not None:
+                return prices
             state = self._state(x1, x2)
-            return _result(self._prices(_years("tau", tau), _years("t", t), state))
+            return _unwrapped(self._prices(_years("tau", tau), _years("t", t), state))
 
     @_quiet
     def spot(self, tau: ArrayLike, *, t: ArrayLike = 0, x: ArrayLike | None = None, y: ArrayLike | None = None) -> Any:
         """The yield of that zero; at tau = 0, the short rate."""
         state = self._state(x, y)
-        return _result(_surface(self._per_unit_time, _years("tau", tau), _years("t", t), state, price=False))
+        return _unwrapped(_surface(self._per_unit_time, _years("tau", tau), _years("t", t), state))
 
     @_quiet
     def forward(
@@ -199,7 +207,7 @@ class Model:
     ) -> Any:
         """The instantaneous forward rate at `tau`."""
         state = self._state(x, y)
-        return _result(_surface(self._fitted_slopes, _years("tau", tau), _years("t", t), state, price=False))
+        return _unwrapped(_surface(self._fitted_slopes, _years("tau", tau), _years("t", t), state))
 
     def short_rate(self, *, t: ArrayLike = 0, x: ArrayLike | None = None, y: ArrayLike | None = None) -> Any:
         """The riskless rate."""
@@ -287,7 +295,7 @@ class Model:
         return 1 - 2 * _choice("kind", kind, ("call", "put")), start, end, _numbers("strike", strike, 0), _years("t", t)
 
     def _variance(self, measure: int, expiry: Array, tenor: Array, *state: Array) -> Any:
-        B = self._levels(tenor)[1:]
+        B = _closed_loadings(self._c, tenor)
         return np.maximum(_variance(self._c, expiry, *B, *state), 0)
 
     def _option(self, sign: int, expiry: Array, maturity: Array, strike: Array, t: Array, *state: Array) -> Any:
@@ -525,9 +533,26 @@ class Model:
     def _curve(self) -> float | DiscountCurve | None:
         return self.curve
 
+    # Prices: by a shortcut where one is safe, and otherwise from those coefficients.
+
     def _prices(self, tau: Array, t: Array, state: _State) -> Array:
-        plain = _plain_prices(_plain_log_price, self._plain, tau, t, state)
-        return _surface(self._fitted, tau, t, state, price=True) if plain is None else plain
+        prices = self._many(tau, t, *state)
+        return _surface(self._fitted, tau, t, state, _exp_in_place) if prices is None else prices
+
+    def _many(self, tau: Array, t: Any, *state: Any) -> Array | None:
+        return self._shortcuts.many(tau, t, *state) if tau.size >= _MANY else None
+
+    @cached_property
+    def _shortcuts(self) -> "_Shortcuts":
+        return _Shortcuts(
+            self._levels,
+            self._curve,
+            self._c.initial,
+            tuple(self.state_bounds.values()),
+            discrete=False,
+            plain=self._plain,
+            formula=_plain_log_price,
+        )
 
     @cached_property
     def _plain(self) -> Any:
@@ -535,13 +560,10 @@ class Model:
         try:
             with self._precise.context() as context:
                 context.prec += 150  # its terms have poles that cancel, and two speeds may differ by a rounding
-                c = _plain_limits(SimpleNamespace(**_floats(_plain_constants(*self._precise.values))))
+                c = SimpleNamespace(**_floats(_plain_constants(*self._precise.values)))
         except ArithmeticError:
             return _NOT_PLAIN
-        c.initial = self._c.initial
-        c.low = tuple(max(low, -c.limit) for low, _ in self.state_bounds.values())
-        c.high = tuple(min(high, c.limit) for _, high in self.state_bounds.values())
-        return c if self.curve is None else _NOT_PLAIN
+        return _plain_limits(c, self.state_bounds.values())
 
     # Simulation
 
@@ -791,14 +813,26 @@ def _variance(c: Any, tau: Any, B_x: Any, B_y: Any, x: Any, y: Any) -> Any:
     )
 
 
+def _closed_loadings(c: Any, tau: Any) -> Any:
+    """Each B alone."""
+    return (_exponentials(tau, (1, (0, -c.a))), _exponentials(tau, (1, (0, -c.b))))
+
+
 # Numerical methods, which know nothing of this model.
 
 
 def _result(values: Any) -> Any:
     """A float for scalar input, otherwise the array."""
-    values = np.asarray(values)
+    return _unwrapped(_without_nan(np.asarray(values)))
+
+
+def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
         raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+    return values
+
+
+def _unwrapped(values: Array) -> Any:
     return values if values.ndim else values.item()
 
 
@@ -835,10 +869,22 @@ def _blocks(out: Array, *operands: Array) -> Iterator[tuple[Array, ...]]:
     if not arrays or not out.size:
         yield from [(out, *operands)] if out.size else []
         return
-    with np.nditer([out, *arrays], ["external_loop", "buffered"], modes, buffersize=_BLOCK) as pieces:
+    # Larger pieces need fewer calls, so they grow for as long as their temporaries stay small beside the result.
+    length = min(max(_BLOCK, out.size // 40), 4 * _BLOCK) if out.size > 4 * _BLOCK else out.size
+    with np.nditer([out, *arrays], ["external_loop", "buffered"], modes, buffersize=length) as pieces:
         for target, *sources in pieces:
             cut = iter(sources)
             yield target, *(next(cut) if operand.ndim else operand for operand in operands)
+
+
+def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
+    """The same pieces of arrays that are only read."""
+    joint = np.broadcast(*arrays)
+    if joint.size <= _BLOCK:
+        yield arrays
+        return
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+        yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
 def _blockwise(function: Callable[..., Any], *operands: Array) -> Array:
@@ -857,53 +903,43 @@ def _groups(*keys: Array) -> Iterator[tuple[Array, Array]]:
         yield table[:, members[0]], members
 
 
-def _normal_cdf(x: Any) -> Any:
-    try:
-        from scipy.special import ndtr
-    except ImportError:
-        return np.asarray(np.frompyfunc(math.erfc, 1, 1)(-x / math.sqrt(2)), float) / 2
-    return ndtr(x)
-
-
-def _black_scores(bond: Array, cash: Array, variance: Array) -> tuple[Any, Any]:
-    """d1 and d2 for the exchange of `cash` against `bond`, both valued today. With no variance they are ±inf or 0."""
-    deviation = np.sqrt(variance)
-    moneyness = np.log(bond / cash) / deviation
-    moneyness = np.where(np.isnan(moneyness), 0, moneyness)
-    return moneyness + deviation / 2, moneyness - deviation / 2
-
-
-def _black(bond: Array, cash: Array, variance: Array, sign: int) -> Any:
-    """A call if `sign` is 1, and a put if it is -1."""
-    d1, d2 = _black_scores(bond, cash, variance)
-    return np.maximum(sign * (bond * _normal_cdf(sign * d1) - cash * _normal_cdf(sign * d2)), 0)
-
-
-def _black_slopes(bond: Array, cash: Array, variance: Array, sign: int) -> tuple[Any, Any, Any]:
-    """Derivatives of `_black` with respect to log(bond), log(cash) and the variance."""
-    d1, d2 = _black_scores(bond, cash, variance)
-    vega = np.where(variance > 0, bond * np.exp(-d1 * d1 / 2) / np.sqrt(8 * math.pi * variance), 0)
-    return sign * bond * _normal_cdf(sign * d1), -sign * cash * _normal_cdf(sign * d2), vega
-
-
 def _exponentials(tau: Array, *terms: tuple[float, tuple[float, ...]]) -> Any:
     """Σ weight·E[nodes], where E is the divided difference of s ↦ exp(s·tau) at the nodes.
 
-    Terms whose nodes are all small beside 1/tau share one power series.
+    Terms whose nodes are all small beside 1/tau share one power series, unless one call of expm1 is quicker.
     """
     longest = float(np.max(tau, initial=0))
-    total: Any = np.zeros(np.shape(tau))
-    series = [0.0] * (max((len(nodes) for _, nodes in terms), default=0) + 24)
+    parts, series = [], list[float]()
+    known: dict[tuple[float, ...], Any] = {}
+    few = np.size(tau) < _MANY  # for many maturities, sharing differences between terms would cost too much memory
     for weight, nodes in terms:
         reach = longest * max(map(abs, nodes))
-        if weight and len(nodes) > 1 and reach <= 1.5 and longest < 1e9:
-            for power, coefficient in enumerate(_taylor(nodes, _terms_needed(reach)), len(nodes) - 1):
+        if weight and len(nodes) > 1 and reach <= (1.5 if len(nodes) > 2 else 0.1) and longest < 1e9:
+            taylor = _taylor(nodes, _terms_needed(reach))
+            series += [0.0] * (len(nodes) - 1 + len(taylor) - len(series))
+            for power, coefficient in enumerate(taylor, len(nodes) - 1):
                 series[power] += weight * coefficient
+        elif weight and len(nodes) == 2 and max(nodes) == 0 and 0.1 < reach < 11 and not few:
+            parts.append(_decayed(weight, min(nodes), tau, reach))
         elif weight:
-            total += weight * _difference(tuple(sorted(nodes)), tau, {})
+            parts.append(weight * _difference(tuple(sorted(nodes)), tau, known if few else {}))
     while series and not series[-1]:
         series.pop()
-    return total + _horner(series, tau) if series else total
+    parts += [_horner(series, tau)] if series else []
+    return sum(parts[1:], parts[0]) if parts else np.zeros(np.shape(tau))
+
+
+def _decayed(weight: float, node: float, tau: Array, reach: float) -> Any:
+    """weight·E[0, node]. The library's expm1 takes half the time if all its arguments are small and on one branch.
+
+    So they are halved until they are, and expm1(2x) = expm1(x)·(expm1(x) + 2) leads back, damping errors as x < 0.
+    """
+    halvings = max(0, math.frexp(reach / 0.345)[1])
+    value = np.expm1(node / 2**halvings * tau)
+    for _ in range(halvings):
+        value *= value + 2
+    value *= weight / node
+    return value
 
 
 def _difference(nodes: tuple[float, ...], tau: Array, known: dict[tuple[float, ...], Any]) -> Any:
@@ -915,14 +951,15 @@ def _difference(nodes: tuple[float, ...], tau: Array, known: dict[tuple[float, .
     if spread < 1e-100:
         return tau**order / math.factorial(order) * (np.exp(high * tau) if high else 1)
     if order == 1:
-        value = np.expm1(-spread * tau) / -spread * (np.exp(high * tau) if high else 1)
+        value = np.expm1(-spread * tau) / -spread
+        value = value * np.exp(high * tau) if high else value
     else:
         value = np.asarray((_difference(nodes[1:], tau, known) - _difference(nodes[:-1], tau, known)) / spread)
         close = spread * tau < order
         if close.any():
             near = tau[close]
             series = _taylor(tuple((node - low) / spread for node in nodes), _terms_needed(order))
-            value[close] = _horner(series, spread * near) * near**order * np.exp(low * near)
+            value[close] = _positive_series(series, spread * near) * near**order * np.exp(low * near)
     known[nodes] = value
     return value
 
@@ -943,6 +980,13 @@ def _taylor(nodes: tuple[float, ...], count: int) -> tuple[float, ...]:
         for degree in range(1, count):
             sums[degree] += node * sums[degree - 1]
     return tuple(total / math.factorial(degree) for degree, total in enumerate(sums, len(nodes) - 1))
+
+
+def _positive_series(coefficients: tuple[float, ...], x: Array) -> Any:
+    """Nothing cancels, so a few values may take all their powers at once, and spare the many calls of Horner's rule."""
+    if not 1 < len(x) < 128:
+        return _horner(coefficients, x if len(x) > 1 else x[0])
+    return (np.vander(x, len(coefficients)) * coefficients[::-1]).sum(axis=1)
 
 
 def _horner(coefficients: Any, x: Any) -> Any:
@@ -1045,6 +1089,70 @@ def _interval(*lines: tuple[float, float]) -> tuple[float, float]:
     """Where every intercept + slope·x is not negative."""
     low = max((0.0 - intercept / slope for intercept, slope in lines if slope > 0), default=-math.inf)
     return low, min((0.0 - intercept / slope for intercept, slope in lines if slope < 0), default=math.inf)
+
+
+@cache
+def _chebyshev(count: int = 12) -> tuple[Array, Array, Array]:
+    """Nodes in (0, 1); the matrix from values there to a Chebyshev series; and the one from that to powers."""
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    series = np.cos(np.outer(np.arange(count), angles)) * 2 / count
+    series[0] /= 2
+    powers = np.zeros((count, count))
+    powers[0, 0], powers[1, :2] = 1, (-1, 2)
+    for k in range(2, count):
+        powers[k] = 4 * np.roll(powers[k - 1], 1) - 2 * powers[k - 1] - powers[k - 2]
+    return (1 + np.cos(angles[:, None])) / 2, series, powers.T
+
+
+def _fit_cells(values: Array, sizes: Array) -> Array:
+    """From values by node and cell to coefficients by descending power of the position in a cell, and by cell.
+
+    The Chebyshev series ends where its terms fall to the rounding of the values, whose size in each cell is given.
+    """
+    _, to_series, to_powers = _chebyshev()
+    series = to_series @ (values - values[0])
+    largest = (abs(series) / sizes).max(axis=1)
+    if not (largest[-2:].max() < 2e-14 and abs(values).max() < 1e100):
+        raise ValueError("the cells are too wide for this function")
+    rounding = 2e-15 if values.shape[1] > 1 else 2e-16  # the worst of many cells has more of it
+    terms = 1 + np.flatnonzero(largest > rounding).max(initial=0)
+    powers = to_powers[:terms, :terms] @ series[:terms]
+    powers[0] += values[0]
+    return np.asarray(powers[::-1])
+
+
+def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array]:
+    """Polynomials for -A and each -B. The size of each is the largest that it has been so far, or its floor.
+
+    If the `first` cell is among them they start from exactly 0.
+    """
+    pieces = []
+    for values, floor in zip(-rows, floors, strict=True):
+        pieces.append(_fit_cells(values, np.maximum.accumulate(abs(values).max(axis=0, initial=floor))))
+        if first:
+            pieces[-1][-1, 0] = 0
+    return pieces
+
+
+def _polynomials(powers: Array, cell: Array, place: Array) -> Any:
+    """Each cell's polynomial at a position in it."""
+    value = powers[0].take(cell, mode="clip")  # which is quicker than a check of the index
+    for coefficients in powers[1:]:
+        value *= place
+        value += coefficients.take(cell, mode="clip")
+    return value
+
+
+def _piecewise(pieces: Sequence[Array], cells_per_unit: float, tau: Array, *state: Any) -> Any:
+    """The first function, plus each other times a state, on equal cells that start at 0."""
+    place = tau * cells_per_unit
+    start = np.floor(place)
+    cell = start.astype(np.intp)
+    place -= start
+    total = _polynomials(pieces[0], cell, place)
+    for powers, x in zip(pieces[1:], state, strict=True):
+        total += _polynomials(powers, cell, place) * x
+    return total
 
 
 class _Draw(NamedTuple):
@@ -1151,11 +1259,16 @@ def _density_ratio(root: Array, intercept: Array, slope: Array, covariance: Arra
     return logarithm
 
 
-def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, price: bool) -> Array:
-    """A + B·state, or exp(-A - B·state) if `price`. Coefficients are found before they are broadcast."""
+def _surface(
+    coefficients: Callable[[Array, Array], Array], tau: Array, t: Array, state: _State, exp: Any = None
+) -> Array:
+    """A + B·state, or exp(-A - B·state) if given an `exp` to apply in place to large blocks.
+
+    Coefficients are found before they are broadcast. A result that would hold NaN raises.
+    """
 
     def combined(rows: Any, x: Any) -> Any:
-        return np.exp(-_at(rows, x)) if price else _at(rows, x)
+        return _without_nan(np.asarray(np.exp(-_at(rows, x)) if exp else _at(rows, x)))
 
     if _unshared(tau, t, state):
         return _blockwise(lambda tau, t, *x: combined(coefficients(tau, t), x), tau, t, *state)
@@ -1170,55 +1283,32 @@ def _surface(coefficients: Callable[[Array, Array], Array], tau: Array, t: Array
 
     # Every state meets every maturity, so the exponent is a matrix product.
     ones = np.stack([np.ones(states[0].size), *(x.ravel() for x in states)])
-    signed = rows.reshape(count + 1, -1) * (-1 if price else 1)
+    signed = rows.reshape(count + 1, -1) * (-1 if exp else 1)
     left, right = (ones.T, signed) if leading else (signed.T, ones)
     out = np.empty((len(left), right.shape[1]))
-    height = max(1, 4 * _BLOCK // right.shape[1])
+    height = max(1, 8 * _BLOCK // right.shape[1])
     for start in range(0, len(left), height):
         block = np.matmul(left[start : start + height], right, out=out[start : start + height])
-        if price:
-            np.exp(block, out=block)
-    return out.reshape(shape)
+        if exp:
+            exp(block)
+    bounded = abs(signed).max() * max(ones.max(), -ones.min()) < 1e300  # so no NaN can have come of it
+    return (out if bounded else _without_nan(out)).reshape(shape)
 
 
-def _unshared(tau: Array, t: Array, state: _State) -> bool:
+def _exp_in_place(values: Array) -> None:
+    np.exp(values, out=values)
+
+
+def _unshared(tau: Array, t: Array, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
     """Whether there are many maturities, and each serves too few states to be worth storing its coefficients."""
     dates = np.broadcast(tau, t).size
-    return dates > _BLOCK and 16 * dates > np.broadcast(tau, t, *state).size
+    return dates >= many and 16 * dates > np.broadcast(tau, t, *state).size
 
 
 def _leads(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
     """Whether all the long axes of `first` come before those of `second`, once both are aligned on the right."""
     span = max((len(second) - axis for axis, length in enumerate(second) if length > 1), default=0)
     return all(length == 1 for length in first[max(0, len(first) - span) :])
-
-
-def _plain_limits(c: Any) -> Any:
-    """Add to the textbook formula's constants the largest maturity and state at which it is safe.
-
-    Its terms cancel, so its error in log P is the rounding of their sum of absolute values. That sum is held to 64
-    for the part without the state and 64 for the part with it, which costs 3e-14 at most.
-    """
-
-    def size(terms: tuple[tuple[float, float], ...], tau: float) -> Any:
-        return sum(abs(weight) * tau**power for weight, power in terms)
-
-    stable = all(value >= 0 for value in c.signs)
-    c.reach = next((tau for tau in (128.0, 64.0, 32.0, 16.0, 8.0) if stable and size(c.terms, tau) <= 64), -1.0)
-    c.limit = 64 / max(16.0, size(c.state_terms, abs(c.reach)))
-    return c
-
-
-def _plain_prices(price: Callable[..., Any], c: Any, tau: Array, t: Array, state: _State) -> Array | None:
-    """Prices by the textbook formula, if there is a maturity for nearly each of them and all is within its limits."""
-    if t.ndim or not _unshared(tau, t, state) or tau.max() > c.reach:
-        return None
-    if any(max(-x.min(), x.max()) > c.limit for x in state):
-        return None
-    out = np.empty(np.broadcast_shapes(tau.shape, *(x.shape for x in state)))
-    for target, *pieces in _blocks(out, tau, *state):
-        np.exp(price(c, *pieces, np.exp, np.log1p), out=target)
-    return out
 
 
 def _one_step(entries: Any, rate: tuple[Any, ...], discrete: bool, integral: bool, dtype: Any = float) -> _Law:
@@ -1366,7 +1456,7 @@ def _steps(equations: _Equations, y: Array, pace: Array, end: float, tolerance: 
             yield start, width, y, change
             start, y = end if width == end - start else start + width, y + change[..., -1]
             width *= 2.5 if error < 0.05 else 1.2
-        elif width > max(1e-13 * start, 1e-40):
+        elif width > max(1e-7 * start, 1e-40):
             width *= 0.4
         else:
             return
@@ -1427,7 +1517,8 @@ class _Solution:
         # A starts like tau², so early in the first step it keeps its relative accuracy only if solved afresh.
         early = (flat > 0) & (flat < widths[0] / 32)
         if early.any():
-            out[..., early] = _flow(self.equations, np.repeat(self.zero, early.sum(), axis=2), flat[early])
+            distinct, places = np.unique(flat[early], return_inverse=True)
+            out[..., early] = _flow(self.equations, np.repeat(self.zero, len(distinct), axis=2), distinct)[..., places]
         return np.reshape(out, (*out.shape[:2], *tau.shape))
 
 
@@ -1527,3 +1618,249 @@ def _floats(value: Any) -> Any:
     if type(value) is dict:
         return {key: _floats(entry) for key, entry in value.items()}
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
+
+
+def _normal_cdf(x: Any) -> Any:
+    """Many values come from a table, which is as accurate as the library and, having no branches, twice as quick."""
+    if np.size(x) < _MANY:
+        return _library_normal_cdf(x)
+    place = x * 256
+    np.clip(place, -2048, 2304, out=place)
+    knot = np.rint(place)
+    place -= knot
+    knot += 2048
+    value = _polynomials(_normal_table(), knot.astype(np.intp), place)
+    tail = np.flatnonzero(x < -8)
+    value.put(tail, _library_normal_cdf(x.take(tail)))
+    return value
+
+
+@cache
+def _normal_table() -> Array:
+    """Taylor coefficients, by descending power of 256·h, about each multiple of 1/256 from -8 to 9."""
+    x = np.arange(-2048, 2305) / 256
+    derivatives = [_library_normal_cdf(x), np.exp(-x * x / 2) / math.sqrt(2 * math.pi)]
+    for n in range(4):  # Hermite's recurrence
+        derivatives.append(-x * derivatives[-1] - n * derivatives[-2])
+    return np.array([value / (256**n * math.factorial(n)) for n, value in enumerate(derivatives)][::-1])
+
+
+def _library_normal_cdf(x: Any) -> Any:
+    try:
+        from scipy.special import ndtr
+    except ImportError:
+        return np.asarray(np.frompyfunc(math.erfc, 1, 1)(-x / math.sqrt(2)), float) / 2
+    return ndtr(x)
+
+
+def _black_scores(bond: Array, cash: Array, variance: Array) -> tuple[Any, Any]:
+    """d1 and d2 for the exchange of `cash` against `bond`, both valued today. With no variance they are ±inf or 0."""
+    deviation = np.sqrt(variance)
+    # Away from 1, where the library's logarithm has a branch whose misprediction would double its time.
+    moneyness = (np.log(bond / cash * 4) - np.log(4.0)) / deviation
+    if np.isnan(moneyness).any():
+        moneyness = np.where(np.isnan(moneyness), 0, moneyness)
+    half = deviation / 2
+    return moneyness + half, moneyness - half
+
+
+def _black(bond: Array, cash: Array, variance: Array, sign: int) -> Any:
+    """A call if `sign` is 1, and a put if it is -1."""
+    d1, d2 = _black_scores(bond, cash, variance)
+    if sign > 0:
+        return np.maximum(bond * _normal_cdf(d1) - cash * _normal_cdf(d2), 0)
+    return np.maximum(cash * _normal_cdf(-d2) - bond * _normal_cdf(-d1), 0)
+
+
+def _black_slopes(bond: Array, cash: Array, variance: Array, sign: int) -> tuple[Any, Any, Any]:
+    """Derivatives of `_black` with respect to log(bond), log(cash) and the variance."""
+    d1, d2 = _black_scores(bond, cash, variance)
+    vega = np.where(variance > 0, bond * np.exp(-d1 * d1 / 2) / np.sqrt(8 * math.pi * variance), 0)
+    return sign * bond * _normal_cdf(sign * d1), -sign * cash * _normal_cdf(sign * d2), vega
+
+
+def _plain_limits(c: Any, bounds: Iterable[tuple[float, float]]) -> Any:
+    """Add to the textbook formula's constants the largest maturity and state at which it is safe.
+
+    Its terms cancel, so its error in log P is the rounding of their sum of absolute values. That sum is held to 64
+    for the part without the state and 64 for the part with it, which costs 3e-14 at most.
+    """
+
+    def size(terms: tuple[tuple[float, float], ...], tau: float) -> Any:
+        return sum(abs(weight) * tau**power for weight, power in terms)
+
+    stable = all(value >= 0 for value in c.signs)
+    c.reach = next((tau for tau in (128.0, 64.0, 32.0, 16.0, 8.0) if stable and size(c.terms, tau) <= 64), -1.0)
+    c.limit = 64 / max(16.0, size(c.state_terms, abs(c.reach)))
+    c.low, c.high = zip(*((max(low, -c.limit), min(high, c.limit)) for low, high in bounds), strict=True)
+    return c
+
+
+@dataclass
+class _Shortcuts:
+    """One price in plain floats, or many with a maturity each: by the textbook formula, or else from polynomials.
+
+    The methods take input that has not been checked. They answer None for any that they cannot vouch for, valid or
+    not, and the caller then takes the stable form. A result never depends on what was asked before.
+    """
+
+    levels: Callable[[Array], Array]
+    curve: Any
+    initial: Sequence[float]
+    bounds: Sequence[tuple[float, float]]
+    discrete: bool
+    """If so, each period is a cell of its own, and its polynomials are constants."""
+    plain: Any = field(default_factory=lambda: _NOT_PLAIN)
+    formula: Any = None
+    conditions: Any = None
+    """What the state must satisfy, if that is more than its bounds."""
+
+    def __post_init__(self) -> None:
+        limits = [max(2, 8 * abs(x)) for x in self.initial]
+        self.box = [(max(low, -most), min(high, most)) for (low, high), most in zip(self.bounds, limits, strict=True)]
+        self.floors = [1, *(1 / most for most in limits)]
+        self.longest = _MAX_PERIODS if self.discrete else 256
+        self.cells: dict[int, list[list[float]]] = {}
+        self.tables: dict[tuple[float, bool], list[Array] | None] = {}
+
+    def single(self, tau: float, t: float, *state: float) -> float | None:
+        if not (tau >= 0 and 0 <= t <= self.longest and tau <= self.longest - t):
+            return None
+        for index, (low, high) in enumerate(self.box):
+            if not low <= state[index] <= high:
+                return None
+        if (self.discrete and (tau % 1 or t % 1)) or (self.conditions and not self.inside(state)):
+            return None
+        exponent = self.log_price(tau, state)
+        if self.curve is not None:
+            exponent = self.fitted_log_price(exponent, tau, t)
+        return math.exp(exponent) if exponent < 700 else None
+
+    def inside(self, state: Sequence[float]) -> bool:
+        with np.errstate(all="ignore"):
+            return all(sum(terms) > 0 for _, _, terms in self.conditions(*map(np.float64, state)))
+
+    def log_price(self, tau: float, state: Sequence[float]) -> Any:
+        """The model's own, with no curve; NaN if there is no shortcut to it."""
+        if tau <= self.plain.reach and -self.plain.limit <= min(state) and max(state) <= self.plain.limit:
+            return self.formula(self.plain, tau, *state, math.exp, math.log1p)
+        place = float(tau if self.discrete else 4 * tau)
+        index = int(place)
+        if index not in self.cells:
+            self.cells[index] = [powers[:, 0].tolist() for powers in self.fit(np.array([index]), 0.25) or ()]
+        cell, place = self.cells[index], place - index
+        total = 0.0 if cell else math.nan
+        for row, powers in enumerate(cell):
+            value = 0.0
+            for coefficient in powers:
+                value = value * place + coefficient
+            total += value * state[row - 1] if row else value
+        return total
+
+    def fitted_log_price(self, own: float, tau: Any, t: Any) -> Any:
+        """The curve's forward price replaces the model's, which must be moderate, or too many digits would cancel."""
+        near, far = self.log_price(t, self.initial) if t else 0.0, self.log_price(t + tau, self.initial)
+        if not (abs(near) < 8 and abs(far) < 8):
+            return math.nan
+        if type(self.curve) is float:
+            return own - far + near - self.curve * tau
+        first, second = (float(self.curve.discount((int if self.discrete else float)(date))) for date in (t, t + tau))
+        if not (0 < first < math.inf and 0 < second < math.inf):
+            return math.nan
+        return own - far + near + (math.log(second) - math.log(first))
+
+    def fit(self, cells: Array, width: float, today: bool = False) -> list[Array] | None:
+        """Polynomials for the terms of log P; or a single one for P itself, in `today`'s state."""
+        try:
+            with np.errstate(all="ignore"):
+                if self.discrete:
+                    rows = self.levels(cells)
+                    return list(-rows[:, None]) if abs(rows).max() < 1e100 else None
+                rows = self.levels(width * (cells + _chebyshev()[0]))
+                if not today:
+                    return _fit_pieces(rows, self.floors, cells[0] == 0)
+                prices = np.exp(-_at(rows, self.initial))
+                powers = _fit_cells(prices, prices.min(axis=0))
+                powers[-1, 0] = 1
+                return [powers] if prices.min() > 1e-100 else None
+        except ValueError:  # prices end before these cells do, or vary too fast within one
+            return None
+
+    def table(self, longest: float, today: bool = False) -> tuple[list[Array] | None, float]:
+        """Polynomials that reach past a maturity, and the number of their cells to a unit of time."""
+        if self.discrete:
+            return self.fit(np.arange(int(longest) + 1), 1), 1.0
+        width = 2.0 ** math.frexp(max(longest, 1))[1] / _CELLS
+        if (width, today) not in self.tables:
+            self.tables[width, today] = self.fit(np.arange(_CELLS), width, today)
+        return self.tables[width, today], 1 / width
+
+    def many(self, tau: Array, t: Any, *state: Any) -> Array | None:
+        if not all(type(value) is np.ndarray or type(value) in _SCALARS for value in (t, *state)):
+            return None
+        t, *state_arrays = arrays = [np.asarray(value) for value in (t, *state)]
+        if any(array.dtype not in (np.float64, np.intp) for array in (tau, *arrays)):
+            return None
+        if t.ndim or not 0 <= t <= self.longest or not _unshared(tau, t, state_arrays, _MANY):
+            return None
+        floats = [array for array in (tau, t) if self.discrete and array.dtype == float]
+        if any((part != np.floor(part)).any() for array in floats for (part,) in _slices(array)):
+            return None
+        out = np.empty(np.broadcast(tau, *state_arrays).shape)
+        return out if out.size and self.fill(out, tau, t, state_arrays) else None
+
+    def fill(self, out: Array, tau: Array, t: Array, state: Sequence[Array]) -> bool:
+        longest = float(tau.max() + (0 if self.curve is None else t))
+        ranges = [(x.min(), x.max()) for x in state]
+        if not (tau.min() >= 0 and longest <= self.longest):
+            return False
+        if not all(low <= least and most <= high for (least, most), (low, high) in zip(ranges, self.box, strict=True)):
+            return False
+        today = all(least == most == x for (least, most), x in zip(ranges, self.initial, strict=True))
+        if today and self.curve is None and not self.discrete:
+            prices, scale = self.table(longest, today)
+            if prices:  # these need no exponential at all
+                for target, part in _blocks(out, tau):
+                    target[...] = _piecewise(prices, scale, part)
+                return True
+        price = self.route(longest, max(*map(abs, self.initial), *(max(-least, most) for least, most in ranges)))
+        if price is None:
+            return False
+        if self.curve is None:
+            self.run(price, out, tau, *state)
+            return True
+        if today and not t:
+            for target, part in _blocks(out, tau):
+                np.exp(-_curve_exponent(self.curve, t, part), out=target)
+            return True
+        return all(self.fitted(price, t, *parts) for parts in _blocks(out, tau, *state))
+
+    def route(self, longest: float, largest: float) -> Callable[..., Any] | None:
+        """A function of (out, tau, *state) that writes prices, for maturities and states up to these sizes."""
+        if longest <= self.plain.reach and largest <= self.plain.limit:
+            return self.textbook
+        pieces, scale = self.table(longest)
+        return self.tabulated(pieces, scale) if pieces else None
+
+    def fitted(self, price: Callable[..., Any], t: Array, out: Array, tau: Array, *state: Array) -> bool:
+        """As `fitted_log_price`, for one block."""
+        dates = np.append(t + tau, t)
+        today = np.empty(len(dates))
+        price(today, dates, *map(np.asarray, self.initial))
+        if not (today.min() > math.exp(-8) and today.max() < math.exp(8)):
+            return False
+        price(out, tau, *state)
+        out /= today[:-1] / today[-1]
+        out *= np.exp(-_curve_exponent(self.curve, t, tau))
+        _without_nan(out)
+        return True
+
+    def textbook(self, out: Array, *operands: Array) -> Any:
+        np.exp(self.formula(self.plain, *operands, np.exp, np.log1p), out=out)
+
+    def tabulated(self, pieces: Sequence[Array], cells_per_unit: float) -> Callable[..., Any]:
+        return lambda out, *operands: np.exp(_piecewise(pieces, cells_per_unit, *operands), out=out)
+
+    def run(self, price: Callable[..., Any], out: Array, *operands: Array) -> Any:
+        for parts in _blocks(out, *operands):
+            price(*parts)

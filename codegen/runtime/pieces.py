@@ -32,7 +32,8 @@ def _fit_cells(values: Array, sizes: Array) -> Array:
     largest = (abs(series) / sizes).max(axis=1)
     if not (largest[-2:].max() < 2e-14 and abs(values).max() < 1e100):
         raise ValueError("the cells are too wide for this function")
-    terms = 1 + np.flatnonzero(largest > 2e-15).max(initial=0)
+    rounding = 2e-15 if values.shape[1] > 1 else 2e-16  # the worst of many cells has more of it
+    terms = 1 + np.flatnonzero(largest > rounding).max(initial=0)
     powers = to_powers[:terms, :terms] @ series[:terms]
     powers[0] += values[0]
     return np.asarray(powers[::-1])
