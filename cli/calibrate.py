@@ -94,6 +94,8 @@ def command(
         chart_format(plot)
     if not inputs or (files and moments) or (files and curve):
         raise ValueError("give yield files, or --moments FILE, or --quotes FILE with either yield files or --curve")
+    if maturities and (moments or quotes):
+        raise ValueError("--maturities picks the yields to fit, and does not apply to --moments or --quotes")
     held, freed = _items(fix), _items(free)
     start = load_model(model, [*(settings or []), *(item for item in held + freed if "=" in item)], params, curve)
     keywords: dict[str, Any] = {"fixed": _names(held), "free": _names(freed) or None, "seed": seed}
@@ -190,7 +192,8 @@ def _report(fit: "Fit", format: Format) -> None:
             print()
             show(_records(fit.comparison), digits=5)
         print()
-        show([dict(fit.statistics)], digits=8)
+        moved = {f"state:{name}": value for name, value in fit.state.items() if value != fit.model.initial[name]}
+        show([{**fit.statistics, **moved}], digits=8)
     for label, messages in (("note", fit.notes), ("warning", fit.warnings)):
         for message in messages:
             note(f"{label}: {message}")

@@ -92,7 +92,7 @@ def fit_moments(
         sample = panel.dropna(subset=list({years for moment in wanted for years in moment.legs}))
         if len(sample) < len(panel):
             remarks.append(f"only {len(sample):,} of {len(panel):,} dates have all the matched yields, and are used")
-        dates = calendar(model, sample.index)
+        dates = calendar(model, sample.index, interval)
         lag = float(dates.lengths[dates.usual])
         shown = [Moment(statistic, years) for statistic in list(SCALES)[:3] for years in maturities]
         known, influence = _sample_moments(sample, wanted, shown)

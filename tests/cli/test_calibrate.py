@@ -49,11 +49,11 @@ def test_from_a_yield_file_to_a_pricer(run, name):
     ("arguments", "method"),
     [
         (["vasicek", YIELDS, "--from", "2015", "--noise", "0.05%"], "panel"),
-        (["vasicek", YIELDS, "--date", "2010-06", "--fix", "sigma"], "curve"),
+        (["vasicek", YIELDS, "--date", "2010-06", "--fix", "sigma", "--starts", "1"], "curve"),
         (["vasicek", YIELDS, "--maturities", "3M", "--frequency", "quarterly"], "short-rate"),
         (["hjm_vasicek", YIELDS], "volatility"),
         (["cir_discrete", "--moments", MOMENTS], "moments"),
-        (["vasicek", YIELDS, "--quotes", QUOTES], "quotes"),
+        (["vasicek", YIELDS, "--quotes", QUOTES, "--free", "sigma"], "quotes"),
     ],
 )
 def test_each_method_is_chosen_saved_and_drawn(calibrate, arguments, method):

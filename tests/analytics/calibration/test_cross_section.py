@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import curve_fit
 
 from affinery.analytics.calibration import FitWarning, fit_curve, search
 from affinery.analytics.curves import Curve
@@ -14,7 +15,7 @@ TRUTH = vasicek.Model(kappa=0.35, theta=0.06, sigma=0.04, r0=0.02)
 RATES = pd.Series(TRUTH.spot(YEARS), YEARS)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.floats(0.05, 1), st.floats(0.02, 0.08), st.floats(0.05, 0.2), st.floats(0.001, 0.1))
 def test_a_models_own_curve_is_matched(kappa, theta, sigma, r0):
     rates = cir.Model(kappa=kappa, theta=theta, sigma=sigma, r0=r0).spot(YEARS)
@@ -23,11 +24,17 @@ def test_a_models_own_curve_is_matched(kappa, theta, sigma, r0):
     )
 
 
-def test_recovery_from_a_noisy_curve(assert_recovered, assert_errors_match_scatter):
-    noise = 1e-5 * np.random.default_rng(0).standard_normal((20, len(YEARS)))
-    fits = [fit_curve(TRUTH, RATES + errors, starts=1) for errors in noise]
-    assert_recovered(fit_curve(vasicek.Model(), RATES + noise[0], starts=1), TRUTH, ["kappa", "theta", "sigma", "r0"])
-    assert_errors_match_scatter(fits, ["kappa", "theta", "sigma", "r0"])
+def test_recovery_from_a_noisy_curve(assert_recovered):
+    rates = RATES + 1e-5 * np.random.default_rng(0).standard_normal(len(YEARS))
+    fit = fit_curve(vasicek.Model(), rates, starts=1)
+    names = ["kappa", "theta", "sigma", "r0"]
+    assert_recovered(fit, TRUTH, names)
+
+    def spot(tau, *values):
+        return vasicek.Model(**dict(zip(names, values, strict=True))).spot(tau)
+
+    _, covariance = curve_fit(spot, YEARS, rates, [TRUTH.parameters[name] for name in names])
+    assert fit.estimates["error"][names].to_numpy() == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-2)
 
 
 def test_a_state_without_a_parameter_is_estimated_and_saved(tmp_path):

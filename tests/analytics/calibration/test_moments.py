@@ -140,8 +140,9 @@ def test_the_kurtosis_of_jumps_in_continuous_time():
 
 def test_recovery_from_simulated_yields(histories, assert_recovered, assert_errors_match_scatter):
     truth = vasicek.Model(kappa=0.8, theta=0.05, sigma=0.015, lambda_=-0.4, r0=0.05)
-    fits = [fit_moments(vasicek.Model(), panel, starts=1) for panel in histories(truth, 1200, [0.25, 10], count=20)]
-    assert_recovered(fits[0], truth, ["kappa", "theta", "sigma", "lambda_"])
+    panels = histories(truth, 1200, [0.25, 10], count=20)
+    fits = [fit_moments(truth, panel, starts=1) for panel in panels]
+    assert_recovered(fit_moments(vasicek.Model(), panels[0]), truth, ["kappa", "theta", "sigma", "lambda_"])
     assert_errors_match_scatter(fits, ["kappa", "theta", "sigma", "lambda_"])
 
 

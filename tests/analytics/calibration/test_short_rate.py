@@ -59,7 +59,7 @@ def test_ckls_is_recovered(histories, assert_recovered):
 def test_cir_is_recovered_across_gaps(histories, assert_recovered, assert_errors_match_scatter):
     truth = cir.Model(kappa=0.8, theta=0.05, sigma=0.12, r0=0.05)
     panels = histories(truth, 900, [0], count=20)
-    kept = np.random.default_rng(0).random(900) < 0.8
+    kept = np.arange(900) % 5 != 3
     fits = [fit_short_rate(truth, panel[0].where(kept)) for panel in panels]
     assert_recovered(fit_short_rate(cir.Model(), panels[0][0].where(kept)), truth, ["kappa", "theta", "sigma"])
     assert_errors_match_scatter(fits, ["kappa", "theta", "sigma"])
