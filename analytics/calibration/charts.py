@@ -35,7 +35,7 @@ def draw(title: str, charts: Sequence[Chart]) -> "Figure":
         axes = figure.add_subplot(down, across, place)
         for name, series in chart.data.items():
             style = "o" if len(series) < 80 else "-"
-            axes.plot(series.dropna(), style, color="#222222", markersize=4, linewidth=0.6, label=name, zorder=3)
+            axes.plot(series, style, color="#222222", markersize=4, linewidth=0.6, label=name, zorder=3)
         for index, (name, series) in enumerate(chart.model.items()):
             colour = _COLOURS[index % len(_COLOURS)]
             axes.plot(series, "-" if chart.joined else "x", color=colour, linewidth=1.4, markersize=8, label=name)
