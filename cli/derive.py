@@ -29,7 +29,7 @@ def command(
     ] = 30.0,
 ) -> None:
     """Show what follows from a model: pricing equations, closed forms, rates, volatilities and moments."""
-    from ..derive.facts import fact_sheet
+    from ..derive import fact_sheet
 
     sheet = fact_sheet(model, time_limit=time_limit)
     if format is Notation.json:

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -20,7 +21,7 @@ FLAT_RATE = 0.03
 
 _COLOURS = {"#000001": "muted", "#000002": "rule", **{f"#00001{k}": f"line{k}" for k in range(4)}}
 """Stand-ins, which become CSS variables so that a plot follows the reader's light or dark scheme."""
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none", "font.size": 10, "text.parse_math": False, "legend.frameon": False, "axes.grid": True,
     "axes.grid.axis": "y", "axes.axisbelow": True, "axes.formatter.useoffset": False, "grid.color": "#000002",
     "axes.edgecolor": "#000002", "xtick.major.size": 0, "ytick.major.size": 0,
@@ -45,7 +46,7 @@ def plots(model: Model) -> Iterator[Plot]:
     if model.needs_curve:
         model = model.replace(curve=FLAT_RATE * model.period)
     step = max(1, round(YEARS / POINTS / model.period)) if model.time == "discrete" else YEARS / POINTS
-    times = step * np.arange(1, max(5, round(YEARS / model.period / step)) + 1)
+    times = step * np.arange(1, max(5, round(YEARS / model.period / step)) + 1, dtype=float)
     drawings: dict[str, Callable[[Model, Array], tuple[str, str]]] = {"Today's curve": _curve, "The short rate": _fan}
     for title, draw in (drawings | {"Forward-rate volatility": _volatility} if model.affine else drawings).items():
         try:
@@ -76,8 +77,8 @@ def _volatility(model: Model, times: Array) -> tuple[str, str]:
     loadings = 100 * model.forward_volatility(times) / model.period**1.5
     lines = dict(zip(model.shocks, loadings.T, strict=True))
     if model.has_jumps:  # the loading on a jump is per unit of its size, and has no place on this scale
-        diffusing = model.volatility().any(axis=0)
-        lines = {name: line for (name, line), kept in zip(lines.items(), diffusing, strict=True) if kept}
+        diffusing = np.flatnonzero(model.volatility().any(axis=0))
+        lines = {model.shocks[index]: loadings[:, index] for index in diffusing}
     if not lines:
         raise ValueError("the model moves by jumps alone")
     caption = "Percent a year for a unit of each shock, annualised, by maturity."
@@ -110,5 +111,5 @@ def _svg(name: str, years: Array, lines: Mapping[str, Array], band: tuple[Array,
 
 
 def _bare(part: re.Match[str]) -> str:
-    """Inside a page, a figure needs no style sheet, size or namespace of its own, and its groups' names would repeat."""
+    """In a page, a figure needs no style sheet, size or namespace of its own, and its groups' names would repeat."""
     return "<g" if part[0].startswith("<g") else ""

@@ -35,6 +35,7 @@ class _Side:
     marks: Sequence[Span] = ()
     changes: Sequence[str] = ()
     """The abbreviations and values in which it differs from the other."""
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def verification_page(verdicts: Sequence[Verdict]) -> str:
 
 
 def fact_sheet_page(model: str | os.PathLike[str], sheet: FactSheet | None = None) -> str:
-    """A model's equations, results, curves and the guard's errors. Raises `GuardError` if its pricer fails the guard."""
+    """A model's equations, results, curves and the guard's errors. Raises `GuardError` if its pricer fails."""
     from ..codegen import compile_model
     from .figures import plots
 
@@ -85,6 +86,11 @@ def _sides(verdict: Verdict) -> list[_Side]:
     if corrected is None:
         return [_Side("Printed", printed, before), _Side("Derived", other, after)]
     old, new = ([*v.given, *(f"{name} = {value}" for name, value in v.where.items())] for v in (verdict, corrected))
+    if not before and not after and old == new:  # the slip is in the model's equations
+        return [
+            _Side("Printed", printed, note=verdict.note),
+            _Side("Corrected", other, note=corrected.note or "The model is as its spec states it."),
+        ]
     return [
         _Side("Printed", printed, before, [text for text in old if text not in new and not before]),
         _Side(

@@ -14,7 +14,6 @@ from . import sheet_prices as prices
 from . import sheet_risk as risk
 from .calculus import UnavailableError
 from .claims.deadline import within
-from .claims.typeset import text
 from .derivation import Derivation, derive
 from .expectation import NoExpectationError
 from .names import canonical
@@ -62,7 +61,7 @@ def fact_sheet(model: str | os.PathLike[str] | Spec | Derivation, *, time_limit:
         raise ValueError("the time limit must be a positive number of seconds")
     derivation = model if isinstance(model, Derivation) else derive(model)
     spec, end = derivation.spec, time.process_time() + time_limit
-    draft, models = Draft(spec, time_limit / 15), [quantities(derivation), *_abbreviated(spec)]
+    draft, models = Draft(spec, time_limit / 10), [quantities(derivation), *_abbreviated(spec)]
     sections, left_out, defined = [_stated(spec, draft)], list[str](), set[str]()
     for title, topics in _SECTIONS.items():
         entries: list[Formula | str] = []
@@ -77,16 +76,21 @@ def fact_sheet(model: str | os.PathLike[str] | Spec | Derivation, *, time_limit:
         formulas = tuple(_with_definitions(entry, draft, defined) for entry in entries if isinstance(entry, Formula))
         notes = tuple(dict.fromkeys(entry for entry in entries if isinstance(entry, str)))
         sections += [Section(title, formulas, notes)] if entries else []
-    parameters = (ParameterEntry(p.symbol.name, text(p.default), str(p.domain), p.about) for p in spec.parameters)
     return FactSheet(
         spec.name,
         spec.title,
         spec.citation,
         traits(derivation),
-        tuple(parameters),
+        parameter_entries(spec),
         tuple(sections),
         tuple(map(str, draft.variables.values())),
         tuple(left_out),
+    )
+
+
+def parameter_entries(spec: Spec) -> tuple[ParameterEntry, ...]:
+    return tuple(
+        ParameterEntry(p.symbol.name, f"{float(p.default):.15g}", str(p.domain), p.about) for p in spec.parameters
     )
 
 
@@ -160,10 +164,10 @@ def stated_equations(spec: Spec) -> Iterator[Formula]:
         return Formula(" ".join(str(left).split()), " ".join(str(right).split()), about, claim=False, sign=sign)
 
     data = spec.source.data
-    motion = data.get("state", data.get("forward"))
-    for equation in [motion] if isinstance(motion, str) else motion:
-        yield formula(*equation.split("=", 1), about="State" if "state" in data else "Forward rates")
-    yield formula(*data["kernel"].split("=", 1), about="Pricing kernel")
+    for key, about in (("state", "State"), ("forward", "Forward rates"), ("kernel", "Pricing kernel")):
+        for equation in [data[key]] if isinstance(data.get(key), str) else data.get(key, ()):
+            left, _, right = equation.partition("=")
+            yield formula(left, right, about)
     for name, law in data.get("shocks", {}).items():
         yield (
             formula(name, law, "Shocks", "~")

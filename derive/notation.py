@@ -14,18 +14,20 @@ from .syntax import Node, parse_expression
 
 Span = tuple[int, int]
 
-LINE = 64
+LINE = 76
 """About how many marks a line of LaTeX holds."""
 EXPONENT = 14
 """And how many an exponent of e does. A longer one is the argument of exp."""
 
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
-_CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_GREEK = dict(zip(f"{_SMALL} {_CAPITAL}".split(), "αβγδϵζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+_NAMES = """
+    alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega
+    Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
+"""
+_GREEK = dict(zip(_NAMES.split(), "αβγδϵζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 _LETTERS = _GREEK | {"eps": "ε", "varepsilon": "ε", "varphi": "φ", "inf": "∞"}
 _COMMANDS = {letter: f"\\{name} " for name, letter in _LETTERS.items()} | {
-    "∞": r"\infty ", "−": "-", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx ", "≠": r"\ne ", "∼": r"\sim ", "·": r"\cdot ",
-    "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "'",
+    "∞": r"\infty ", "−": "-", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx ", "≠": r"\ne ", "∼": r"\sim ",
+    "·": r"\cdot ", "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "'",
 }  # fmt: skip
 _SIGNS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "∼"}
 _SIGN = re.compile(r"(<=|>=|!=|[=<>≤≥≈≠~])")
@@ -41,7 +43,7 @@ def latex_text(words: str) -> str:
     """Words as LaTeX that any engine takes. A character that its fonts lack is given by its code point."""
 
     def spelt(character: str) -> str:
-        base, *accents = unicodedata.normalize("NFD", character)
+        base, *accents = list(unicodedata.normalize("NFD", character))
         if character in _SPECIALS or (character.isascii() and character.isprintable()):
             return _SPECIALS.get(character, character)
         if character in _COMMANDS:
@@ -115,7 +117,7 @@ class _Setter:
         return self.row(self.markup.operator(",").join(pieces))
 
     def name(self, name: str, *indices: str, above: str = "") -> str:
-        """`kappa1` is κ₁, `r1_0` has two subscripts, `pi_star` a star, `dW1` is a differential and `long_rate` words."""
+        """`kappa1` is κ₁, `r1_0` has two subscripts, `pi_star` a star, `dW1` is a differential, `long_rate` words."""
         markup = self.markup
         if (found := re.fullmatch(r"d([^\W\d_]+)(.*)", name)) and (len(found[1]) == 1 or found[1] in _LETTERS):
             return self.row(markup.letter("d"), self.name(found[1] + found[2], *indices, above=above))
@@ -136,7 +138,8 @@ class _Setter:
     def set(self, node: Node, enclose: tuple[str, ...] = ()) -> str:
         if self.marked(node):
             return self.put("mark", _Setter(self.markup, small=self.small).set(node, enclose))
-        return self.fence(self._bare(node)) if node.kind in enclose else self._bare(node)
+        signed = node.kind == "product" and "negative" in enclose and _is_signed(node)
+        return self.fence(self._bare(node)) if signed or node.kind in enclose else self._bare(node)
 
     def terms(self, node: Node) -> list[str]:
         """The terms of a sum, each with its sign."""
@@ -197,6 +200,11 @@ class _Setter:
             return self._factors(factors)
         top = [factor for factor in factors[:last] if factor.kind != "reciprocal"]
         bottom = [factor.children[0] for factor in factors if factor.kind == "reciprocal"]
+        sign = ""
+        if top[0].kind == "negative" and not any(
+            low < top[0].children[0].span[0] and high > top[0].span[0] for low, high in self.marks
+        ):
+            sign, top[0] = self.markup.operator("−"), top[0].children[0]
         cut = next((i for i, factor in enumerate(top) if _is_tall(factor) and not self.small), len(top))
         cut = len(top) if any(map(_is_tall, bottom)) else cut
         top, beside = top[:cut] or [Node("number", "1", span=(-1, -1))], [*top[cut:], *factors[last + 1 :]]
@@ -207,7 +215,9 @@ class _Setter:
             fraction = self.fence(fraction) if beside else fraction
         else:
             fraction = self.put("over", self._factors(top), self._factors(bottom))
-        return self.row(fraction, *(self._joint(factor) + self.set(factor, ("sum", "negative")) for factor in beside))
+        return self.row(
+            sign, fraction, *(self._joint(factor) + self.set(factor, ("sum", "negative")) for factor in beside)
+        )
 
     def _joint(self, factor: Node) -> str:
         while factor.kind in ("power", "product"):
@@ -220,7 +230,7 @@ class _Setter:
         pieces = []
         for index, factor in enumerate(factors):
             open_ended = factor.text in ("sum", "limit") and factor.kind == "call" and index + 1 < len(factors)
-            enclose = ("sum", *["negative"] * (index > 0), *["call"] * open_ended)
+            enclose = ("sum", *["negative"] * (index > 0), *["call"] * open_ended, *["product"] * self.small)
             pieces.append((self._joint(factor) if index else "") + self.set(factor, enclose))
         return self.row(*pieces)
 
@@ -250,6 +260,8 @@ class _Setter:
                     space,
                     body,
                 )
+            case "substitute", [variable, value]:
+                return self.put("sub", self.fence(first, "[]"), self.row(variable, markup.operator("="), value))
             case "later", [horizon]:
                 date = self.row(markup.letter("t"), markup.operator("+"), horizon)
                 if subject.kind == "name" and not self.marked(subject):
@@ -284,8 +296,12 @@ class _Setter:
         return self.row(head, self.fence(arguments))
 
 
-_SCRIPTED = ("sqrt", "abs", "exp", "sum", "integral", "limit", "later", "derivative", "risk_neutral")
+_SCRIPTED = ("sqrt", "abs", "exp", "sum", "integral", "limit", "later", "derivative", "substitute", "risk_neutral")
 """Calls that are not set as a name and its arguments."""
+
+
+def _is_signed(node: Node) -> bool:
+    return node.kind == "negative" or (node.kind == "product" and _is_signed(node.children[0]))
 
 
 def _is_tall(node: Node) -> bool:
@@ -315,6 +331,8 @@ def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[
         for index, part in enumerate(_SIGN.split(formula)):
             if index % 2:
                 sign = markup.operator(_SIGNS.get(part, part))
+                if any(low <= position < high for low, high in marks):
+                    sign = markup.layouts["mark"].format(sign)
             else:
                 node = parse_expression(part)
                 setter = _Setter(markup, [(low - position, high - position) for low, high in marks], part)

@@ -133,7 +133,12 @@ class FactSheet:
 
     def as_latex(self) -> str:
         """A whole document, which needs only `amsmath`."""
-        lines = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\allowdisplaybreaks", r"\begin{document}"]
+        lines = [
+            r"\documentclass[fleqn]{article}",
+            r"\usepackage{amsmath}",
+            r"\allowdisplaybreaks",
+            r"\begin{document}",
+        ]
         lines[3:3] = [r"\addtolength{\textwidth}{4cm}\addtolength{\hoffset}{-2cm}\setlength{\parindent}{0pt}"]
         lines.append(rf"\section*{{{latex_text(self.title)}}}")
         lines += [rf"{latex_text(line)}\par" for line in (self.source, ", ".join(self.traits)) if line]

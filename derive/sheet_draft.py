@@ -11,6 +11,7 @@ import sympy as sp
 
 from .calculus import explicit
 from .claims.deadline import within
+from .closed_forms import System
 from .factoring import conjugated, factored, polished, shortest, size
 from .flows import Flow, Solution
 from .monomials import by_monomial
@@ -51,6 +52,7 @@ class Draft:
         self._stated = {v: quantity(k) for k, v in spec.where.items() if v.has(*spec.states) and not v.is_Atom}
         self._growths: dict[tuple[sp.Expr, sp.Symbol], sp.Symbol] = {}
         self._slow: set[Flow] = set()
+        self._removable: set[sp.Expr] = set()
 
     def fresh(self, *wishes: str) -> str:
         """The first of these names that the model does not use, or else the first with a number."""
@@ -69,15 +71,19 @@ class Draft:
         """A quantity of the claims language, such as `spot(tau)`."""
         return quantity(f"{name}({', '.join(a if isinstance(a, str) else self.text(a) for a in arguments)})")
 
-    def define(self, value: sp.Expr, *wishes: str, arguments: Sequence[sp.Symbol] = (), about: str = "") -> sp.Symbol:
-        """A name for a value. It is printed beneath the first formula that uses it."""
-        if known := next((name for name, d in self.definitions.items() if d.right == self.text(value)), None):
-            return quantity(self.definitions[known].left)
-        name = self.fresh(*wishes)
-        head = self.of(name, *arguments) if arguments else quantity(name)
-        singular = self._singular(value) if arguments else ()
-        self.definitions[name] = Formula(head.name, self.text(value), about, singular=singular)
-        return head
+    def function(self, value: sp.Expr, arguments: Sequence[sp.Symbol], *wishes: str) -> str:
+        """A name for a function of `arguments`. It is defined beneath the first formula that uses it."""
+        right = self.text(value)
+        name = next((name for name, known in self.definitions.items() if known.right == right), None)
+        if name is None:
+            name = self.fresh(*wishes)
+            left = self.of(name, *arguments).name if arguments else name
+            self.definitions[name] = Formula(left, right, singular=self._singular(value) if arguments else ())
+        return name
+
+    def define(self, value: sp.Expr, *wishes: str) -> sp.Symbol:
+        """The same for a value."""
+        return quantity(self.function(value, (), *wishes))
 
     def name(self, value: sp.Expr, *wishes: str) -> sp.Symbol:
         """Define a combination of parameters, and write every later formula in it."""
@@ -85,6 +91,18 @@ class Draft:
         if key not in self._names:
             self._names[key] = self.define(factored(self.named(value, deep=False)), *wishes)
         return self._names[key]
+
+    def name_speeds(self, system: System, label: str) -> None:
+        """Name each unknown's own coefficient where that is a sum, after its leading parameter: kappa_star."""
+        zero = dict.fromkeys(system.unknowns, sp.S.Zero)
+        for y, rhs in zip(system.unknowns, system.rhs, strict=True):
+            feeds_back = any(
+                rhs.has(z) and other.has(y) and z != y for z, other in zip(system.unknowns, system.rhs, strict=True)
+            )
+            if rhs.is_polynomial(y) and not feeds_back:
+                speed = sp.expand(rhs.diff(y).xreplace(zero) * (1 if system.discrete else -1))
+                if speed.is_Add and speed.is_polynomial() and (own := min(speed.args, key=size)).is_Symbol:
+                    self.name(speed, f"{own}_{label}")
 
     def named(self, expression: sp.Expr, deep: bool = True) -> sp.Expr:
         """With the names given so far. A root of a sum of parameters gets one when it is first met."""
@@ -141,6 +159,7 @@ class Draft:
         if closed is None:
             return []
         closed = self._algebraic(closed)
+        self._removable.update(self.divisors(closed))
         rules: dict[sp.Symbol, sp.Expr] = {}
         if model is not None:
             rules = self._in_loadings(closed, model) if self.spec.volatilities is None else self._in_integrals(closed)
@@ -165,8 +184,8 @@ class Draft:
             if expression.has(symbol):
                 speed = 1 - node if self.spec.discrete else -sp.log(node).expand(force=True)
                 value = (1 - self._restored(symbol).xreplace({time: self.tau})) / speed
-                name = self.define(value, "b" if len(self.spec.states) == 1 else "b1", arguments=[self.tau])
-                rules[symbol] = 1 - speed * self.of(name.name.partition("(")[0], time)
+                name = self.function(value, [self.tau], "b" if len(self.spec.states) == 1 else "b1")
+                rules[symbol] = 1 - speed * self.of(name, time)
         return rules
 
     def _algebraic(self, expression: sp.Expr) -> sp.Expr:
@@ -202,7 +221,7 @@ class Draft:
         return self.named(expression.xreplace({p: sp.factor(p.base) ** p.exp for p in rational}))
 
     def best(self, *forms: sp.Expr, keep: bool = False) -> sp.Expr:
-        """The shortest of some forms of one value, factored. With `keep`, they stay in the shape they were derived in."""
+        """The shortest of some forms of one value, factored. With `keep`, they stay in their own shape."""
         found = []
         for form in forms:
             form = self.named(self.plain(sp.S(form)))
@@ -255,7 +274,8 @@ class Draft:
         """A formula with its conditions. `right` is printed as it is, and each of `provided` must be positive."""
         margins = (margin for margin in provided if isinstance(margin, str) or not margin.is_positive)
         conditions = tuple(dict.fromkeys(m if isinstance(m, str) else self.condition(m) for m in margins))
-        singular = () if conditions else self._singular(right)
+        growing = any(power.as_base_exp()[1].has(*self.times) for power in right.atoms(sp.Pow, sp.exp))
+        singular = self._singular(right) if growing or not conditions else ()
         right = self.abbreviated(right)
         if size(right) > MAX_SIZE:
             raise TooLongError(about)
@@ -294,10 +314,12 @@ class Draft:
         return {x: x - factor / slope} if not others and slope.is_Rational and x in self.spec.symbols else {}
 
     def _singular(self, expression: sp.Expr) -> tuple[str, ...]:
-        """Only a function of time is 0/0 where it divides by zero."""
+        """Where it divides by what a closed form does. Any other divisor that vanishes is a true pole."""
         timed = any(x in self.times or re.match(r"[Bb]\w*[(\[]", x.name) for x in expression.free_symbols)
         roots = [x for value, x in self._names.items() if value.is_Pow and expression.xreplace({x: 0}) is sp.nan]
-        factors = dict.fromkeys([*roots, *self.divisors(expression)])
+        factors = dict.fromkeys(
+            [*roots, *(factor for factor in self.divisors(expression) if factor in self._removable)]
+        )
         return tuple(self.condition(factor, "=") for factor in factors) if timed else ()
 
 

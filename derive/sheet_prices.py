@@ -12,7 +12,7 @@ from .factoring import shortest, size
 from .laws import Jumps
 from .quantities import Quantities
 from .sheet import Formula
-from .sheet_draft import MAX_SIZE, Draft, TooLongError
+from .sheet_draft import MAX_SIZE, Draft
 from .spec import DT
 from .steady import rest
 from .writing import quantity
@@ -35,7 +35,7 @@ def shown_loadings(model: Quantities, draft: Draft, time: sp.Expr) -> list[sp.Ex
     shown = []
     for loading in model.B(draft.tau):
         forms = draft.forms(loading, model) if model.curve else []
-        if forms and size(value := draft.best(*forms)) <= 8:
+        if forms and size(value := draft.best(*forms)) <= 4:
             dated = {x: draft.of(x.name.partition("(")[0], time) for x in value.free_symbols if "(" in x.name}
             shown.append(value.xreplace({**dated, draft.tau: time}))
         else:
@@ -59,16 +59,26 @@ def slopes(model: Quantities, draft: Draft, time: sp.Expr) -> tuple[sp.Expr, ...
     return tuple(found)
 
 
+def brief(draft: Draft, expression: sp.Expr) -> bool:
+    """Whether it has a closed form from which a readable result may come."""
+    closed = draft.closed(expression)
+    return closed is not None and size(closed) <= MAX_SIZE
+
+
 def level(model: Quantities, draft: Draft, date: sp.Symbol) -> sp.Expr:
     """A at a date. In a forward-rate model that is the forward price's share and a correction for convexity, M."""
     if model.curve is None:
         return draft.plain(model.A(draft.tau))
-    bare, tau = Quantities(model.derivation), draft.tau
-    forms = draft.forms(bare.A(tau) + bare.A(draft.date) - bare.A(draft.date + tau), bare)
+    bare, tau, t = Quantities(model.derivation), draft.tau, draft.date
     ratio = sp.log(draft.of("curve", date) / draft.of("curve", date + tau))
-    if not forms or size(value := draft.best(*forms)) > MAX_SIZE:
-        raise TooLongError
-    name = draft.define(draft.abbreviated(value), "M", arguments=[draft.date, tau]).name.partition("(")[0]
+    if brief(draft, bare.A(tau)):
+        value = draft.best(draft.forms(bare.A(tau) + bare.A(t) - bare.A(t + tau), bare)[-1])
+    else:
+        growth = model.derivation.increments[0].xreplace(loadings(model, draft, tau))
+        rate, u = draft.function(draft.best(growth), [tau], "g", "G"), draft.variable("u", "w", "p")
+        total, last = (sp.Sum, tau - 1) if model.spec.discrete else (sp.Integral, tau)
+        value = total(draft.of(rate, u) - draft.of(rate, t + u), (u, 0, last))
+    name = draft.function(draft.abbreviated(value), [t, tau], "M")
     return ratio + draft.of(name, date, tau)
 
 
@@ -144,18 +154,12 @@ def closed_forms(model: Quantities, draft: Draft) -> Entries:
         return
     spec, derivation, tau = model.spec, model.derivation, draft.tau
     solutions = [*model.B(tau), *([model.A(tau)] if model.curve is None else [])]
-    zero = dict.fromkeys(derivation.B, sp.S.Zero)
-    for b, part in zip(derivation.B, derivation.increments[1:], strict=True):
-        speed = sp.expand(part.diff(b).xreplace(zero) * (1 if spec.discrete else -1))
-        alone = model.B(tau)[0].flow.subsystem(b).rhs
-        if speed.is_Add and speed.is_polynomial() and sum(rhs.has(b) for rhs in alone) == 1:
-            own = min(speed.args, key=size)
-            draft.name(speed, f"{own}_star" if own.is_Symbol else "speed")
+    draft.name_speeds(derivation.pricing, "star")
     missing = []
     for solution in solutions:
         left, about = draft.plain(solution), "Loading on the state" if solution in model.B(tau) else "Intercept"
         forms = draft.forms(solution, None if solution in model.B(tau) else model)
-        if not forms or size(right := draft.best(*forms)) > 2 * MAX_SIZE:
+        if not forms or size(right := draft.best(forms[-1])) > 2 * MAX_SIZE:
             missing.append(solution)
             continue
         if len(forms) > 1 and len(spec.states) == 1:  # papers set the long rate apart, as a multiple of τ - B
@@ -209,7 +213,11 @@ def rates(model: Quantities, draft: Draft) -> Entries:
     else:
         yield "These hold at any date t. The price today of the zero that matures at t is curve(t)."
         convexity = -derivation.increments[0].xreplace(dict(zip(derivation.B, model.B(t), strict=True)))
-        rate = quoted + draft.best(*draft.forms(convexity, model) or [convexity]) + draft.best(derivation.short_rate)
+        rate = (
+            quoted
+            + draft.best(convexity.xreplace(dict(zip(model.B(t), shown_loadings(model, draft, t), strict=True))))
+            + draft.best(derivation.short_rate)
+        )
         yield draft.result("Short rate", "short_rate", rate)
         logs = sp.Add(*constant.atoms(sp.log))
         price = sp.exp(-logs) * sp.exp(logs - constant - exposure)
@@ -225,7 +233,9 @@ def rates(model: Quantities, draft: Draft) -> Entries:
             at_date | shifted | later | dict(zip(spec.states, spec.initial, strict=True))
         )
         about = "What the short rate gains at date t when the model is fitted to today's prices, curve(t)"
-        yield draft.result(about, draft.of("shift", t), quoted - today, at={"curve": "any"})
+        yield draft.result(
+            about, draft.of("shift", t), quoted - draft.of(draft.function(today, [t], "f0"), t), at={"curve": "any"}
+        )
 
 
 def long_rate(model: Quantities, draft: Draft) -> Entries:

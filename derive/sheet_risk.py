@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement, product
 import sympy as sp
 
 from . import lamperti
+from .closed_forms import System
 from .derivation import MEASURES, Measure
 from .dynamics import state_drift
 from .expectation import _mean, jump_in
@@ -16,7 +17,7 @@ from .monomials import affine_parts, by_monomial
 from .quantities import Quantities
 from .sheet import Formula
 from .sheet_draft import MAX_SIZE, Draft
-from .sheet_prices import Entries, has_loadings, level, loadings, shown_loadings, slopes
+from .sheet_prices import Entries, brief, has_loadings, level, loadings, shown_loadings, slopes
 from .writing import quantity
 
 
@@ -162,6 +163,8 @@ def conditional_moments(model: Quantities, draft: Draft) -> Entries:
     system, unknowns = model.derivation.moment_system("real-world")
     words, rhs = _after(draft, s), dict(zip(system.unknowns, system.rhs, strict=True))
     symbols = _paired(words, (unknowns.mean, unknowns.covariance))
+    count = len(spec.states)
+    draft.name_speeds(System(system.unknowns[:count], system.rhs[:count], system.start[:count], spec.discrete), "p")
     following = _paired(words, _after(draft, s + 1))
     for left, solution in _paired(words, model.outlook("real-world").moments(s)).items():
         forms = draft.forms(solution)
@@ -242,7 +245,7 @@ def _either(draft: Draft, expression: sp.Expr, values: dict[sp.Symbol, sp.Expr])
 
 def _quadratic(weights: Sequence[sp.Expr], matrix: sp.Matrix) -> sp.Expr:
     pairs = combinations_with_replacement(range(len(weights)), 2)
-    return sp.Add(*((1 if i == j else 2) * weights[i] * weights[j] * matrix[i, j] for i, j in pairs))
+    return sp.Add(*(sp.Mul(1 if i == j else 2, weights[i], weights[j], matrix[i, j]) for i, j in pairs))
 
 
 def stationary_yields(model: Quantities, draft: Draft) -> Entries:
@@ -337,13 +340,17 @@ def futures(model: Quantities, draft: Draft) -> Iterator[Formula]:
         totals = sp.expand_log(sp.log(model.futures(s, s + tau)), force=True).args
         gap = _bound(draft, sp.Add(*(term for term in totals if term.has(sp.Sum, sp.Integral))))
     else:
-        bare = Quantities(model.derivation)
-        mean, covariance = model.outlook("risk-neutral").moments(s)
+        bare, (mean, covariance) = Quantities(model.derivation), model.outlook("risk-neutral").moments(s)
         exact = -bare.A(tau) - mean.dot(bare.B(tau)) + _quadratic(bare.B(tau), covariance) / 2
         # The state cancels between the futures and the forward price.
         gap = (exact + bare.A(s + tau) - bare.A(s)).xreplace(dict.fromkeys(spec.states, sp.S.Zero))
-        if not (forms := draft.forms(gap, bare)) or size(gap := draft.best(*forms)) > MAX_SIZE / 3:
-            return
+        forms = draft.forms(gap, bare) if brief(draft, bare.A(tau)) else []
+        if not forms or size(gap := draft.best(forms[-1])) > MAX_SIZE / 3:
+            centre = _under("risk-neutral", f"mean(later(log(discount({tau})), {s}))")
+            forward, gap = (
+                sp.S.One,
+                quantity(centre) + quantity(_under("risk-neutral", draft.of("option_variance", s, s + tau))) / 2,
+            )
     yield draft.result(about, draft.of("futures", s, s + tau), forward * sp.exp(gap))
 
 

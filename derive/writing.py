@@ -81,11 +81,11 @@ class Writer:
             base, power = factors[index]
             if leans[index] < 0 or (leans[index] == 0 and (multiple < 0 if power.is_odd else _mostly_negative(base))):
                 factors[index], multiple = (-base, power), multiple * (-1) ** power
-        above, below = [], []
+        above, below = list[tuple[int, int, str]](), list[tuple[int, int, str]]()
         for base, power in factors:
             divides = power.is_Rational and power < 0
             words = self._power(base, -power if divides else power)
-            last = 2 if isinstance(base, sp.Function) or words.startswith("Phi(") else int(words.startswith("("))
+            last = 2 if isinstance(base, sp.exp | sp.log) or words.startswith("Phi(") else int(words.startswith("("))
             (below if divides else above).append((self._rank(base**power), last, words))
         top, bottom = ([entry[-1] for entry in sorted(side)] for side in (above, below))
         if (decimal := text(abs(multiple))).count("/"):
