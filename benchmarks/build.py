@@ -1,0 +1,57 @@
+"""Seconds that `affinery build` takes, the guard and the start of Python included."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+from itertools import combinations
+from pathlib import Path
+
+from contest import describe_machine
+from measure import report
+
+
+def gaussian_spec(count: int) -> str:
+    """Mean-reverting factors, each correlated with every other."""
+    factors = range(1, count + 1)
+    pairs = list(combinations(factors, 2))
+    lines = [
+        'time = "continuous"',
+        f"state = {[f'dx{i} = -kappa{i}*x{i}*dt + sigma{i}*dW{i}' for i in factors]}",
+        f'kernel = "dm/m = -(delta + {" + ".join(f"x{i}" for i in factors)})*dt"',
+        f"correlations = {[[f'dW{i}', f'dW{j}', f'rho{i}{j}'] for i, j in pairs]}",
+        "[parameters]",
+        "delta = 0.04",
+        *(f'kappa{i} = {{ value = {0.1 * i * i:g}, domain = "[0, inf)" }}' for i in factors),
+        *(f'sigma{i} = {{ value = 0.01, domain = "[0, inf)" }}' for i in factors),
+        *(f'rho{i}{j} = {{ value = 0.1, domain = "[-1, 1]" }}' for i, j in pairs),
+        "[shocks]",
+        *(f'dW{i} = "Brownian"' for i in factors),
+    ]
+    return "\n".join(lines)
+
+
+def seconds(*arguments: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "affinery.cli", "build", *arguments, "--out", folder]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - start
+
+
+def main() -> None:
+    describe_machine("numpy", "sympy")
+    for name in ("vasicek_discrete", "vasicek", "cir"):
+        report(name, seconds(name), "about 5")
+    if find_spec("numba"):
+        report("vasicek with --backend numba", seconds("vasicek", "--backend", "numba"))
+    with tempfile.TemporaryDirectory() as folder:
+        spec = Path(folder, "five_factors.toml")
+        spec.write_text(gaussian_spec(5), "utf-8")
+        report("five correlated Gaussian factors", seconds(str(spec)), "under 60")
+    report("the whole catalogue", seconds(), "about 120 on two cores")
+
+
+if __name__ == "__main__":
+    main()
