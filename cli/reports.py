@@ -114,9 +114,15 @@ def _differences(first: str, second: str) -> tuple[list[Span], list[Span]]:
     if matcher.ratio() < SIMILAR:
         return [(first.find("=") + 1, len(first))], [(second.find("=") + 1, len(second))]
     changes = [code[1:] for code in matcher.get_opcodes() if code[0] != "equal"]
+
+    def span(tokens: list[str], spans: list[Span], start: int, end: int) -> Span:
+        """A term goes with the sign before it, where that after it would do as well."""
+        back = start > 0 and end - start > 1 and tokens[start - 1] == tokens[end - 1] in ("+", "-")
+        return spans[start - back][0], spans[end - 1 - back][1]
+
     return (
-        [(left_spans[start][0], left_spans[end - 1][1]) for start, end, _, _ in changes if start < end],
-        [(right_spans[start][0], right_spans[end - 1][1]) for _, _, start, end in changes if start < end],
+        [span(left, left_spans, start, end) for start, end, _, _ in changes if start < end],
+        [span(right, right_spans, start, end) for _, _, start, end in changes if start < end],
     )
 
 

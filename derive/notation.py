@@ -27,8 +27,9 @@ _GREEK = dict(zip(_NAMES.split(), "αβγδϵζηθικλμνξπρστυϕχψ�
 _LETTERS = _GREEK | {"eps": "ε", "varepsilon": "ε", "varphi": "φ", "inf": "∞"}
 _COMMANDS = {letter: f"\\{name} " for name, letter in _LETTERS.items()} | {
     "∞": r"\infty ", "−": "-", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx ", "≠": r"\ne ", "∼": r"\sim ",
-    "·": r"\cdot ", "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "'",
+    "·": r"\cdot ", "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "{}'",
 }  # fmt: skip
+_ONE = Node("number", "1", span=(-1, -1))
 _SIGNS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "∼"}
 _SIGN = re.compile(r"(<=|>=|!=|[=<>≤≥≈≠~])")
 _STATISTICS = {"mean": "E", "variance": "Var", "covariance": "Cov"}
@@ -73,7 +74,7 @@ _LATEX = _Markup(
     layouts={
         "row": "{}", "space": r"\,", "mark": r"\boxed{{{}}}", "root": r"\sqrt{{{}}}", "over": r"\frac{{{}}}{{{}}}",
         "sub": "{}_{{{}}}", "sup": "{{{}}}^{{{}}}", "both": "{}_{{{}}}^{{{}}}", "limits": "{}_{{{}}}^{{{}}}",
-        "under": "{}_{{{}}}", "fence": r"\left{}{}\right{}", "tight": "{}{}{}",
+        "under": "{}_{{{}}}", "fence": r"\left{}{}\right{}", "tight": "{}{}{}", "big": r"\bigg{}",
     },
 )  # fmt: skip
 _MATHML = _Markup(
@@ -86,6 +87,7 @@ _MATHML = _Markup(
         "root": "<msqrt>{}</msqrt>", "over": "<mfrac>{}{}</mfrac>", "sub": "<msub>{}{}</msub>",
         "sup": "<msup>{}{}</msup>", "both": "<msubsup>{}{}{}</msubsup>", "limits": "<munderover>{}{}{}</munderover>",
         "under": "<munder>{}{}</munder>", "fence": "<mrow><mo>{}</mo>{}<mo>{}</mo></mrow>",
+        "big": '<mo stretchy="true" minsize="2.2em">{}</mo>',
         "tight": '<mrow><mo stretchy="false">{}</mo>{}<mo stretchy="false">{}</mo></mrow>',
     },
 )  # fmt: skip
@@ -158,6 +160,25 @@ class _Setter:
                 pieces.append(sign + body)
         return pieces
 
+    def pieces(self, node: Node) -> list[tuple[str, int]]:
+        """Its terms with their widths. One that is longer than a line opens into the terms of its longest sum."""
+        pieces = []
+        children = node.children if node.kind == "sum" else (node,)
+        for index, (term, whole) in enumerate(zip(children, self.terms(node), strict=True)):
+            body = term.children[0] if term.kind == "negative" else term
+            inner = max((f for f in body.children if f.kind == "sum"), key=_width, default=None)
+            if self.marks or _width(term) <= LINE or body.kind != "product" or inner is None:
+                pieces.append((whole, _width(term) + 2))
+                continue
+            rest = [factor for factor in body.children if factor is not inner]
+            rest = [_ONE, *rest] if rest[0].kind == "reciprocal" else rest
+            sign = self.markup.operator("−" if term is not body else "+") if index or term is not body else ""
+            scale = self.set(rest[0], ("sum", "negative")) if len(rest) == 1 else self._product(rest)
+            *terms, (last, width) = self.pieces(inner)
+            pieces += [(sign + scale + self.put("big", "("), sum(map(_width, rest)) + 2), *terms]
+            pieces.append((last + self.put("big", ")"), width))
+        return pieces
+
     def _touches(self, term: Node) -> bool:
         """Whether a mark is on a term's sign, which no node of its own stands for."""
         start = (term.children[0] if term.kind == "negative" else term).span[0]
@@ -207,7 +228,7 @@ class _Setter:
             sign, top[0] = self.markup.operator("−"), top[0].children[0]
         cut = next((i for i, factor in enumerate(top) if _is_tall(factor) and not self.small), len(top))
         cut = len(top) if any(map(_is_tall, bottom)) else cut
-        top, beside = top[:cut] or [Node("number", "1", span=(-1, -1))], [*top[cut:], *factors[last + 1 :]]
+        top, beside = top[:cut] or [_ONE], [*top[cut:], *factors[last + 1 :]]
         if self.small:
             below = self.set(bottom[0], ("sum", "product")) if len(bottom) == 1 else self.fence(self._factors(bottom))
             above = self.set(top[0], ("sum",)) if len(top) == 1 else self._factors(top)
@@ -336,9 +357,8 @@ def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[
             else:
                 node = parse_expression(part)
                 setter = _Setter(markup, [(low - position, high - position) for low, high in marks], part)
-                terms, widths = setter.terms(node), map(_width, node.children if node.kind == "sum" else [node])
-                terms[0] = sign + setter.row(terms[0])
-                pieces += [(term, width + 2) for term, width in zip(terms, widths, strict=True)]
+                (first, width), *others = setter.pieces(node)
+                pieces += [(sign + setter.row(first), width), *others]
             position += len(part)
     except FormulaError:
         return [(markup.word(" ".join(formula.split())), len(formula))]

@@ -77,7 +77,7 @@ def level(model: Quantities, draft: Draft, date: sp.Symbol) -> sp.Expr:
         growth = model.derivation.increments[0].xreplace(loadings(model, draft, tau))
         rate, u = draft.function(draft.best(growth), [tau], "g", "G"), draft.variable("u", "w", "p")
         total, last = (sp.Sum, tau - 1) if model.spec.discrete else (sp.Integral, tau)
-        value = total(draft.of(rate, u) - draft.of(rate, t + u), (u, 0, last))
+        value = total(draft.of(rate, u), (u, 0, last)) - total(draft.of(rate, u), (u, t, t + last))
     name = draft.function(draft.abbreviated(value), [t, tau], "M")
     return ratio + draft.of(name, date, tau)
 

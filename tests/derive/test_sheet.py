@@ -162,6 +162,7 @@ def test_a_sheet_is_frozen_and_displays_in_a_notebook():
         ("pi_star", r"{\pi}^{*}"),
         ("eps1[t+1]", r"\varepsilon_{1,t+1}"),
         ("B_z1[n]^2", "B_{z_{1},n}^{2}"),
+        ("derivative(B_r_star(s), s)", "B_{r}^{*}{}'(s)"),
         ("dW2", "dW_{2}"),
         ("long_rate >= 2e-8", r"\text{longrate}\ge2\cdot{10}^{-8}"),
         ("a - (b - c)", "a-(b-c)"),
@@ -181,6 +182,12 @@ def test_a_long_formula_breaks_between_terms():
     lines = latex_lines("y = " + " + ".join(f"a{k}*(b + c)" for k in range(30)))
     assert len(lines) > 2
     assert all(line.startswith("+") for line in lines[1:])
+
+
+def test_and_within_a_long_numerator():
+    first, *others = latex_lines("y = (" + " + ".join(f"a{k}*b" for k in range(40)) + ")/c")
+    assert first.replace(" ", "").startswith(r"y=\frac{1}{c}\bigg(a_{0}")
+    assert others[-1].endswith(r"\bigg)")
 
 
 def test_mathml_is_well_formed():
