@@ -151,7 +151,8 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
         slope = sp.expand(exponent).coeff(x)
         multiple, rate = sp.factor_terms(slope).as_coeff_Mul()
         scale = rate if base is sp.E else rate * sp.log(base**2) / 2
-        if base.has(x) or slope.has(x) or slope == 0 or (base is sp.E and rate.is_positive):
+        outgrown = exponent.is_polynomial(x) and exponent.diff(x, 2) != 0
+        if outgrown or base.has(x) or slope.has(x) or slope == 0 or (base is sp.E and rate.is_positive):
             return power
         try:
             sign = int(mp.sign(real_value(scale, typical) or 0))
@@ -159,7 +160,8 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
             sign = 0
         if not sign:
             raise UnavailableError(f"the limit depends on the sign of {scale}; give it under `at`")
-        margin = sign * rate if base is sp.E or rate != 1 else sign * (base**2 - 1)
+        square = sp.factor(base) if sp.factor(base).is_nonnegative else base**2
+        margin = sign * rate if base is sp.E else sign * (square - 1) if rate == 1 else sign * scale
         symbol = margins.setdefault(margin, sp.Dummy(positive=True))
         restored[symbol] = sign * scale
         return sp.exp(sign * multiple * symbol * x) * base ** tidy(exponent - slope * x)

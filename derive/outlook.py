@@ -116,8 +116,13 @@ class Outlook:
         values = dict(zip(starts, loadings, strict=True))
         return self.derivation.in_state(tuple(flow.at(y, horizon, values) for y in flow.system.unknowns))
 
+    @cached_property
+    def _later_shocks(self) -> dict[sp.Symbol, Law]:
+        laws = {shock.symbol: shock.law for shock in self.spec.shocks if isinstance(shock.law, Law)}
+        return {dated_shock(x, date): law for x, law in laws.items() for date in range(2, MAX_UNROLLED + 1)}
+
     def is_conditional(self, *expressions: sp.Expr) -> bool:
-        return any(e.has(Future, *self.spec.shock_symbols) for e in expressions)
+        return any(e.has(Future, *self.spec.shock_symbols, *self._later_shocks) for e in expressions)
 
     def _dated(self, *expressions: sp.Expr) -> list[sp.Expr]:
         if not self.spec.states:
@@ -133,8 +138,8 @@ class Outlook:
         if any(solution.has(Future) for solution in expression.atoms(Solution)):  # a moment that is itself random
             expression = explicit(unroll(expression))
         horizons = list(sp.ordered({part.args[0] for part in expression.atoms(Future)}))
-        if any(symbol.name.endswith("]") for symbol in expression.free_symbols):
-            raise UnavailableError("a mean takes shocks and the kernel at t + 1 only")
+        if expression.has(*self._later_shocks):
+            return self._over_shocks(self._over_later_shocks(in_shocks(expression, self.spec)))
         if self.spec.discrete and set(horizons) <= {sp.S.One}:
             return self._over_shocks(in_shocks(expression, self.spec))
         if not horizons:
@@ -168,21 +173,27 @@ class Outlook:
         settled = limit(self.transform([-slope for slope in slopes], time), time, sp.oo, self.spec.defaults)
         return sp.exp(level - settled.value)
 
+    def _over_later_shocks(self, expression: sp.Expr) -> sp.Expr:
+        for shock, law in self._later_shocks.items():
+            if expression.has(shock):
+                moving = any(argument.has(*self.spec.states) for argument in law.arguments())
+                if moving or self.measure != "real-world" or expression.has(Future):
+                    raise UnavailableError("after t + 1, a mean takes only real-world shocks whose laws are constant")
+                expression = _averaged(expression, shock, law)
+        return expression
+
     def _over_shocks(self, expression: sp.Expr) -> sp.Expr:
         if self.measure == "risk-neutral":
             expression *= sp.exp(self.spec.kernel + self.derivation.short_rate)
         for shock in self.spec.shocks:
             assert isinstance(shock.law, Law)
-            try:
-                expression = _mean(expression, shock.symbol, shock.law, [])
-            except NoExpectationError as error:
-                raise UnavailableError(f"the mean has no closed form, because of {error}") from None
+            expression = _averaged(expression, shock.symbol, shock.law)
         return expression
 
     def covariance(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
         first, second = self._dated(first, second)
         horizons = {part.args[0] for part in first.atoms(Future) | second.atoms(Future)}
-        if len(horizons) == 1 and not sp.Tuple(first, second).has(*self.spec.shock_symbols):
+        if len(horizons) == 1 and not sp.Tuple(first, second).has(*self.spec.shock_symbols, *self._later_shocks):
             (horizon,) = horizons
             variables = [future(x)(horizon) for x in self.spec.states]
             (left, bend), (right, other) = (affine_parts(e, variables) for e in (first, second))
@@ -226,6 +237,13 @@ def loaded_flow(derivation: Derivation, rhs: Sequence[sp.Expr]) -> tuple[Flow, t
     names = {y: sp.Dummy(y.name.lower(), real=True) for y in (derivation.A, *derivation.B)}
     renamed = tuple(part.xreplace(names) for part in rhs)
     return Flow(System(tuple(names.values()), renamed, (sp.S.Zero, *starts), derivation.spec.discrete)), starts
+
+
+def _averaged(expression: sp.Expr, shock: sp.Symbol, law: Law) -> sp.Expr:
+    try:
+        return _mean(expression, shock, law, [])
+    except NoExpectationError as error:
+        raise UnavailableError(f"the mean has no closed form, because of {error}") from None
 
 
 def _latest(horizons: Sequence[sp.Expr]) -> sp.Expr:

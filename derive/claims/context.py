@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..derivation import Measure
 from ..expressions import FUNCTIONS, Scope
+from ..flows import MAX_UNROLLED
 from ..outlook import Outlook, dated_shock
 from ..quantities import Quantities
 from ..source import FormulaError, suggestion
@@ -127,10 +128,9 @@ class Context(Scope):
             return None
         horizon = self.horizon(node.children[0])
         if kernel or value in spec.shock_symbols:
-            if not (horizon == 1 or (not kernel and horizon.is_Integer and horizon > 0)):
-                raise FormulaError(
-                    f"'{name}' appears as {name}[t+1]{'' if kernel else f', {name}[t+2] and so on'}", node.span
-                )
+            if not (horizon == 1 or (not kernel and horizon.is_Integer and 0 < horizon <= MAX_UNROLLED)):
+                more = "" if kernel else f", and so on to {name}[t+{MAX_UNROLLED}]"
+                raise FormulaError(f"'{name}' appears as {name}[t+1]{more}", node.span)
             self.reading.modelled |= kernel
             return value if kernel else dated_shock(value, int(horizon))
         self.reading.modelled |= horizon != 0

@@ -1,7 +1,7 @@
 """The small slips that authors and typesetters make, as edits of a formula's text, the smallest first."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise
 
@@ -11,6 +11,7 @@ from .verdicts import Span
 
 SIGN, FACTOR, EXPONENT, INDEX, SYMBOL, EXTRA, RENAMING, DROPPED = range(8)
 """The kinds of edit, by size."""
+_ATOMS = ("name", "number", "call", "index")
 _ALGEBRA = frozenset({*FUNCTIONS, "sum", "integral", "N", "Phi", "normal_cdf", "erf", "max", "min"})
 
 
@@ -40,8 +41,22 @@ def _renamings(text: str, root: Node, symbols: Sequence[str]) -> Iterator[Edit]:
         pieces = [text[before[1] : after[0]] for before, after in pairwise(spans)]
         for new in [*symbols, f"(-{old})", f"(1 - {old})"] if pieces and old in symbols else ():
             if new != old:
-                replacement = new + "".join(piece + new for piece in pieces)
-                yield Edit(RENAMING, f"write {new} for {old} throughout", (spans[0][0], spans[-1][1]), replacement)
+                span = (spans[0][0], spans[-1][1])
+                renamed = text[: span[0]] + new + "".join(piece + new for piece in pieces) + text[span[1] :]
+                plain = renamed.replace(f"(1 - (1 - {old}))", old)
+                yield Edit(RENAMING, f"write {new} for {old} throughout", *_changed(text, plain, span))
+
+
+def _changed(text: str, edited: str, least: Span) -> tuple[Span, str]:
+    """The span of `text`, no smaller than `least`, outside which `edited` is the same, and what stands there."""
+    start = _shared(text[: least[0]], edited)
+    kept = _shared(text[least[1] :][::-1], edited[::-1])
+    return (start, len(text) - kept), edited[start : len(edited) - kept]
+
+
+def _shared(first: str, second: str) -> int:
+    """How many characters they start with in common."""
+    return next((i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b), len(first))
 
 
 class _Editor:
@@ -61,71 +76,83 @@ class _Editor:
             start, end = wider
 
     def visit(self, node: Node, parent: Node | None) -> Iterator[Edit]:
+        yield from self._whole(node, parent)
+        yield from self._parts(node, parent)
+        asks = node.kind in ("call", "index") and node.text not in _ALGEBRA
+        for child in node.children:
+            found = self.visit(child, node)
+            yield from self._in_argument(child, found) if asks else found
+
+    def _in_argument(self, argument: Node, found: Iterator[Edit]) -> Iterator[Edit]:
+        """The argument of a quantity or an operator says what is asked, and only the times in it can be slips."""
+        timed = all(part.text in self.times or part.kind in ("number", "sum", "negative") for part in argument.walk())
+        for edit in found:
+            written = self.text[slice(*edit.span)]
+            if timed and written.isdigit() and edit.replacement in (str(int(written) + 1), str(int(written) - 1)):
+                yield replace(edit, size=INDEX)
+            elif edit.size == INDEX or (timed and (edit.size == SIGN or edit.replacement in self.times)):
+                yield edit
+
+    def _whole(self, node: Node, parent: Node | None) -> Iterator[Edit]:
+        """What may be done to a node as it stands: a sign, a factor, a power or a term."""
         span = self.outer(node, parent)
-        written = self.text[span[0] : span[1]]
+        written, inner = self.text[slice(*span)], self.text[slice(*node.span)]
         role = "whole" if parent is None or parent.kind in ("call", "index") else parent.kind
-        tight = role in ("product", "reciprocal", "power", "negative")
-        atom = written if span != node.span or node.kind in ("name", "number", "call", "index") else f"({written})"
+        atom = written if span != node.span or node.kind in _ATOMS else f"({written})"
         operand = atom if node.kind in ("sum", "negative") else written
+        exponent = parent is not None and role == "power" and node is parent.children[1]
 
         def edit(size: int, description: str, replacement: str, loose: bool = False) -> Edit:
-            bracket = (loose and tight) or (
-                role in ("power", "reciprocal") and any(c in replacement.replace(atom, "") for c in "*/^")
-            )
+            compound = any(mark in replacement.replace(atom, "") for mark in "*/^")
+            bracket = (loose and role not in ("whole", "sum")) or (compound and role in ("power", "reciprocal"))
             return Edit(size, description, span, f"({replacement})" if bracket else replacement)
 
+        def times(factor: str) -> str:
+            return f"-{factor}*{operand[1:].strip()}" if operand.startswith("-") else f"{factor}*{operand}"
+
+        if node.kind == "negative" and role != "sum":
+            yield Edit(SIGN, "change the sign", node.span, inner[1:].strip())
+        if node.kind in ("negative", "reciprocal"):
+            return
+        if (role == "whole" or exponent) and not operand.startswith("-"):
+            yield edit(SIGN, "change the sign", f"-{operand}", loose=True)
+        if role != "product" and node.kind != "number":
+            yield edit(FACTOR, "multiply by 2", times("2"))
+            yield edit(FACTOR, "divide by 2", f"{operand}/2")
+            for name in self.symbols:
+                yield edit(DROPPED, f"restore the factor {name}", times(name))
+                yield edit(DROPPED, f"restore the divisor {name}", f"{operand}/{name}")
+        if node.kind not in ("number", "power") and role != "power":
+            yield edit(EXPONENT, "square it", f"{atom}^2")
+            yield edit(EXPONENT, "take its square root", f"sqrt({inner})")
+        for sign in "+-":
+            if node.kind == "name" and node.text in self.times:
+                yield edit(INDEX, "move the index by one", f"{inner} {sign} 1", loose=True)
+            for name in ("1", *self.symbols) if role != "sum" and (node.kind != "number" or parent is None) else ():
+                yield edit(DROPPED, f"restore the term {name}", f"{inner} {sign} {name}", loose=True)
+
+    def _parts(self, node: Node, parent: Node | None) -> Iterator[Edit]:
+        """What may be wrong within a node: a term, a factor, a number, a name or a function."""
+        name, span = node.text, node.span
         if node.kind == "sum":
             yield from self._terms(node)
-        if node.kind == "product":
+        elif node.kind == "product":
             yield from self._factors(node)
-        if node.kind == "negative" and role != "sum":
-            yield Edit(SIGN, "change the sign", node.span, self.text[node.span[0] + 1 : node.span[1]].strip())
-        elif node.kind != "negative" and (
-            role == "whole" or (parent is not None and role == "power" and node is parent.children[1])
-        ):
-            yield edit(SIGN, "change the sign", f"-{operand}", loose=True)
-        if node.kind not in ("negative", "reciprocal"):
-            if role != "product" and node.kind != "number":
-                yield edit(FACTOR, "multiply by 2", f"2*{operand}")
-                yield edit(FACTOR, "divide by 2", f"{operand}/2")
-                for name in self.symbols:
-                    yield edit(DROPPED, f"restore the factor {name}", f"{name}*{operand}")
-                    yield edit(DROPPED, f"restore the divisor {name}", f"{operand}/{name}")
-            if node.kind not in ("number", "power") and role != "power":
-                yield edit(EXPONENT, "square it", f"{atom}^2")
-                yield edit(EXPONENT, "take its square root", f"sqrt({self.text[node.span[0] : node.span[1]]})")
-            if role != "sum" and (node.kind != "number" or parent is None):
-                inner = self.text[node.span[0] : node.span[1]]
-                for name in ("1", *self.symbols):
-                    yield from (edit(DROPPED, f"restore the term {name}", f"{inner} {s} {name}", True) for s in "+-")
-        if node.kind == "number":
-            for number in _other_numbers(node.text):
-                size = EXPONENT if role == "power" else FACTOR
-                yield Edit(size, f"write {number} for {node.text}", node.span, number)
-        if node.kind == "name" and node.text in self.symbols:
-            for name in self.symbols:
-                if name != node.text:
-                    yield Edit(SYMBOL, f"write {name} for {node.text}", node.span, name)
-            for sign in "+-" if node.text in self.times else ():
-                yield edit(INDEX, "move the index by one", f"{node.text} {sign} 1", loose=True)
-        if node.kind == "power":
-            base = self.outer(node.children[0], node)
-            yield Edit(EXPONENT, "drop the exponent", node.span, self.text[base[0] : base[1]])
-        if node.kind == "call" and node.text in ("sqrt", "abs", "exp", "log", "ln"):
+        elif node.kind == "number":
+            size = EXPONENT if parent is not None and parent.kind == "power" else FACTOR
+            yield from (Edit(size, f"write {other} for {name}", span, other) for other in _other_numbers(name))
+        elif node.kind == "name" and name in self.symbols:
+            yield from (Edit(SYMBOL, f"write {new} for {name}", span, new) for new in self.symbols if new != name)
+        elif node.kind == "power":
+            yield Edit(EXPONENT, "drop the exponent", span, self.text[slice(*self.outer(node.children[0], node))])
+        elif node.kind == "call" and name in ("sqrt", "abs", "exp", "log", "ln"):
             inner = self.text[slice(*node.children[0].span)]
-            plain = inner if node.children[0].kind == "name" else f"({inner})"
-            yield Edit(EXPONENT if node.text == "sqrt" else EXTRA, f"drop {node.text}", node.span, plain)
-        if node.kind in ("call", "index") and node.text in self.functions:
-            opening = min(i for mark in "([" if (i := self.text.find(mark, node.span[0])) >= 0)
-            for name in self.functions:
-                if name != node.text:
-                    yield Edit(
-                        SYMBOL, f"write {name} for {node.text}", node.span, name + self.text[opening : node.span[1]]
-                    )
-        for child in node.children:
-            # The argument of a quantity or an operator says what is asked, and only an index in it can be a slip.
-            asks = node.kind in ("call", "index") and node.text not in _ALGEBRA
-            yield from (found for found in self.visit(child, node) if found.size == INDEX or not asks)
+            plain = inner if node.children[0].kind in _ATOMS else f"({inner})"
+            yield Edit(EXPONENT if name == "sqrt" else EXTRA, f"drop {name}", span, plain)
+        elif node.kind in ("call", "index") and name in self.functions:
+            arguments = self.text[min(i for mark in "([" if (i := self.text.find(mark, span[0])) >= 0) : span[1]]
+            others = (new for new in self.functions if new != name)
+            yield from (Edit(SYMBOL, f"write {new} for {name}", span, new + arguments) for new in others)
 
     def _marked(self, node: Node) -> Iterator[tuple[Span, str, str]]:
         """Each term or factor: its span with its operator, that operator, and its text without."""
@@ -146,7 +173,8 @@ class _Editor:
         terms = list(self._marked(node))
         for index, (span, mark, body) in enumerate(terms):
             flipped = f"{'+' if mark == '-' else '-'} {body}" if index else body if mark == "-" else f"-{body}"
-            yield Edit(SIGN, "change the sign", span, flipped)
+            if not flipped.startswith("--"):  # a product's leading sign is its first factor's
+                yield Edit(SIGN, "change the sign", span, flipped)
             offset = body == "1" and any(term[2] in self.times for term in terms)
             size, description = (INDEX, "move the index by one") if offset else (EXTRA, f"drop the term {body}")
             yield Edit(size, description, *self._without(terms, index))

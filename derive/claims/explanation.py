@@ -24,7 +24,9 @@ def explain(reading: Reading, statement: Statement) -> tuple[str | None, str | N
     if sides.has(sp.nan, sp.zoo):
         return None, None, None
     left, right = unroll(sides)
-    if not right.has(Solution) or not left.atoms(Solution) <= right.atoms(Solution) | _recurring(left, right):
+    if not (left.has(Solution) and right.has(Solution)) or not left.atoms(Solution) <= right.atoms(
+        Solution
+    ) | _recurring(left, right):
         left, right = (explicit(side) for side in sides)
     relation = reading.relation
     written = relation.text[: relation.text.index("=" if "=" in relation.text else "≈")].strip()

@@ -177,7 +177,7 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
 def _provided(statement: Statement) -> tuple[str, ...]:
     margins = (_attempt(1, lambda m=m: substitute(m, statement.values)) for m in statement.provided)  # type: ignore[misc]
     kept = (m for m in margins if m is not None and not m.is_positive and (m.free_symbols or m.is_Rational))
-    return tuple(dict.fromkeys(f"{text(margin)} > 0" for margin in kept))
+    return tuple({sp.expand(margin): f"{text(margin)} > 0" for margin in kept}.values())
 
 
 def _counterexample(failure: Comparison, statement: Statement) -> Counterexample:

@@ -336,7 +336,8 @@ class Reading:
                 sign = "be positive" if condition.strict else "not be negative"
                 raise error(fixed[0], f"{text(condition.value)} must {sign}, because it {condition.reason}")
         for margin, context, node, cause in self._required:
-            if (value := self._number(margin)) is not None and value < 0:
+            never = margin != 0 and self.final(margin) != 0 and self.final(margin).is_nonpositive
+            if never or ((value := self._number(margin)) is not None and value < 0):
                 raise error(context.entry.place, FormulaError(cause, node.span))
         for time, context, node in self._times:
             value = self.special(time)

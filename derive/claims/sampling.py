@@ -62,7 +62,8 @@ def _draw(
             if symbol in again:
                 retreat = style != "kink" and rng.random() < min(attempt / 20, 0.6)
                 manner = "near" if retreat else "wide" if style in ("near", "negative") and attempt > 3 else style
-                point[symbol] = _value(bounds, bool(symbol.is_integer), manner, rng, horizon)
+                short = attempt > ATTEMPTS // 2 and rng.random() < 0.5
+                point[symbol] = _value(bounds, bool(symbol.is_integer), manner, rng, 1 if short else horizon)
         broken = next((c for c in conditions if not _inside([c], statement, point)), None)
         if broken is None:
             return point

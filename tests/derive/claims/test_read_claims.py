@@ -35,6 +35,7 @@ def check(tmp_path):
         (HEAD + 'printed = "B[n] = -1e999999999"', "past the limit"),
         (HEAD + 'printed = "B[phi] = 1"', "cannot be a parameter"),
         (HEAD + 'printed = "B[1/2] = 1"', "whole number"),
+        (HEAD + 'printed = "B[-n] = 1"', "cannot be negative"),
         (HEAD + 'printed = "B[-1] = 1"', "cannot be negative"),
         (HEAD + 'printed = "option_variance(5, 2) = 0"', "cannot be less than 5"),
         (HEAD + "printed = \"B[n] = __import__('os')\"", "unexpected character"),
