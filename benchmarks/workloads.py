@@ -224,8 +224,9 @@ def calibration() -> None:
 
         return fit
 
-    contenders = {"Affinery": Contender(ours), "QuantLib": Contender(quantlib, tolerance=1e-5)}
-    contest("Hull-White calibrated to 10 swaptions, for each swaption", 10, contenders)
+    # QuantLib's fit ends about one step of its finite differences away from the parameters that made the quotes.
+    contenders = {"Affinery": Contender(ours), "QuantLib": Contender(quantlib, tolerance=1e-4)}
+    contest("Hull-White calibrated to 5 swaptions, for each swaption", 5, contenders)
 
 
 def building() -> None:

@@ -72,6 +72,7 @@ def emit(derivation: Derivation, backend: str = "numpy") -> Emitted:
             derivation=derivation,
             backend=backend,
             priced=priced,
+            polynomial_domain=all(condition.value.is_polynomial(*spec.states) for condition in spec.conditions),
             bound=bound,
             formulas=formulas,
             defined={formula.name for formula in formulas},

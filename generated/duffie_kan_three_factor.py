@@ -1972,7 +1972,7 @@ class _Shortcuts:
     plain: Any = field(default_factory=lambda: _NOT_PLAIN)
     formula: Any = None
     conditions: Any = None
-    """What the state must satisfy, if that is more than its bounds."""
+    """What the state must satisfy, if that is more than its bounds: polynomials, which floats can evaluate."""
 
     def __post_init__(self) -> None:
         limits = [max(2, 8 * abs(x)) for x in self.initial]
@@ -1988,16 +1988,15 @@ class _Shortcuts:
         for index, (low, high) in enumerate(self.box):
             if not low <= state[index] <= high:
                 return None
-        if (self.discrete and (tau % 1 or t % 1)) or (self.conditions and not self.inside(state)):
+        if self.discrete and (tau % 1 or t % 1):
             return None
+        for _, _, terms in self.conditions(*state) if self.conditions else ():
+            if not sum(terms) > 0:
+                return None
         exponent = self.log_price(tau, state)
         if self.curve is not None:
             exponent = self.fitted_log_price(exponent, tau, t)
         return math.exp(exponent) if exponent < 700 else None
-
-    def inside(self, state: Sequence[float]) -> bool:
-        with np.errstate(all="ignore"):
-            return all(sum(terms) > 0 for _, _, terms in self.conditions(*map(np.float64, state)))
 
     def log_price(self, tau: float, state: Sequence[float]) -> Any:
         """The model's own, with no curve; NaN if there is no shortcut to it."""
