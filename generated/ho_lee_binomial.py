@@ -129,7 +129,7 @@ class Model:
         for message, strict, terms in _parameter_conditions(None, *map(np.float64, self.parameters.values())):
             if not math.isnan(sum(terms)):  # 0/0 is left to the constants, which take limits
                 _require(message, *terms, strict=strict)
-        _finite_limit(*self._c.initial, *self._c.rate, *_pricing(self._c, *[np.float64(1e-9)] * 1))
+        _finite_limit(*self._c.initial, *self._c.rate, *_pricing(self._c, *(np.float64(1e-9),) * 1))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

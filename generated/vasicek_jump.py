@@ -130,7 +130,7 @@ class Model:
         for name, domain in self.domains.items():
             object.__setattr__(self, name, _parameter(name, getattr(self, name), domain))
         object.__setattr__(self, "curve", _checked_curve(self.curve))
-        _finite_limit(*self._c.initial, *self._c.rate, *_pricing(self._c, *[np.float64(1e-9)] * 1))
+        _finite_limit(*self._c.initial, *self._c.rate, *_pricing(self._c, *(np.float64(1e-9),) * 1))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
