@@ -139,6 +139,8 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
         direct = expression.xreplace({variable: point})
         if not direct.has(sp.nan, sp.zoo):
             return Provided(direct)
+        if (ratio := _lhopital(expression, variable, point)) is not None:
+            return Provided(ratio)
         x = sp.Dummy(positive=True)
         return Provided(_limit(explicit(expression).xreplace({variable: point + x}), x, sp.S.Zero))
     x = sp.Dummy(positive=True)
@@ -185,6 +187,26 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
         sign = int(mp.sign(real_value(factor, typical) or 0))
         value, kept = sign * sp.oo, [*kept, sign * factor]
     return Provided(value, tuple(kept))
+
+
+def _lhopital(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
+    """For a product whose divisors vanish at the point. It needs no closed form, since solutions have derivatives."""
+    top, bottom = sp.fraction(expression)
+    for _ in range(4):
+        above, below = (part.xreplace({x: point}) for part in (top, bottom))
+        if sp.Tuple(above, below).has(sp.nan, sp.zoo) or x.is_integer:
+            return None
+        if not vanishes(explicit(below)):
+            return above / below
+        if not (vanishes(above) or vanishes(explicit(above))):
+            return None
+        try:
+            top, bottom = top.diff(x), bottom.diff(x)
+        except ArithmeticError:
+            return None
+        if sp.Tuple(top, bottom).has(sp.Derivative, sp.sign):  # a kink
+            return None
+    return None
 
 
 def _limit(formula: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:

@@ -24,9 +24,8 @@ def explain(reading: Reading, statement: Statement) -> tuple[str | None, str | N
     if sides.has(sp.nan, sp.zoo):
         return None, None, None
     left, right = unroll(sides)
-    if not (left.has(Solution) and right.has(Solution)) or not left.atoms(Solution) <= right.atoms(
-        Solution
-    ) | _recurring(left, right):
+    recursive = left.has(Solution) and left.atoms(Solution) <= right.atoms(Solution) | _recurring(left, right)
+    if reading.fitted or not recursive:  # a claim's A holds the fit to a curve, and the solution A does not
         left, right = (explicit(side) for side in sides)
     relation = reading.relation
     written = relation.text[: relation.text.index("=" if "=" in relation.text else "≈")].strip()

@@ -69,6 +69,7 @@ class Reading:
         self._given = {**claim.setting.at, **row}
         self._context = self._enter(claim.setting, None)
         self.spec = self._context.model.spec
+        self.fitted = self._context.model.curve is not None
         self.tolerance = self._tolerance()
         self._fix()
 

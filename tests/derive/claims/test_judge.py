@@ -27,6 +27,7 @@ GEOMETRIC = "B[n] = (1 - phi^n)/(1 - phi)"
         ("vasicek", "B(tau) = (1 - exp(-kappa*(T - t)))/kappa", {}),
         ("vasicek", "B(expiry + s) = B(expiry) + exp(-kappa*expiry)*B(s)", {}),
         ("cir", CIR_B, GAMMA | NEUTRAL),
+        ("vasicek_jump", "limit(spot(tau), tau, 0) = short_rate", {}),
         ("cir", "B(tau) = (1 - exp(-kappa*tau))/kappa", {"at": {"sigma": 0}}),
         ("g2pp", "B_x(tau) = B_y(tau)", {"at": {"a": "b"}}),
         ("fong_vasicek", "derivative(A(tau), tau) = kappa*theta*B_r(tau) + gamma*nu*B_v(tau)", {}),
