@@ -34,24 +34,24 @@ def plan_equations(draft: Draft) -> Equations:
     about = f"{subject}. Without discounting they give the risk-neutral transform of the state."
     draft.define("_pricing", about, [*B, "discounting: int = 1"], result)
 
-    slopes = {(i, 1 + j): rate.diff(b) for i, rate in enumerate(rates) for j, b in enumerate(B)}
+    slopes = {(i, 1 + j): rate.diff(b) for i, rate in enumerate(neutral) for j, b in enumerate(B)}
     draft.define("_jacobian", "Their derivatives, by equation and coefficient.", B, draft.hoisted(slopes, "slope"))
     margins = tuple(draft.hoist(margin, "margin") for margin in derivation.margins)
     draft.define("_margins", "A price exists while these stay positive.", B, margins)
-    _plan_partials(draft)
+    _plan_partials(draft, [level + rate for level, rate in zip(levels, neutral, strict=True)])
     _plan_forward_rates(draft)
     return Equations(_plan_real_world(draft, neutral))
 
 
-def _plan_partials(draft: Draft) -> None:
+def _plan_partials(draft: Draft, rates: list[sp.Expr]) -> None:
+    """`rates` are in their stable form, and so then are their derivatives."""
     derivation, symbols = draft.derivation, draft.spec.symbols
     group = draft.group("_gradient_constants", "What the derivatives with respect to the parameters need.")
     initial = {(i, p): x.diff(symbol) for i, x in enumerate(draft.spec.initial) for p, symbol in enumerate(symbols)}
     group.values["initial"] = {key: value for key, value in initial.items() if value != 0}
     partials: dict[tuple[int, int], sp.Expr] = {}
     for p, symbol in enumerate(symbols):
-        slopes = enumerate(rate.diff(symbol) for rate in derivation.increments)
-        entries = {(i, p): derivation.at_zero(slope) + without_intercept(slope, derivation.B) for i, slope in slopes}
+        entries = {(i, p): rate.diff(symbol) for i, rate in enumerate(rates)}
         partials |= draft.hoisted(entries, f"by_{symbol}", group)
     draft.define("_partials", "The pricing equations' derivatives, by equation and parameter.", derivation.B, partials)
 

@@ -4,8 +4,19 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from ..derive.monomials import by_monomial
-from .draft import call
+from ..derive.monomials import by_monomial, tidy
+
+
+class _expm1(sp.Function):  # type: ignore[misc]
+    """Named, like the next, for the runtime's function."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.exp(self.args[0])
+
+
+class _log1p(sp.Function):  # type: ignore[misc]
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / (1 + self.args[0])
 
 
 def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
@@ -16,6 +27,10 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
 
     def before(e: sp.Expr) -> sp.Expr:
         return e.xreplace(base)
+
+    def collected(e: sp.Expr) -> sp.Expr:
+        variables = {*step, *sp.Tuple(*step.values()).free_symbols}
+        return sp.Add(*(tidy(c) * m for m, c in by_monomial(e, variables).items()))
 
     def change(e: sp.Expr) -> sp.Expr:
         if e in step:
@@ -28,9 +43,9 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
             first, rest = e.as_two_terms()
             return change(first) * (before(rest) + change(rest)) + before(first) * change(rest)
         if isinstance(e, sp.exp):
-            return before(e) * call("_expm1", change(e.args[0]))
+            return before(e) * _expm1(collected(change(e.args[0])))
         if isinstance(e, sp.log):
-            return call("_log1p", change(e.args[0]) / before(e.args[0]))
+            return _log1p(collected(change(e.args[0]) / before(e.args[0])))
         if e.is_Pow and e.exp.is_Integer:
             old, moved = before(e.base), change(e.base)
             if e.exp < 0:
@@ -39,7 +54,7 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
                 *(sp.binomial(e.exp, k + 1) * old ** (e.exp - k - 1) * moved**k for k in range(e.exp))
             )
         if e.is_Pow and before(e.base) != 0:
-            return before(e) * call("_expm1", change(e.exp * sp.log(e.base)))
+            return before(e) * _expm1(change(e.exp * sp.log(e.base)))
         return e.xreplace({x: before(x) + step[x] for x in step}) - before(e)
 
     return change(expression)

@@ -1,11 +1,13 @@
 """An expression sorted by how it depends on some variables, with its coefficients left as they were written."""
 
+import zlib
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import sympy as sp
 
-from .normal import vanishes
+from .normal import as_rational, vanishes
+from .numeric import real_value
 
 Terms = dict[sp.Expr, sp.Expr]
 """Coefficients by monomial. A monomial is a product of the variables and of any other functions of them."""
@@ -15,7 +17,18 @@ def by_monomial(expression: sp.Expr, variables: Collection[sp.Expr]) -> Terms:
     """Multiply out only what holds a variable. Coefficients that cancel are dropped; the order is fixed."""
     terms = _sorted_out(sp.S(expression), frozenset(variables))
     order = sorted(terms, key=sp.default_sort_key)
-    return {m: terms[m] for m in order if terms[m] != 0 and not (terms[m].has(sp.Add) and vanishes(terms[m]))}
+    return {m: terms[m] for m in order if terms[m] != 0 and not (terms[m].has(sp.Add) and _cancels(terms[m]))}
+
+
+@lru_cache(maxsize=4096)
+def _cancels(expression: sp.Expr) -> bool:
+    """Most expressions are plainly not zero at the first point tried, which spares the search for a proof."""
+    point = {symbol: 0.2 + zlib.crc32(symbol.name.encode()) / 2**33 for symbol in expression.free_symbols}
+    try:
+        value = real_value(expression, point)
+    except TypeError:  # it holds an unknown function
+        value = None
+    return (value is None or abs(value) < 1e-20) and vanishes(expression)
 
 
 def _sorted_out(expression: sp.Expr, variables: frozenset[sp.Expr]) -> Terms:
@@ -72,9 +85,13 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     """The shortest of a few cheap rewritings."""
     if expression.is_Atom:
         return expression
-    if vanishes(expression):
+    if _cancels(expression):
         return sp.S.Zero
-    if sp.count_ops(expression) > 150:
+    size = sp.count_ops(expression)
+    powers = size < 600 and any(e.has(sp.log) for e in expression.atoms(sp.exp))
+    if powers and (rational := as_rational(expression)) is not None:
+        return tidy(rational)
+    if size > 150:
         return expression
     expanded = sp.expand(expression, power_exp=False, power_base=False, log=False)
     candidates = [expression, expanded, sp.factor_terms(expanded)]

@@ -26,6 +26,15 @@ def vanishes(expression: sp.Expr) -> bool:
         return False
 
 
+def as_rational(expression: sp.Expr) -> sp.Expr | None:
+    """The same value as a factored rational function, if all its exponentials and logarithms cancel."""
+    replaced = _Transcendentals().replace(expression)
+    if not replaced.is_rational_function():
+        return None
+    reduced = sp.factor(replaced)
+    return reduced if reduced.free_symbols <= expression.free_symbols else None
+
+
 class _Transcendentals:
     """Replaces all that is not algebraic by symbols, one for each independent exponential or logarithm."""
 

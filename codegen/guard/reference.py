@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import mpmath as mp
@@ -19,13 +20,15 @@ PRECISIONS = (18, 22, 36)
 AGREEMENT = 1e-16
 
 
-def magnitude(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> Number:
-    """The size of an expression's terms: what it would be if none of them cancelled."""
+def magnitude(
+    expression: sp.Expr, values: Mapping[sp.Expr, Any], sizes: Mapping[sp.Expr, Any] = MappingProxyType({})
+) -> Number:
+    """The size of an expression's terms: what it would be if none cancelled, nor those of the symbols in `sizes`."""
     if expression.is_Add or expression.is_Mul:
-        return (mp.fsum if expression.is_Add else mp.fprod)(magnitude(part, values) for part in expression.args)
+        return (mp.fsum if expression.is_Add else mp.fprod)(magnitude(part, values, sizes) for part in expression.args)
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
-        return magnitude(expression.base, values) ** int(expression.exp)
-    return abs(evaluate(expression, values))
+        return magnitude(expression.base, values, sizes) ** int(expression.exp)
+    return sizes[expression] if expression in sizes else abs(evaluate(expression, values))
 
 
 @dataclass(frozen=True)
@@ -145,14 +148,16 @@ class Reference:
         slopes = (
             [b - a for a, b in zip(levels, following or (), strict=True)] if discrete else evaluate_all(rates, values)
         )
-        terms = [magnitude(rate, values) for rate in rates]
-        sizes = [max(abs(levels[0]), tau * terms[0] / 2)]
-        for b, rate, level, slope, term in zip(B, rates[1:], levels[1:], slopes[1:], terms[1:], strict=True):
+        sizes = {}
+        for b, rate, level, slope in zip(B, rates[1:], levels[1:], slopes[1:], strict=True):
             # What drives B counts for as long as B remembers it, and B is as sensitive as τ·B' to its speed.
-            forgetting = abs(evaluate(derivation.jacobian[b], values) - discrete)
-            driven = min(term, magnitude(rate, values | {b: 0}))
-            sizes.append(max(abs(level), tau * abs(slope), driven * tau / max(1, forgetting * tau)))
-        return Point(levels, slopes, sizes, terms)
+            own = evaluate(derivation.jacobian[b], values)
+            growth = mp.log(abs(own) + 1e-9) if discrete else own
+            memory = mp.expm1(min(growth * tau, 700)) / (mp.expm1(growth) if discrete else growth) if growth else tau
+            driven = min(magnitude(rate, values), magnitude(rate, values, {b: 0}))
+            sizes[b] = max(abs(level), tau * abs(slope), driven * memory)
+        terms = [magnitude(rate, values, sizes) for rate in rates]
+        return Point(levels, slopes, [max(abs(levels[0]), tau * terms[0] / 2), *sizes.values()], terms)
 
     def transform(self, start: Sequence[Any], horizon: Any, measure: Measure | None = None) -> list[Number] | None:
         """A and B from another start: with discounting, or else under a measure."""

@@ -27,7 +27,8 @@ class _Precise:
 
     def context(self) -> AbstractContextManager[decimal.Context]:
         traps = [decimal.DivisionByZero, decimal.InvalidOperation, decimal.Overflow]
-        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, traps=traps, flags=[]))
+        limits = decimal.MIN_EMIN, decimal.MAX_EMAX
+        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, *limits, traps=traps))
 
     def regular(self, constants: Callable[..., dict[str, Any]]) -> "_Precise":
         """These parameters, or the moved ones if the constants need that."""
@@ -80,16 +81,25 @@ def _sqrt(x: Any) -> Any:
     return x.sqrt() if type(x) is Decimal else np.sqrt(x)
 
 
+def _wider(x: Decimal) -> decimal.Context | None:
+    """A context in which 1 + x keeps all of x's digits; None if x is so small that its square is nothing."""
+    context = decimal.getcontext().copy()
+    if x.adjusted() < -context.prec:
+        return None
+    context.prec -= min(x.adjusted(), 0)
+    return context
+
+
 def _expm1(x: Any) -> Any:
     if type(x) is Decimal:
-        return x + x * x / 2 if x.adjusted() < -15 else x.exp() - 1
+        return x if (wide := _wider(x)) is None else wide.exp(x) - 1
     return np.expm1(x)
 
 
 def _log1p(x: Any) -> Any:
     """NumPy's own loses the real part of a small complex argument."""
     if type(x) is Decimal:
-        return x - x * x / 2 if x.adjusted() < -15 else (1 + x).ln()
+        return x if (wide := _wider(x)) is None else wide.add(1, x).ln()
     if not np.iscomplexobj(x):
         return np.log1p(x)
     a, b = np.real(x), np.imag(x)
