@@ -23,7 +23,10 @@ app = typer.Typer(
 )
 app.callback()(lambda: None)
 for _name in COMMANDS:
-    app.command(_name)(import_module(f".{_name}", __package__).command)
+    # A formula may start with a minus sign, which verify must not take for an option.
+    app.command(_name, context_settings={"ignore_unknown_options": _name == "verify"})(
+        import_module(f".{_name}", __package__).command
+    )
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -36,7 +39,7 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
         sys.exit(2)
-    except ArithmeticError as error:  # a module failed the guard, or a closed form its proof
+    except ArithmeticError as error:  # a module failed the guard
         complain(str(error))
         sys.exit(1)
     except (ValueError, ImportError) as error:

@@ -40,6 +40,8 @@ def command(
     from ..derive.claims.read_claims import single_claim
     from ..derive.claims.verification import judge_all, read_papers
 
+    if unknown := [word for word in files or () if word.startswith("--")]:
+        raise ValueError(f"no such option: {unknown[0]}")
     if model is None:
         if at or where or any("=" in file and not os.path.exists(file) for file in files or ()):
             raise ValueError('a formula needs a model: affinery verify --model cir "B(tau) = ..."')

@@ -19,10 +19,6 @@ MAX_TERMS = 60
 """Past this many divided differences a closed form is no use to a reader, and slower than solving the equations."""
 
 
-class ProofError(ArithmeticError):
-    """A closed form failed its own substitution: a fault in Affinery, and never in the spec."""
-
-
 @dataclass(frozen=True)
 class System:
     """y[n+1] = rhs(y[n]), or y' = rhs(y), from `start`."""
@@ -88,8 +84,7 @@ def solve(system: System, radicals: bool = False) -> dict[sp.Symbol, ClosedForm]
             if not found and len(block) == 1 and not system.discrete and start[block[0]] == 0:
                 found = _riccati(block[0], terms[0], solved)
             solved |= found
-    _prove(system, solved)
-    return solved
+    return solved if _proved(system, solved) else {}
 
 
 def _source(
@@ -190,7 +185,8 @@ def _riccati(
     return {y: ClosedForm(source.convolved(sp.S.Zero), solutions, integrals)}
 
 
-def _prove(system: System, solved: Mapping[sp.Symbol, ClosedForm]) -> None:
+def _proved(system: System, solved: Mapping[sp.Symbol, ClosedForm]) -> bool:
+    """By substitution. A form that cannot be proved, such as a tangent written with complex roots, is not used."""
     time = sp.Dummy("time", integer=system.discrete or None, nonnegative=True)
     explicit = {y: form.explicit(time) for y, form in solved.items()}
     for y, rhs, start in zip(system.unknowns, system.rhs, system.start, strict=True):
@@ -202,4 +198,5 @@ def _prove(system: System, solved: Mapping[sp.Symbol, ClosedForm]) -> None:
             checks = [explicit[y].xreplace({time: sp.S.Zero}) - start, residual.xreplace(dict.fromkeys(impulses, 0))]
             checks += [residual.xreplace({time: sp.Integer(n)}) for n in range(len(impulses) + 1) if impulses]
             if not all(map(vanishes, checks)):
-                raise ProofError(f"the closed form of {y} does not satisfy its equation")
+                return False
+    return True

@@ -25,8 +25,8 @@ def check_dynamics(trial: Trial) -> None:
     model, derivation, spec, state = trial.model, trial.reference.derivation, trial.spec, trial.states[0]
     keywords, values = trial.keywords(state), trial.values(state)
 
-    def compare(quantity: str, actual: Any, formulas: Sequence[sp.Expr]) -> None:
-        sizes = [magnitude(formula, values) for formula in formulas]
+    def compare(quantity: str, actual: Any, formulas: Sequence[sp.Expr], terms: Sequence[sp.Expr] = ()) -> None:
+        sizes = [magnitude(formula, values) for formula in terms or formulas]
         trial.ledger.compare(quantity, actual, evaluate_all(formulas, values), sizes, CLOSED_BOUND, f"state {state}")
 
     with trial.reference.precision():
@@ -39,10 +39,12 @@ def check_dynamics(trial: Trial) -> None:
             compare("drift", partial(model.drift, measure=measure, **keywords), list(derivation.drift(measure)))
         loadings = sp.Matrix.vstack(*(brownian_loadings(move, spec) for move in spec.motion))
         covariance = list(loadings * spec.correlation * loadings.T)
+        total = loadings.applyfunc(sp.Abs) * sp.ones(loadings.cols, 1)
         compare(
             "volatility",
             lambda: np.inner(model.volatility(**keywords), model.volatility(**keywords)).ravel(),
             covariance,
+            list(total * total.T),
         )
         found, today = unit_volatility(derivation), float(trial.reference.initial[0])
         ends = [evaluate(found.volatility, trial.values([x])) for x in (today, state[0])] if found else []

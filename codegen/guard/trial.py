@@ -14,7 +14,7 @@ from .reference import Point, Reference
 from .report import Ledger
 from .samples import ORDINARY, SINGULAR
 
-YEARS = (0, 1e-9, 1 / 365, 0.25, 1, 4, 4.25, 5, 12, 30, 100, 1000)
+YEARS = (0, 1e-9, 1 / 365, 0.25, 1, 4, 4.25, 5, 12.7, 30, 100, 1000)
 PERIODS = (0, 1, 2, 6, 11, 12, 48, 49, 54, 59, 60, 120, 1200)
 FLAT_RATE = 0.0025
 """Of the curve that models are fitted to, per unit of time."""

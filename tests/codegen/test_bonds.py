@@ -149,6 +149,18 @@ def test_a_maturity_past_a_riccati_explosion_is_refused(model_of):
         model.discount([1, 5])
 
 
+def test_a_solution_that_is_always_a_tangent_goes_to_the_solver(model_of):
+    text = specs.models()["cir"].read_text().replace("kappa*(theta - r)*dt + ", "")
+    model = model_of(text.replace("-r*dt - lambda*sqrt(r)*dW", "r*dt"))(sigma=math.sqrt(2))
+    assert model.coefficients(1)[1][0] == pytest.approx(-math.tan(1), rel=1e-11)
+
+
+def test_gradients_keep_their_accuracy_at_tiny_maturities():
+    model = vasicek_jump.Model()
+    by_intensity = model.coefficient_gradients(1e-8)[0][list(model.parameters).index("h")]
+    assert by_intensity == pytest.approx(model.eta * 1e-16 / 2, rel=1e-8)
+
+
 def test_a_price_outside_a_cgfs_domain_is_refused(model_of):
     discrete = specs.models()["vasicek_discrete"].read_text().replace("Normal(0, 1)", "Exponential(1)")
     model = model_of(discrete.replace("+ sigma*", "- sigma*"))(phi=1, sigma=0.1, lambda_=0.05)
@@ -311,7 +323,7 @@ def test_moments_are_the_textbooks():
     assert [part.item() for part in d.moments()] == pytest.approx([d.theta, d.theta * d.sigma**2 / (1 - d.phi**2)])
 
 
-@pytest.mark.parametrize("volatility", ["sigma*sqrt(r*(1 - r))", "sigma*sqrt(1 + r^2)", "sigma*exp(r)"])
+@pytest.mark.parametrize("volatility", ["sigma*sqrt(r*(1 - r))", "sigma*sqrt(1 + r^2)", "sigma*exp(r)", "sqrt(1 - r)"])
 def test_any_diffusion_gets_unit_volatility(model_of, volatility):
     model = model_of(specs.models()["ogden"].read_text().replace("sigma*r", volatility))()
     x, h = np.array([0.001, 0.03, 0.4, 0.9]), 1e-6

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from affinery.derive import derive
-from affinery.derive.closed_forms import ProofError, Riccati, System, solve
+from affinery.derive.closed_forms import Riccati, System, solve
 from affinery.derive.exponentials import ExponentialSum
 from affinery.derive.lamperti import unit_volatility
 from affinery.derive.normal import vanishes
@@ -103,9 +103,9 @@ def test_the_discrete_closed_form_matches_its_recursion():
 
 def test_a_wrong_closed_form_fails_its_proof(monkeypatch):
     right = Riccati.solution
+    assert len(solve(derive("cir").pricing)) == 2
     monkeypatch.setattr(Riccati, "solution", lambda self, time: right(self, time) * (1 + sp.Rational(1, 10**30)))
-    with pytest.raises(ProofError):
-        solve(derive("cir").pricing)
+    assert solve(derive("cir").pricing) == {}
 
 
 def test_unit_volatility_is_the_chapters():
