@@ -43,8 +43,8 @@ def command(
             raise ValueError(f"two of these specs would both be written to {name}.py; rename one")
         if not check:
             destination(name, out)
-    work: Callable[[str], bool | Compiled]
-    work = partial(is_current if check else build, out=out, defaults=_defaults(params, chosen), backend=backend.value)
+    actions: dict[bool, Callable[..., bool | Compiled]] = {True: is_current, False: build}
+    work = partial(actions[check], out=out, defaults=_defaults(params, chosen), backend=backend.value)
     failed = False
     with progress("checking" if check else "building", len(chosen)) as advance:
         for name, outcome in zip(names, _each(work, chosen), strict=True):

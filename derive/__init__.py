@@ -8,4 +8,15 @@ from .sheet import FactSheet
 from .source import SpecError
 from .spec import Spec
 
-__all__ = ["Derivation", "FactSheet", "Spec", "SpecError", "Verdict", "derive", "fact_sheet", "read_spec", "verify", "verify_formula"]
+__all__ = [
+    "Derivation",
+    "FactSheet",
+    "Spec",
+    "SpecError",
+    "Verdict",
+    "derive",
+    "fact_sheet",
+    "read_spec",
+    "verify",
+    "verify_formula",
+]

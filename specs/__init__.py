@@ -23,7 +23,7 @@ def papers() -> dict[str, Path]:
 
 
 def new(path: str | os.PathLike[str], kind: str = "discrete") -> Path:
-    """Write a starter spec of a `kind`, "discrete", "continuous" or "forward", where no file is, and return its path."""
+    """Write a "discrete", "continuous" or "forward" starter spec where no file is, and return its path."""
     starters, target = _catalogue("starters"), Path(path)
     if kind not in starters:
         raise ValueError(f"kind must be one of {', '.join(starters)}, not {kind!r}")

@@ -62,7 +62,12 @@ def _checks(trial: Trial, emitted: Emitted) -> list[Callable[[Trial], None]]:
         return [check_functions] if trial.number < 2 * ORDINARY else []
     if not trial.spec.affine:
         return [check_dynamics]
-    costly: list[Callable[[Trial], None]] = [check_moments, check_transforms, check_gradients, partial(check_options, method=emitted.option_method)]
+    costly: list[Callable[[Trial], None]] = [
+        check_moments,
+        check_transforms,
+        check_gradients,
+        partial(check_options, method=emitted.option_method),
+    ]
     turn = 3 + len(trial.spec.states)
     return [
         check_dynamics,

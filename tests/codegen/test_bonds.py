@@ -164,7 +164,8 @@ def test_gradients_keep_their_accuracy_at_tiny_maturities():
 def test_a_price_outside_a_cgfs_domain_is_refused(model_of):
     discrete = specs.models()["vasicek_discrete"].read_text().replace("Normal(0, 1)", "Exponential(1)")
     model = model_of(discrete.replace("+ sigma*", "- sigma*"))(phi=1, sigma=0.1, lambda_=0.05)
-    assert model.discount(10) * math.exp(-model.forward(10)) == pytest.approx(model.discount(11))  # the last step has 1 + λ - 10σ > 0
+    # The last step has 1 + λ - 10σ > 0.
+    assert model.discount(10) * math.exp(-model.forward(10)) == pytest.approx(model.discount(11))
     with pytest.raises(ValueError, match="beyond 11 periods"):
         model.discount(12)
     with pytest.raises(ValueError, match="no price exists"):

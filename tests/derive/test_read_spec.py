@@ -174,7 +174,7 @@ def test_any_file_name_gives_a_module_name(stem):
 
 def test_random_formulas_give_a_value_or_a_formula_error():
     draw = random.Random(0)
-    words = "x y 0 1 2 9 0.5 1e300 99 + - * / ^ ^ ( ) ( ) , [ ] exp( log( sqrt( tanh( √ ² =".split(" ")
+    words = [*"xy0129+-*/^^()(),[]√²=", "0.5", "1e300", "99", "exp(", "log(", "sqrt(", "tanh("]
     names = {name: sp.Symbol(name, real=True) for name in "xy"}
     outcomes = set()
     for _ in range(20_000):
