@@ -394,7 +394,8 @@ class _Precise:
 
     def context(self) -> AbstractContextManager[decimal.Context]:
         traps = [decimal.DivisionByZero, decimal.InvalidOperation, decimal.Overflow]
-        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, traps=traps, flags=[]))
+        limits = decimal.MIN_EMIN, decimal.MAX_EMAX
+        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, *limits, traps=traps))
 
     def regular(self, constants: Callable[..., dict[str, Any]]) -> "_Precise":
         """These parameters, or the moved ones if the constants need that."""

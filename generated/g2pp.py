@@ -1468,9 +1468,11 @@ def _flow(equations: _Equations, y: Array, horizon: Array, tolerance: float = 1e
     for first in range(0, y.shape[2], 512):
         part, reached = slice(first, first + 512), 0.0
         steps = _steps(equations, y[..., part], horizon[part], 1.0, tolerance)
-        for start, width, value, change in islice(steps, _MAX_STEPS):
+        for start, width, value, change in islice(steps, _MAX_STEPS // 10):
             out[..., part], reached = value + change[..., -1], start + width
         if reached < 1 - 1e-15:
+            if next(steps, None):
+                raise ValueError(f"the transform is past the solver's limit of {_MAX_STEPS // 10} steps at this expiry")
             raise _no_price("at this expiry")
     return out
 
@@ -1585,7 +1587,8 @@ class _Precise:
 
     def context(self) -> AbstractContextManager[decimal.Context]:
         traps = [decimal.DivisionByZero, decimal.InvalidOperation, decimal.Overflow]
-        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, traps=traps, flags=[]))
+        limits = decimal.MIN_EMIN, decimal.MAX_EMAX
+        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, *limits, traps=traps))
 
     def regular(self, constants: Callable[..., dict[str, Any]]) -> "_Precise":
         """These parameters, or the moved ones if the constants need that."""

@@ -56,6 +56,7 @@ _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
 _NODES = 20
+_DOUBT = 1e-5
 _Transform = Callable[[Array], tuple[Array, Array]]
 _LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
@@ -598,21 +599,12 @@ def _gradient_constants(alpha: Decimal, sigma: Decimal, pi: Decimal, pi_star: De
 
 def _moment_constants(alpha: Decimal, sigma: Decimal, pi: Decimal, pi_star: Decimal, r0: Decimal) -> dict[str, Any]:
     """Entries (i, l) of the mean and (l, i, j) of the covariance over one step, on z = (1, state), by measure."""
-    sum_1 = _log((1 - pi) / (1 - pi_star)) / 2 - _log(pi / pi_star) / 2
-    exp_1 = _exp(sum_1 * (2 - 2 * pi))
-    exp_2 = _exp(-2 * pi * sum_1)
-    sum_2 = exp_1 * pi + exp_2 * (1 - pi)
     return {
         "laws": (
             ({(1, 0): alpha, (1, 1): 1}, {(0, 1, 1): 4 * pi * sigma**2 * (1 - pi)}),
             (
                 {(1, 0): alpha + 2 * pi_star * sigma - 2 * pi * sigma, (1, 1): 1},
-                {
-                    (0, 1, 1): (exp_1 * pi * sigma**2 * (2 - 2 * pi) ** 2 + 4 * exp_2 * pi**2 * sigma**2 * (1 - pi))
-                    / sum_2
-                    + (exp_1 * pi * sigma * (2 - 2 * pi) - 2 * exp_2 * pi * sigma * (1 - pi))
-                    * (2 * exp_2 * pi * sigma * (1 - pi) - exp_1 * pi * sigma * (2 - 2 * pi)) / sum_2**2,
-                },
+                {(0, 1, 1): 4 * pi_star * sigma**2 * (1 - pi_star)},
             ),
         ),
     }
@@ -622,24 +614,6 @@ def _moment_gradient_constants(
     alpha: Decimal, sigma: Decimal, pi: Decimal, pi_star: Decimal, r0: Decimal
 ) -> dict[str, Any]:
     """Their derivatives; the first index is the parameter's."""
-    log_1 = _log(pi / pi_star)
-    log_2 = _log((1 - pi) / (1 - pi_star))
-    sum_1 = log_2 / 2 - log_1 / 2
-    exp_1 = _exp(sum_1 * (2 - 2 * pi))
-    exp_2 = _exp(-2 * pi * sum_1)
-    sum_2 = exp_1 * pi + exp_2 * (1 - pi)
-    power_1 = 1 / sum_2
-    power_2 = (2 - 2 * pi) ** 2
-    power_3 = 1 / sum_2**2
-    sum_3 = 2 * exp_2 * pi * sigma * (1 - pi) - exp_1 * pi * sigma * (2 - 2 * pi)
-    sum_4 = exp_1 * pi * sigma * (2 - 2 * pi) - 2 * exp_2 * pi * sigma * (1 - pi)
-    sum_5 = exp_1 * pi * power_2 * sigma**2 + 4 * exp_2 * pi**2 * sigma**2 * (1 - pi)
-    product_1 = -log_2
-    sum_6 = -1 / (2 * pi) - 1 / (2 * (1 - pi))
-    sum_7 = log_1 + product_1 - 2 * pi * sum_6
-    sum_8 = log_1 + product_1 + sum_6 * (2 - 2 * pi)
-    power_4 = 1 / sum_2**3
-    sum_9 = 1 / (2 * pi_star) + 1 / (2 * (1 - pi_star))
     return {
         "laws": (
             (
@@ -649,42 +623,8 @@ def _moment_gradient_constants(
             (
                 {(0, 1, 0): 1, (1, 1, 0): 2 * pi_star - 2 * pi, (2, 1, 0): -2 * sigma, (3, 1, 0): 2 * sigma},
                 {
-                    (1, 0, 1, 1): power_1 * (2 * exp_1 * pi * power_2 * sigma + 8 * exp_2 * sigma * pi**2 * (1 - pi))
-                    + power_3 * sum_3 * (exp_1 * pi * (2 - 2 * pi) - 2 * exp_2 * pi * (1 - pi))
-                    + power_3 * sum_4 * (2 * exp_2 * pi * (1 - pi) - exp_1 * pi * (2 - 2 * pi)),
-                    (2, 0, 1, 1): power_3 * sum_5 * (exp_2 - exp_1 - exp_1 * pi * sum_8 - exp_2 * sum_7 * (1 - pi))
-                    + power_4 * sum_3 * sum_4
-                    * (2 * exp_2 - 2 * exp_1 - 2 * exp_1 * pi * sum_8 - 2 * exp_2 * sum_7 * (1 - pi))
-                    + power_3 * sum_3
-                    * (
-                        2 * exp_2 * pi * sigma + exp_1 * sigma * (2 - 2 * pi)
-                        + exp_1 * pi * sigma * sum_8 * (2 - 2 * pi) - 2 * exp_1 * pi * sigma
-                        - 2 * exp_2 * sigma * (1 - pi) - 2 * exp_2 * pi * sigma * sum_7 * (1 - pi)
-                    )
-                    + power_3 * sum_4
-                    * (
-                        2 * exp_1 * pi * sigma + 2 * exp_2 * sigma * (1 - pi)
-                        + 2 * exp_2 * pi * sigma * sum_7 * (1 - pi) - 2 * exp_2 * pi * sigma
-                        - exp_1 * sigma * (2 - 2 * pi) - exp_1 * pi * sigma * sum_8 * (2 - 2 * pi)
-                    )
-                    + power_1
-                    * (
-                        exp_1 * power_2 * sigma**2 + exp_1 * pi * power_2 * sum_8 * sigma**2
-                        + exp_1 * pi * sigma**2 * (8 * pi - 8) + 8 * exp_2 * pi * sigma**2 * (1 - pi)
-                        + 4 * exp_2 * sum_7 * pi**2 * sigma**2 * (1 - pi) - 4 * exp_2 * pi**2 * sigma**2
-                    ),
-                    (3, 0, 1, 1): power_3 * sum_3
-                    * (exp_1 * pi * power_2 * sigma * sum_9 + 4 * exp_2 * sigma * sum_9 * pi**2 * (1 - pi))
-                    + power_3 * sum_4
-                    * (-exp_1 * pi * power_2 * sigma * sum_9 - 4 * exp_2 * sigma * sum_9 * pi**2 * (1 - pi))
-                    + power_3 * sum_5 * (2 * exp_2 * pi * sum_9 * (1 - pi) - exp_1 * pi * sum_9 * (2 - 2 * pi))
-                    + power_4 * sum_3 * sum_4
-                    * (4 * exp_2 * pi * sum_9 * (1 - pi) - 2 * exp_1 * pi * sum_9 * (2 - 2 * pi))
-                    + power_1
-                    * (
-                        exp_1 * pi * sum_9 * sigma**2 * (2 - 2 * pi) ** 3
-                        - 8 * exp_2 * sum_9 * pi**3 * sigma**2 * (1 - pi)
-                    ),
+                    (1, 0, 1, 1): 8 * pi_star * sigma * (1 - pi_star),
+                    (3, 0, 1, 1): 4 * sigma**2 * (1 - pi_star) - 4 * pi_star * sigma**2,
                 },
             ),
         ),
@@ -1115,9 +1055,14 @@ def _sampled(transform: _Transform, low: Array, high: Array) -> tuple[Array, Arr
 def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], float]:
     """Doubling panels out to where the integrand has died away, with their samples, and a bound on what is left."""
     edges = np.append(0, 2.0 ** np.arange(-1, 47))
-    batches = []
+    batches: list[tuple[Array, Array, Array]] = []
     for first, last in ((0, 14), (14, 18), (18, 24), (24, 32), (32, 48)):
-        batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
+        try:
+            batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
+        except ValueError:  # with perfectly correlated shocks, the solver cannot follow the equations this far out
+            if not batches:
+                raise
+            break
         u, logs, factors = (np.concatenate(parts, axis=-2) for parts in zip(*batches, strict=True))
         size = np.exp(logs.real).max(axis=0).ravel()
         tail = size / u.ravel()
@@ -1132,7 +1077,7 @@ def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], floa
         count = 1 + np.flatnonzero(tail > tolerance).max(initial=0) // _NODES
         if count + 3 <= last:
             break
-    return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], 0.0
+    return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], tail[-1]
 
 
 def _invert(transform: _Transform, owner: Array, moneyness: Array, tolerance: float, budget: int) -> Array:
@@ -1163,10 +1108,10 @@ def _invert(transform: _Transform, owner: Array, moneyness: Array, tolerance: fl
         middle = (low + half)[rough]
         low, high = np.append(low[rough], middle), np.append(middle, high[rough])
         u, logs, factors = _sampled(transform, low, high)
-    if not doubt < 1e-5:
+    if not doubt < _DOUBT:
         raise ValueError(
-            f"the transform fixes this option's price only to within {doubt:.0e}: the state's law has many atoms, or "
-            "its variance is likely to turn negative; price it by simulation"
+            f"the transform fixes this option's price only to within {doubt:.0e}: the state's law is nearly "
+            "degenerate, has many atoms, or lets a variance turn negative; price it by simulation"
         )
     return np.asarray(total * np.exp(moneyness / 2) / math.pi)
 
@@ -1501,7 +1446,8 @@ class _Precise:
 
     def context(self) -> AbstractContextManager[decimal.Context]:
         traps = [decimal.DivisionByZero, decimal.InvalidOperation, decimal.Overflow]
-        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, traps=traps, flags=[]))
+        limits = decimal.MIN_EMIN, decimal.MAX_EMAX
+        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, *limits, traps=traps))
 
     def regular(self, constants: Callable[..., dict[str, Any]]) -> "_Precise":
         """These parameters, or the moved ones if the constants need that."""
@@ -1550,16 +1496,25 @@ def _log(x: Any) -> Any:
     return x.ln() if type(x) is Decimal else np.log(x)
 
 
+def _wider(x: Decimal) -> decimal.Context | None:
+    """A context in which 1 + x keeps all of x's digits; None if x is so small that its square is nothing."""
+    context = decimal.getcontext().copy()
+    if x.adjusted() < -context.prec:
+        return None
+    context.prec -= min(x.adjusted(), 0)
+    return context
+
+
 def _expm1(x: Any) -> Any:
     if type(x) is Decimal:
-        return x + x * x / 2 if x.adjusted() < -15 else x.exp() - 1
+        return x if (wide := _wider(x)) is None else wide.exp(x) - 1
     return np.expm1(x)
 
 
 def _log1p(x: Any) -> Any:
     """NumPy's own loses the real part of a small complex argument."""
     if type(x) is Decimal:
-        return x - x * x / 2 if x.adjusted() < -15 else (1 + x).ln()
+        return x if (wide := _wider(x)) is None else wide.add(1, x).ln()
     if not np.iscomplexobj(x):
         return np.log1p(x)
     a, b = np.real(x), np.imag(x)

@@ -54,6 +54,7 @@ _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
 _MAX_PERIODS = 100_000
 _NODES = 20
+_DOUBT = 1e-5
 _Transform = Callable[[Array], tuple[Array, Array]]
 _LONGEST_SCHEME = 1_000_000
 _Law = tuple[Array, Array]
@@ -1015,9 +1016,14 @@ def _sampled(transform: _Transform, low: Array, high: Array) -> tuple[Array, Arr
 def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], float]:
     """Doubling panels out to where the integrand has died away, with their samples, and a bound on what is left."""
     edges = np.append(0, 2.0 ** np.arange(-1, 47))
-    batches = []
+    batches: list[tuple[Array, Array, Array]] = []
     for first, last in ((0, 14), (14, 18), (18, 24), (24, 32), (32, 48)):
-        batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
+        try:
+            batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
+        except ValueError:  # with perfectly correlated shocks, the solver cannot follow the equations this far out
+            if not batches:
+                raise
+            break
         u, logs, factors = (np.concatenate(parts, axis=-2) for parts in zip(*batches, strict=True))
         size = np.exp(logs.real).max(axis=0).ravel()
         tail = size / u.ravel()
@@ -1032,7 +1038,7 @@ def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], floa
         count = 1 + np.flatnonzero(tail > tolerance).max(initial=0) // _NODES
         if count + 3 <= last:
             break
-    return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], 0.0
+    return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], tail[-1]
 
 
 def _invert(transform: _Transform, owner: Array, moneyness: Array, tolerance: float, budget: int) -> Array:
@@ -1063,10 +1069,10 @@ def _invert(transform: _Transform, owner: Array, moneyness: Array, tolerance: fl
         middle = (low + half)[rough]
         low, high = np.append(low[rough], middle), np.append(middle, high[rough])
         u, logs, factors = _sampled(transform, low, high)
-    if not doubt < 1e-5:
+    if not doubt < _DOUBT:
         raise ValueError(
-            f"the transform fixes this option's price only to within {doubt:.0e}: the state's law has many atoms, or "
-            "its variance is likely to turn negative; price it by simulation"
+            f"the transform fixes this option's price only to within {doubt:.0e}: the state's law is nearly "
+            "degenerate, has many atoms, or lets a variance turn negative; price it by simulation"
         )
     return np.asarray(total * np.exp(moneyness / 2) / math.pi)
 
@@ -1401,7 +1407,8 @@ class _Precise:
 
     def context(self) -> AbstractContextManager[decimal.Context]:
         traps = [decimal.DivisionByZero, decimal.InvalidOperation, decimal.Overflow]
-        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, traps=traps, flags=[]))
+        limits = decimal.MIN_EMIN, decimal.MAX_EMAX
+        return decimal.localcontext(decimal.Context(self.digits, decimal.ROUND_HALF_EVEN, *limits, traps=traps))
 
     def regular(self, constants: Callable[..., dict[str, Any]]) -> "_Precise":
         """These parameters, or the moved ones if the constants need that."""

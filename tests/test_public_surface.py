@@ -22,7 +22,8 @@ def members(prefix, cls):
     for name in sorted({*dir(cls), *getattr(cls, "__annotations__", ())}):
         if not name.startswith("_") and not hasattr(Warning, name):
             member = getattr(cls, name, None)
-            yield f"{prefix}.{name}{arguments(member) if inspect.isfunction(member) or inspect.ismethod(member) else ''}"
+            method = inspect.isfunction(member) or inspect.ismethod(member)
+            yield f"{prefix}.{name}{arguments(member) if method else ''}"
 
 
 def surface():

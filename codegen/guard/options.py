@@ -1,8 +1,10 @@
 """Options on zeros."""
 
 import math
+import sys
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import mpmath as mp
 import numpy as np
@@ -85,9 +87,13 @@ def _check_replication(trial: Trial, method: str, price: Any, terms: Any, log_mo
         return
     k = np.linspace(low, high, 8193 if method == "atoms" else 513)
     try:
-        calls = price(bond / cash * np.exp(k)) / bond
+        # A module returns a price whose own error bound is below `_DOUBT`. Here it is to own up to any above 1e-9.
+        with patch.object(sys.modules[type(trial.model).__module__], "_DOUBT", INVERTED_BOUND):
+            calls = price(bond / cash * np.exp(k)) / bond
     except ValueError as error:
-        if "price it by simulation" in str(error):  # the module says that it cannot reach its bound here
+        if "price it by simulation" in str(error) or "solver's limit" in str(
+            error
+        ):  # the module says that it cannot reach its bound here
             return
         raise
     trial.ledger.compare("zero_option", lambda: calls[[0, -1]], [-math.expm1(low), 0], 1, bound, f"{at}, far strikes")

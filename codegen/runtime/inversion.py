@@ -17,6 +17,7 @@ import numpy as np
 from .arrays import Array, _at, _groups
 
 _NODES = 20
+_DOUBT = 1e-5
 _Transform = Callable[[Array], tuple[Array, Array]]
 """From s, the log of E exp(sX) by (state, s), and factors by (output, state, s) to integrate it against."""
 
@@ -55,9 +56,14 @@ def _sampled(transform: _Transform, low: Array, high: Array) -> tuple[Array, Arr
 def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], float]:
     """Doubling panels out to where the integrand has died away, with their samples, and a bound on what is left."""
     edges = np.append(0, 2.0 ** np.arange(-1, 47))
-    batches = []
+    batches: list[tuple[Array, Array, Array]] = []
     for first, last in ((0, 14), (14, 18), (18, 24), (24, 32), (32, 48)):
-        batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
+        try:
+            batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
+        except ValueError:  # with perfectly correlated shocks, the solver cannot follow the equations this far out
+            if not batches:
+                raise
+            break
         u, logs, factors = (np.concatenate(parts, axis=-2) for parts in zip(*batches, strict=True))
         size = np.exp(logs.real).max(axis=0).ravel()
         tail = size / u.ravel()
@@ -72,7 +78,7 @@ def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], floa
         count = 1 + np.flatnonzero(tail > tolerance).max(initial=0) // _NODES
         if count + 3 <= last:
             break
-    return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], 0.0
+    return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], tail[-1]
 
 
 def _invert(transform: _Transform, owner: Array, moneyness: Array, tolerance: float, budget: int) -> Array:
@@ -103,10 +109,10 @@ def _invert(transform: _Transform, owner: Array, moneyness: Array, tolerance: fl
         middle = (low + half)[rough]
         low, high = np.append(low[rough], middle), np.append(middle, high[rough])
         u, logs, factors = _sampled(transform, low, high)
-    if not doubt < 1e-5:
+    if not doubt < _DOUBT:
         raise ValueError(
-            f"the transform fixes this option's price only to within {doubt:.0e}: the state's law has many atoms, or "
-            "its variance is likely to turn negative; price it by simulation"
+            f"the transform fixes this option's price only to within {doubt:.0e}: the state's law is nearly "
+            "degenerate, has many atoms, or lets a variance turn negative; price it by simulation"
         )
     return np.asarray(total * np.exp(moneyness / 2) / math.pi)
 
