@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...files.parameters import as_written
 from ..protocol import Array, Model, Values
 from ..yields.maturities import maturity_label
 from . import kalman, tangents
@@ -145,17 +146,30 @@ def fit_panel(
         }
     ).rename_axis("maturity")
     statistics = {"loglikelihood": found.loglikelihood, "rmse": root_mean_square(misses.to_numpy())}
+    estimates = tabulate(solution, solution.sandwich_errors(derivatives))
     return conclude(
         "panel",
         model,
         solution,
-        tabulate(solution, solution.sandwich_errors(derivatives)),
+        estimates,
         comparison,
         statistics | {"dates": len(misses), "observations": count},
         _charts(panel.yields, found, comparison),
         state=dict(zip(model.states, result.clipped[-1].tolist(), strict=True)),
         filtered=found,
+        doubts=_degenerate(model, estimates),
     )
+
+
+def _degenerate(model: Model, estimates: pd.DataFrame) -> list[str]:
+    """A search that runs along a ridge towards an open end of the domain stops near it, and never on it."""
+    near = [
+        as_written(name)
+        for name, value, error in zip(estimates.index, estimates["value"], estimates["error"], strict=True)
+        if name in model.domains and any(abs(value - end) < error / 2 for end in model.domains[name][:2])
+    ]
+    cause = "within half a standard error of an end of the domain, so the fit may be degenerate"
+    return [f"{cause}: {', '.join(near)}; fix at least one"] if near else []
 
 
 def _noise(noise: ArrayLike, count: int) -> Array:

@@ -8,7 +8,15 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from affinery.analytics.calibration import FitWarning, filter_yields, fit_panel
 from affinery.analytics.yields import read_yields, resample
-from affinery.generated import cir, g2pp, merton, vasicek, vasicek_discrete, vasicek_two_factor_discrete
+from affinery.generated import (
+    cir,
+    g2pp,
+    ho_lee_binomial,
+    merton,
+    vasicek,
+    vasicek_discrete,
+    vasicek_two_factor_discrete,
+)
 
 YEARS = [0.25, 1, 3, 10]
 TRUTH = vasicek.Model(kappa=0.3, theta=0.04, sigma=0.012, lambda_=-0.25)
@@ -134,3 +142,8 @@ def test_two_factors_fit_us_yields_better_than_one(real_data):
 def test_bad_input(shipped, model, change, options, message):
     with pytest.raises(ValueError, match=message):
         fit_panel(model, change(shipped), **options)
+
+
+def test_a_fit_that_runs_towards_an_open_end_of_the_domain_warns(shipped):
+    with pytest.warns(FitWarning, match="may be degenerate: .*pi_star"):
+        fit_panel(ho_lee_binomial.Model(), shipped)
