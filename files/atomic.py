@@ -1,5 +1,6 @@
 """Writes that either complete or leave the earlier file as it was."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -14,7 +15,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     The scratch name is hidden and ends in `.part`, so a killed process leaves nothing that looks complete.
     """
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:  # a file stands where its folder should, and "File exists" would mislead
+        raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), str(target)) from None
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
     try:
         yield scratch
