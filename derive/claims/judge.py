@@ -59,7 +59,7 @@ def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True) -> 
             [value] if key in ("kernel", "forward") else value if key == "state" and isinstance(value, list) else []
         )
         given += [f"{name} = {formula}" for name, formula in value.items()] if key == "where" else []
-    notes = [finding.note]
+    notes = [finding.note, reading.date_note if reading and finding.failure else ""]
     if reading and not reading.modelled:
         notes.append("The claim uses nothing that is derived from the model.")
     if claim.tolerance is not None:

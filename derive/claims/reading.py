@@ -56,13 +56,14 @@ class Reading:
     def __init__(self, claim: Claim, row: Mapping[str, Entry]) -> None:
         self.claim, self.row, self.relation = claim, row, parse_relation(claim.formula.text)
         self.modelled = bool(claim.setting.solve)
+        self.date_note = ""
         self.abbreviations: dict[str, Abbreviation] = {}
         self.expansions: dict[tuple[Any, ...], sp.Expr] = {}
         self.roles: dict[str, str] = dict.fromkeys(claim.setting.free, "real")
         self._uses: dict[str, tuple[Context, Node]] = {}
         self._times: list[tuple[sp.Expr, Context, Node]] = []
         self._required: list[tuple[sp.Expr, Context, Node, str]] = []
-        self._dates: set[sp.Expr] = set()
+        self._maturities: list[tuple[sp.Expr, Node]] = []
         self._provided: list[sp.Expr] = []
         self._values: dict[sp.Symbol, sp.Expr] = {}
         self._places: dict[sp.Symbol, Place] = {}
@@ -188,14 +189,9 @@ class Reading:
     def time(self, value: sp.Expr, context: Context, node: Node) -> sp.Expr:
         self.assign(value, "time")
         self._times.append((value, context, node))
+        self._maturities.append((value, node))
         self.require(value, context, node, "a time cannot be negative")
         return value
-
-    def date(self, value: sp.Expr, context: Context, node: Node) -> sp.Expr:
-        """A time that counts from the curve's origin, and so may hold the valuation date."""
-        self._dates.add(value)
-        self.modelled = True
-        return self.time(value, context, node)
 
     def require(self, margin: sp.Expr, context: Context, node: Node, cause: str) -> None:
         self._required.append((margin, context, node, cause))
@@ -204,7 +200,9 @@ class Reading:
         self._provided += margins
 
     def check(self, value: sp.Expr, node: Node) -> None:
-        """Operators may repeat their operands, so their results are held to the limits of any formula."""
+        """Take note of a form's result. Operators may repeat their operands, so theirs is held to a limit."""
+        if not value.has(DATE, Future):  # the same on every date, so its arguments say nothing of what t means
+            self._maturities = [(x, at) for x, at in self._maturities if all(at is not c for c in node.children)]
         if node.text in ("derivative", "substitute", "drift", "tree_mean", "later"):
             _check_size(value, node)
 
@@ -252,7 +250,7 @@ class Reading:
 
     @cached_property
     def _renaming(self) -> dict[sp.Expr, sp.Expr]:
-        """Free variables with their assumptions. t is the valuation date, unless a maturity grows with it."""
+        """Free variables with their assumptions. t is the valuation date, unless a dated maturity grows with it."""
         t, end, tau = map(self.symbol, ("t", "T", "tau"))
         times = [time for time, _, _ in self._times]
         names: dict[sp.Expr, sp.Expr] = {}
@@ -260,7 +258,7 @@ class Reading:
             whole = role == "count" or (role == "time" and self.spec.discrete)
             signs = {"real": True} if role == "real" else {"nonnegative" if role in _ROLES[3:] else "positive": True}
             names[self.symbol(name)] = sp.Symbol(name, **signs, **({"integer": True} if whole else {}))
-        dated = t in names and not any(time.diff(t).is_positive for time in times if time not in self._dates)
+        dated = t in names and not any(time.diff(t).is_positive for time, _ in self._maturities)
         names[DATE] = names[t] if dated else sp.S.Zero
         if {t, end, tau} <= names.keys() and not self._values.keys() & {t, end, tau}:
             if not any(time.has(end) for time in times):
@@ -268,6 +266,14 @@ class Reading:
             elif not any(time.has(tau) for time in times):
                 names[tau] = names[end] - names[t]
         return names
+
+    def _date_note(self, sides: sp.Tuple) -> str:
+        """How t was read, where that matters."""
+        if "t" not in self.roles or not sides.has(DATE):
+            return ""
+        if self._renaming[DATE] == 0:
+            return "A maturity grows with t, so the valuation date is 0; call that maturity s to value at t."
+        return "t is read as the valuation date."
 
     def final(self, expression: sp.Expr) -> sp.Expr:
         """In the statement's own variables."""
@@ -307,6 +313,7 @@ class Reading:
         self._check_names()
         self._check_unused()
         self._check_values()
+        self.date_note = self._date_note(sp.Tuple(left, right))
         left, right = self.final(left), self.final(right)
         values = {self.final(symbol): self.final(value) for symbol, value in self._values.items()}
         provided = tuple(dict.fromkeys(map(self.final, self._provided)))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from .typeset import latex
+from ..notation import latex
 
 Outcome = Literal["proved", "confirmed", "refuted", "undecided"]
 Span = tuple[int, int]
@@ -105,7 +105,7 @@ class Verdict:
         return "\n".join(lines + [f"  {label:<11}{' '.join(text.split())}" for label, text in details if text])
 
     def _repr_latex_(self) -> str:
-        rows: list[tuple[str, str]] = [(self.verdict, latex(self.printed, self.repair.before if self.repair else None))]
+        rows: list[tuple[str, str]] = [(self.verdict, latex(self.printed, [self.repair.before] if self.repair else []))]
         rows += [("provided", latex(condition)) for condition in self.provided]
         if example := self.counterexample:
             if example.point:
@@ -113,6 +113,6 @@ class Verdict:
             rows += [("left", latex(example.left)), ("right", latex(example.right))]
         rows += [(key, latex(text)) for key in ("derived", "difference") if (text := getattr(self, key))]
         if self.repair:
-            rows.append(("repair", latex(self.repair.formula, self.repair.after)))
+            rows.append(("repair", latex(self.repair.formula, [self.repair.after])))
         body = r" \\ ".join(rf"&\text{{{label}:}} && {mathematics}" for label, mathematics in rows)
         return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"

@@ -99,7 +99,8 @@ def _curve(node: Node, context: Context) -> sp.Expr:
 
 def _date(node: Node, context: Context) -> sp.Expr:
     (date,) = _arguments(node, ["date"])
-    return context.reading.date(context.evaluate(date), context, date)
+    context.reading.modelled = True
+    return context.reading.time(context.evaluate(date), context, date)
 
 
 def _forward_rate(node: Node, context: Context) -> sp.Expr:

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from affinery.derive import verify_formula
 from affinery.derive.claims.deadline import within
-from affinery.derive.claims.typeset import latex
 
 NEUTRAL = {"at": {"lambda": 0}}
 GAMMA = {"where": {"gamma": "sqrt(kappa^2 + 2*sigma^2)"}}
@@ -165,5 +164,22 @@ def test_limits_nest_and_work_in_any_thread():
 
 def test_a_verdict_displays_as_mathematics():
     shown = verify_formula("vasicek_discrete", "B[n+1] = 1 - B[n]*phi")._repr_latex_()
-    assert r"B_{n + 1} = 1 + \boxed{B_{n} \, \phi}" in shown
-    assert latex("sigma1^2/(2*kappa) <= sqrt(x)") == r"\frac{{\sigma_{1}}^{2}}{2 \, \kappa} \le \sqrt{x}"
+    assert r"B_{n+1} =1 \boxed{+B_{n}\,\phi }" in shown
+
+
+@pytest.mark.parametrize(
+    ("formula", "state"),
+    [
+        ("short_rate = r + 0.03 - theta + sigma^2*B(t)^2/2", {}),
+        ("short_rate = r + 0.03 - theta + sigma^2*(B(u + t) - exp(-kappa*t)*B(u))^2/2", {}),
+        ("discount(t) = curve(t)", {"r": "theta"}),
+    ],
+)
+def test_only_a_quantity_that_changes_with_the_date_decides_what_t_means(formula, state):
+    assert verify_formula("vasicek", formula, at={"curve": "0.03", "r0": "theta", "lambda": 0} | state).passed
+
+
+def test_a_refutation_says_how_t_was_read():
+    fitted = {"at": {"curve": "0.03"}}
+    assert "valuation date is 0" in verify_formula("merton", "forward(t) = 2*r", **fitted).note
+    assert "t is read as the valuation date" in verify_formula("merton", "forward(T - t) = 2*r", **fitted).note
