@@ -189,12 +189,8 @@ class Derivation:
         return sp.Add(*(part * x for part, x in zip(parts, (1, *self.spec.states), strict=True)))
 
     def at_zero(self, expression: sp.Expr) -> sp.Expr:
-        """The value, or else the limit, at B = 0."""
-        value = expression.xreplace(dict.fromkeys(self.B, sp.S.Zero))
-        if not value.has(sp.nan, sp.zoo):
-            return value
-        step = sp.Dummy(positive=True)
-        return sp.limit(expression.xreplace(dict.fromkeys(self.B, step)), step, 0)
+        """The value at B = 0."""
+        return expression.xreplace(dict.fromkeys(self.B, sp.S.Zero))
 
     @_remembered
     def has_affine_moments(self, measure: Measure) -> bool:

@@ -42,9 +42,7 @@ class Law:
         return False
 
     def cumulant(self, order: int) -> sp.Expr:
-        derivative = self.cgf(U).diff(U, order)
-        value = derivative.xreplace({U: sp.S.Zero})
-        return sp.limit(derivative, U, 0) if value.has(sp.nan, sp.zoo) else value
+        return self.cgf(U).diff(U, order).xreplace({U: sp.S.Zero})
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,12 @@ def _custom(node: Node, scope: Scope) -> Law:
     if "u" in scope.names:
         raise FormulaError("'u' is reserved for the argument of a cgf; give the declared 'u' another name")
     law = Custom(scope.including({"u": U}).evaluate(node))
+    cumulants = sp.Tuple(*map(law.cumulant, range(3)))
+    if cumulants.has(sp.nan, sp.zoo, sp.oo, sp.DiracDelta) or any(power.base == 0 for power in cumulants.atoms(sp.Pow)):
+        cause = (
+            "a cgf and its first two derivatives must have values at u = 0 as written, but here one is 0/0 or infinite"
+        )
+        raise FormulaError(f"{cause}; a Discrete or a Mixture can stand in for a law such as the uniform", node.span)
     if not vanishes(law.cumulant(0)):
         raise FormulaError(f"a cgf is 0 at u = 0, but this one is {law.cumulant(0)}", node.span)
     return law

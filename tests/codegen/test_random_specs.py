@@ -148,3 +148,17 @@ def test_a_random_spec_passes_the_guard(tmp_path, kind, seed):
     path = tmp_path / "unseen.toml"
     path.write_text(kind(Writer(seed)))
     assert compile_model(path).report.comparisons > 100
+
+
+@pytest.mark.parametrize(
+    ("time", "state", "kernel", "tables"),
+    [
+        ("discrete", "z[t+1] = z[t]/2 + e[t+1]/1000", "-log(m[t+1]) = z[t]", 'shocks.e = "Normal(0, 1)"'),
+        ("continuous", "dr = (0.01 - r/4)*dt + sqrt(r)*dW/9", "dm/m = -r*dt", 'shocks.dW = "Brownian"'),
+        ("continuous", "dr = k*(0.04 - r)*dt", "dm/m = -r*dt", "parameters.k = 0.3"),
+    ],
+)
+def test_a_spec_may_have_no_parameters_or_no_shocks(tmp_path, time, state, kernel, tables):
+    path = tmp_path / "bare.toml"
+    path.write_text(f'time = "{time}"\nstate = ["{state}"]\nkernel = "{kernel}"\n{tables}')
+    assert compile_model(path).report.comparisons > 20

@@ -78,6 +78,8 @@ def test_sympys_own_names_are_ordinary(tmp_path, name):
         (DISCRETE, "Normal(0, 1)", "Normal(z[t+1], 1)", r"today's state, but not z\[t\+1\]"),
         (DISCRETE, "Normal(0, 1)", "Exponential(100)", "has no finite mean"),
         (DISCRETE, '"Normal(0, 1)"', '{ cgf = "1 + u^2" }', "a cgf is 0 at u = 0"),
+        (DISCRETE, '"Normal(0, 1)"', '{ cgf = "log(sinh(u)/u)" }', "0/0 or infinite"),
+        (DISCRETE, '"Normal(0, 1)"', '{ cgf = "-(-u)^0.5" }', "0/0 or infinite"),
         (DISCRETE, '"lambda^2/2"', '"a"\na = "b"\nb = "delta"', "cycle: delta -> a -> b -> delta"),
         (DISCRETE, "phi*z[t] +", "phi*z[t]^2 +", r"state\[1\]: the model is not affine: .* B\*phi\*z\*\*2"),
         (DISCRETE, "sigma*eps", "sigma*z[t]*eps", r"not affine: .*z\*\*2"),
