@@ -76,6 +76,8 @@ def fact_sheet(model: str | os.PathLike[str] | Spec | Derivation, *, time_limit:
         formulas = tuple(_with_definitions(entry, draft, defined) for entry in entries if isinstance(entry, Formula))
         notes = tuple(dict.fromkeys(entry for entry in entries if isinstance(entry, str)))
         sections += [Section(title, formulas, notes)] if entries else []
+    names = draft.renumbering(defined)
+    sections = [replace(s, formulas=tuple(f.renamed(names) for f in s.formulas)) for s in sections]
     return FactSheet(
         spec.name,
         spec.title,

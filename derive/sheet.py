@@ -37,6 +37,23 @@ class Formula:
     def __str__(self) -> str:
         return f"{self.left} {self.sign} {self.right}"
 
+    def renamed(self, names: Mapping[str, str]) -> "Formula":
+        """With other names for some abbreviations."""
+
+        def new(words: str) -> str:
+            return re.sub(r"\w+", lambda found: names.get(found[0], found[0]), words)
+
+        return replace(
+            self,
+            left=new(self.left),
+            right=new(self.right),
+            about=new(self.about),
+            provided=tuple(map(new, self.provided)),
+            singular=tuple(map(new, self.singular)),
+            at={name: new(value) for name, value in self.at.items()},
+            where=tuple(definition.renamed(names) for definition in self.where),
+        )
+
     @property
     def remarks(self) -> list[tuple[str, tuple[str, ...]]]:
         """What is printed beneath it: some words, and the formulas that follow them."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain, count
 from typing import TypeVar
@@ -60,6 +60,18 @@ class Draft:
         name = next(name for name in chain(wishes, numbered) if name not in self._taken)
         self._taken.add(name)
         return name
+
+    def renumbering(self, used: Collection[str]) -> dict[str, str]:
+        """New names that close the gaps left by numbered abbreviations which no formula came to use."""
+        series: dict[str, list[str]] = {}
+        for name in self.definitions:
+            if found := re.fullmatch(r"([a-z]+)([1-9]\d*)?", name):
+                series.setdefault(found[1], []).append(name)
+        return {
+            old: new
+            for names in series.values()
+            for old, new in zip((name for name in names if name in used), names, strict=False)
+        }
 
     def variable(self, *wishes: str) -> sp.Symbol:
         """A variable that may take any value. The same wishes give the same one again."""

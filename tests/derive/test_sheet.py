@@ -17,6 +17,7 @@ from affinery.derive.claims import verify_formula
 from affinery.derive.expressions import Scope
 from affinery.derive.factoring import conjugated, factored
 from affinery.derive.notation import latex, latex_lines, mathml
+from affinery.derive.sheet_draft import Draft
 from affinery.derive.syntax import parse_expression
 from affinery.derive.writing import Writer
 
@@ -243,3 +244,15 @@ def test_the_catalogue_page_is_current():
     docs = Path(__file__).resolve().parents[2] / "docs"
     script = runpy.run_path(str(docs / "examples" / "write_catalogue.py"))
     assert script["catalogue"]() == (docs / "catalogue.md").read_text("utf-8"), "run docs/examples/write_catalogue.py"
+
+
+def test_an_abbreviation_that_no_formula_uses_leaves_no_gap_in_the_numbers(monkeypatch):
+    def wasteful(spec, patience):
+        draft = Draft(spec, patience)
+        draft.define(sp.sqrt(1 + spec.symbols[0] ** 2), "gamma1")
+        return draft
+
+    monkeypatch.setattr("affinery.derive.facts.Draft", wasteful)
+    sheet = fact_sheet("stochastic_volatility")
+    assert "gamma1" in sheet.where
+    assert "gamma2" not in str(sheet)
