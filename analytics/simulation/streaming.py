@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RECORD_VERSION = 1
-CHUNK_VALUES = 2**21
+CHUNK_VALUES = 2**19
 """About how many numbers are laid out and written at a time."""
 FAN_BLOCKS = 8
 """A fan chart averages the quantiles of this many blocks. More would not move a line by its own width."""

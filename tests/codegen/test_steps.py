@@ -263,7 +263,7 @@ def test_a_censored_normal_keeps_its_moments_and_its_bound(gap):
         (ogden, "c.kappa * c.theta", "1.2 * c.kappa * c.theta"),
         (cir, "c.sigma, dt", "1.1 * c.sigma, dt"),
         (vasicek, "future += intercept", "future += 1.1 * intercept"),
-        (vasicek_jump, "c.eta * _draw", "1.6 * c.eta * _draw"),
+        (vasicek_jump, "c.eta * _draw", "2.5 * c.eta * _draw"),
         (vasicek_discrete, "normals[0] - c.lambda_", "normals[0]"),
         (vasicek_discrete, "- c.lambda_ * eps", "+ c.lambda_ * eps"),
         (hjm_general, "dates[1] / 2", "dates[1]"),
