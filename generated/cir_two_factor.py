@@ -1575,7 +1575,7 @@ def _one_step(entries: Any, rate: tuple[Any, ...], discrete: bool, integral: boo
 
 def _carried(V: Array, M: Array) -> Array:
     """V, as a function of an earlier z whose mean moves by M."""
-    carried = M.swapaxes(-1, -2) @ V.reshape(*V.shape[:-2], -1)
+    carried = M.swapaxes(-1, -2) @ V.reshape(*V.shape[:-2], V.shape[-1] ** 2)
     return carried.reshape(*carried.shape[:-1], *V.shape[-2:])
 
 
@@ -1589,7 +1589,7 @@ def _after_years(horizon: Array, rates: _Law) -> _Law:
     """A Taylor series over a short enough share of each horizon, then doubling."""
     K, H = rates
     size = K.shape[-1]
-    speed = abs(np.linalg.eigvals(abs(K))).max()
+    speed = abs(np.linalg.eigvals(abs(K))).max(initial=0)
     halvings = np.maximum(np.frexp(2 * speed * horizon)[1], 0)
     step = np.ldexp(horizon, -halvings)[..., None, None]
     term = (np.eye(size) + 0 * K * step, 0 * H * step[..., None])

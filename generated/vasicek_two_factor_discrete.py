@@ -1079,7 +1079,7 @@ def _one_step(entries: Any, rate: tuple[Any, ...], discrete: bool, integral: boo
 
 def _carried(V: Array, M: Array) -> Array:
     """V, as a function of an earlier z whose mean moves by M."""
-    carried = M.swapaxes(-1, -2) @ V.reshape(*V.shape[:-2], -1)
+    carried = M.swapaxes(-1, -2) @ V.reshape(*V.shape[:-2], V.shape[-1] ** 2)
     return carried.reshape(*carried.shape[:-1], *V.shape[-2:])
 
 
