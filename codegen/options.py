@@ -6,7 +6,7 @@ from functools import reduce
 import sympy as sp
 
 from ..derive.expectation import exponent
-from ..derive.laws import Compound, Law, Mixture, Point, Poisson
+from ..derive.laws import Compound, Custom, Law, Mixture, Point, Poisson
 from ..derive.spec import Shock
 from .closed import Closed
 from .draft import Draft, call
@@ -72,11 +72,16 @@ def _atoms(draft: Draft, law: Law) -> sp.Expr | None:
         case Compound(Poisson(mean), Point(size)):
             return call("_poisson", hoist(mean), hoist(size))
         case Compound(Poisson(mean), Mixture(branches)):  # each size arrives by a Poisson process of its own
-            streams = [_atoms(draft, Compound(Poisson(mean * weight), part)) for weight, part in branches]
-            return None if None in streams else reduce(lambda a, b: call("_added", a, b), streams)
+            return _sum_of([_atoms(draft, Compound(Poisson(mean * weight), part)) for weight, part in branches])
         case Compound(Mixture(branches), size):
             return _atoms(draft, Mixture(tuple((weight, Compound(count, size)) for weight, count in branches)))
         case Compound(Point(count), size) if count.is_Integer and count <= 8 and size.atomic:
-            one = _atoms(draft, size)
-            return None if one is None else reduce(lambda a, b: call("_added", a, b), [one] * count, call("_sure", 0))
+            return _sum_of([_atoms(draft, size)] * count)
+        case Custom() if summands := law.parts():
+            return _sum_of([_atoms(draft, part) for part in summands])
     return None
+
+
+def _sum_of(parts: list[sp.Expr | None]) -> sp.Expr | None:
+    """The atoms of a sum of independent laws."""
+    return None if None in parts else reduce(lambda a, b: call("_added", a, b), parts or [call("_sure", 0)])

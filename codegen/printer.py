@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from ..derive.exprel import exprel
 from .draft import Result
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_FUNCTIONS = {sp.exp: "_exp", sp.log: "_log", sp.Abs: "abs", sp.sign: "np.sign", exprel: "_exprel"}
 
 
 def python(result: Result, decimal: bool = False) -> str:
@@ -58,7 +60,7 @@ class _Printer:
             return self._quotient(e)
         if e.is_Pow:
             return self._power(e.base, e.exp)
-        name = {sp.exp: "_exp", sp.log: "_log", sp.Abs: "abs", sp.sign: "np.sign"}.get(e.func, e.func.__name__)
+        name = _FUNCTIONS.get(e.func, e.func.__name__)
         if e.func is sp.sign and self.decimal:
             return f"Decimal(1).copy_sign({self.text(e.args[0], _SUM)})", _ATOM
         return f"{name}({', '.join(map(self._operand, e.args))})", _ATOM

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
+from ..derive.exprel import exprel
 from ..derive.monomials import by_monomial, tidy
 
 
@@ -28,6 +29,9 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
     def before(e: sp.Expr) -> sp.Expr:
         return e.xreplace(base)
 
+    def after(e: sp.Expr) -> sp.Expr:
+        return e.xreplace({x: before(x) + step[x] for x in step})
+
     def collected(e: sp.Expr) -> sp.Expr:
         variables = {*step, *sp.Tuple(*step.values()).free_symbols}
         return sp.Add(*(tidy(c) * m for m, c in by_monomial(e, variables).items()))
@@ -46,6 +50,8 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
             return before(e) * _expm1(collected(change(e.args[0])))
         if isinstance(e, sp.log):
             return _log1p(collected(change(e.args[0]) / before(e.args[0])))
+        if isinstance(e, exprel) and len(e.args) == 1:
+            return collected(change(e.args[0])) * exprel(before(e.args[0]), after(e.args[0]))
         if e.is_Pow and e.exp.is_Integer:
             old, moved = before(e.base), change(e.base)
             if e.exp < 0:
@@ -55,7 +61,7 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
             )
         if e.is_Pow and before(e.base) != 0:
             return before(e) * _expm1(change(e.exp * sp.log(e.base)))
-        return e.xreplace({x: before(x) + step[x] for x in step}) - before(e)
+        return after(e) - before(e)
 
     return change(expression)
 

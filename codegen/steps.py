@@ -9,6 +9,7 @@ import sympy as sp
 from ..derive.derivation import MEASURES
 from ..derive.draws import Routine, Writer
 from ..derive.expectation import brownian_loadings
+from ..derive.exprel import exprel
 from ..derive.laws import U
 from ..derive.monomials import tidy
 from ..derive.names import python_name
@@ -132,7 +133,7 @@ class _Formulas:
 
 def _delicate(constant: sp.Expr) -> bool:
     plain = all(power.exp.is_Rational and power.exp > 0 for power in constant.atoms(sp.Pow))
-    return not plain or constant.has(sp.exp, sp.log)
+    return not plain or constant.has(sp.exp, sp.log, exprel)
 
 
 def _pattern(target: sp.Basic, nested: bool = False) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 import sympy as sp
 
 from .domains import Condition, reality_conditions
+from .monomials import by_monomial, tidy
 
 U = sp.Dummy("u", real=True)
 
@@ -164,6 +165,33 @@ class Custom(Law):
 
     def arguments(self) -> Iterator[sp.Expr]:
         return (part for part in sp.ordered(self.formula.atoms(sp.Pow, sp.log, sp.Symbol)) if not part.has(U))
+
+    def conditions(self) -> Iterator[Condition]:
+        parts = self.parts()
+        yield from (condition for part in parts for condition in part.conditions())
+        yield from () if parts else [Condition(tidy(self.cumulant(2)), "is the variance of a shock")]
+
+    def parts(self) -> list[Law]:
+        """Independent laws with atoms that add up to this one, where the formula shows them; otherwise none."""
+        parts: list[Law] = []
+        for term, weight in by_monomial(self.formula, [U]).items():
+            sizes = _sizes(term.args[0] if isinstance(term, sp.log) else term)
+            if term in (1, U):
+                parts += [Point(weight)] * (term == U)
+            elif sizes and isinstance(term, sp.log) and weight.is_Integer and weight > 0:
+                total = sp.Add(*(chance for chance, _ in sizes))
+                parts.append(Compound(Point(weight), Mixture(tuple((p / total, Point(x)) for p, x in sizes))))
+            elif sizes and not isinstance(term, sp.log):
+                parts += [Compound(Poisson(weight * rate), Point(size)) for rate, size in sizes]
+            else:
+                return []
+        return parts
+
+
+def _sizes(total: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The pairs (c, x) of a sum of terms c·exp(x·u), or none if it is not one."""
+    pairs = [(c, sp.cancel(term.diff(U) / term), term) for term, c in by_monomial(total, [U]).items()]
+    return [] if any(x.has(U) for _, x, _ in pairs) else [(c * term.xreplace({U: 0}), x) for c, x, term in pairs]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import math
 
 import sympy as sp
 
+from .exprel import exprel
 from .rational import Fractions
 
 _LOG_MINUS_ONE = sp.Dummy()
@@ -62,6 +63,8 @@ class _Transcendentals:
             return base**whole * self._exponential(rest * self._logarithm(base))
         if isinstance(e, sp.log):
             return self._logarithm(self.replace(e.args[0]))
+        if isinstance(e, exprel) and len(set(e.args)) == 1:
+            return self.replace(e.rewrite(sp.exp, deep=False))
         return self._symbol(e)
 
     def _symbol(self, key: object, **assumptions: bool) -> sp.Dummy:

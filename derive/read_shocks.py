@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from .domains import Condition
+from .exprel import regularised
 from .expressions import Scope
 from .laws import PLAIN_LAWS, Brownian, Compound, Custom, Jumps, Law, Mixture, Point, U
 from .names import canonical
@@ -37,15 +38,17 @@ def _custom(node: Node, scope: Scope) -> Law:
     if "u" in scope.names:
         raise FormulaError("'u' is reserved for the argument of a cgf; give the declared 'u' another name")
     law = Custom(scope.including({"u": U}).evaluate(node))
-    cumulants = sp.Tuple(*map(law.cumulant, range(3)))
-    if cumulants.has(sp.nan, sp.zoo, sp.oo, sp.DiracDelta) or any(power.base == 0 for power in cumulants.atoms(sp.Pow)):
-        cause = (
-            "a cgf and its first two derivatives must have values at u = 0 as written, but here one is 0/0 or infinite"
-        )
-        raise FormulaError(f"{cause}; a Discrete or a Mixture can stand in for a law such as the uniform", node.span)
+    if _singular(law) and _singular(law := Custom(regularised(law.formula, U))):
+        cause = "a cgf and its first two derivatives must have values at u = 0, but here one is 0/0 or infinite"
+        raise FormulaError(f"{cause}; only the 0/0 of quotients such as sinh(u)/u is removed", node.span)
     if not vanishes(law.cumulant(0)):
         raise FormulaError(f"a cgf is 0 at u = 0, but this one is {law.cumulant(0)}", node.span)
     return law
+
+
+def _singular(law: Law) -> bool:
+    cumulants = sp.Tuple(*map(law.cumulant, range(3)))
+    return cumulants.has(sp.nan, sp.zoo, sp.oo, sp.DiracDelta) or any(p.base == 0 for p in cumulants.atoms(sp.Pow))
 
 
 def _shock_law(node: Node, scope: Scope) -> Law:

@@ -27,17 +27,27 @@ def check_moments(trial: Trial) -> None:
         if found is None:
             continue
         mean, covariance = found
-        deviations = np.sqrt(abs(np.array(covariance, float).diagonal()))
         keywords, at = trial.keywords(state), f"state {state}, horizon {horizon}, {measure}"
         moments = partial(_flat_moments, trial.model, horizon, measure, keywords)
-        spread = np.outer(deviations, deviations) + 1e-6 * deviations.max() ** 2
-        sizes = [*(abs(np.array(mean, float)) + max(map(abs, (*state, *mean)))), *spread.flat]
+        spread = _spread(covariance)
+        sizes = [*_mean_sizes(mean, state), *spread.flat]
         trial.ledger.compare("moments", moments, [*mean, *np.ravel(covariance)], sizes, SOLVED_BOUND, at)
         if point is not None:
             B, weights = point.levels[1:], np.array(point.level_sizes[1:], float)
-            variance = mp.fdot(B, [mp.fdot(row, B) for row in covariance])
+            # Where the mean leaves the state's domain, so may the formula for a variance.
+            variance = max(mp.fdot(B, [mp.fdot(row, B) for row in covariance]), 0)
             call = partial(trial.model.option_variance, horizon, horizon + tenor, measure=measure, **keywords)
             trial.ledger.compare("option_variance", call, variance, weights @ spread @ weights, trial.bound, at)
+
+
+def _spread(covariance: Any) -> Any:
+    """The size of a covariance's terms, which may cancel to nothing by symmetry."""
+    deviations = np.sqrt(abs(np.array(covariance, float).diagonal()))
+    return np.outer(deviations, deviations) + 1e-6 * deviations.max() ** 2
+
+
+def _mean_sizes(mean: Any, state: Any) -> Any:
+    return abs(np.array(mean, float)) + float(max(map(abs, (*state, *mean))))
 
 
 def _flat_moments(model: Any, horizon: Any, measure: Measure, keywords: dict[str, float]) -> Any:
@@ -57,23 +67,24 @@ def check_transforms(trial: Trial) -> None:
         price = mp.exp(today[1] - today[0] - A - combine(rows, state))
         call = partial(model.futures, expiry, expiry + tenor, **keywords)
         trial.ledger.compare("futures", call, price, price * size, SOLVED_BOUND, at)
+
+    def compare(quantity: str, method: Any, loading: list[complex], logarithm: Any) -> None:
+        """Through the exponential of the difference, whatever the logarithms' branches."""
+
+        def ratio() -> Any:
+            return np.exp(method(expiry, loading, **keywords) - complex(logarithm))
+
+        if size + abs(logarithm) < 300:
+            trial.ledger.compare(quantity, ratio, 1, size + abs(logarithm), SOLVED_BOUND, at)
+
     loading = [complex(b) * (0.5 + 3j) for b in B]
-    if (rows := reference.transform(loading, expiry)) and size < 300:
-        value = mp.exp(today[0] - combine(rows, state))
-        call = partial(_exponential, model.transform, expiry, loading, **keywords)
-        trial.ledger.compare("transform", call, value, abs(value) * (size + abs(mp.log(value))), SOLVED_BOUND, at)
+    if rows := reference.transform(loading, expiry):
+        compare("transform", model.transform, loading, today[0] - combine(rows, state))
     loading = [3j * float(b) for b in B]
     if reference.derivation.has_transform("real-world") and (
         rows := reference.transform(loading, expiry, "real-world")
     ):
-        value = mp.exp(-combine(rows, state))
-        call = partial(_exponential, model.cgf, expiry, [-u for u in loading], **keywords)
-        trial.ledger.compare("cgf", call, value, abs(value) * (size + abs(mp.log(value))), SOLVED_BOUND, at)
-
-
-def _exponential(logarithm: Any, *arguments: Any, **keywords: Any) -> Any:
-    """Logarithms of complex numbers are compared through their exponentials, whatever their branch."""
-    return np.exp(logarithm(*arguments, **keywords))
+        compare("cgf", model.cgf, [-u for u in loading], -combine(rows, state))
 
 
 def direction(trial: Trial) -> np.ndarray[Any, Any]:
@@ -91,7 +102,7 @@ def check_gradients(trial: Trial) -> None:
     reference, state, tau, way = trial.reference, trial.states[0], trial.year, direction(trial)
     if reference.cancels:
         return
-    step = mp.mpf(2) ** -24
+    step = mp.mpf(2) ** -32
     with mp.workdps(60):
         shifted = [
             replace(
@@ -132,7 +143,7 @@ def check_gradients(trial: Trial) -> None:
                 * way
             )
             before, after = ([*law[0], *np.ravel(law[1])] for law in (laws[0], laws[1]))
-            sizes = abs(terms).sum(axis=1) + abs(np.array(before, float))
+            sizes = abs(terms).sum(axis=1) + np.append(_mean_sizes(laws[0][0], state), _spread(laws[0][1]))
             trial.ledger.compare(
                 "transition_gradients", partial(terms.sum, 1), slopes(before, after), sizes, GRADIENT_BOUND, at
             )

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -38,7 +39,7 @@ def check_options(trial: Trial, method: str) -> None:
     ]
     B = points[tenor].levels[1:]
     variance = mp.fdot(B, [mp.fdot(row, B) for row in moments[1]])
-    if max(map(abs, logs)) > 2 or variance > 0.3:
+    if max(map(abs, logs)) > 2 or not -1e-30 < variance < 0.3:
         return
     cash, bond = map(mp.exp, logs)
     price, at = (
@@ -66,6 +67,11 @@ def check_options(trial: Trial, method: str) -> None:
         _check_gradient(trial, model, (expiry, expiry + tenor, float(bond / cash * mp.exp(mp.sqrt(variance) / 3))))
 
 
+def _exacting(trial: Trial) -> AbstractContextManager[Any]:
+    """A module returns a price whose own error bound is below `_DOUBT`. Here it is to own up to any above 1e-9."""
+    return patch.dict(vars(sys.modules[type(trial.model).__module__]), _DOUBT=INVERTED_BOUND)
+
+
 def _worthless(log_moment: Any, deviation: float, sign: int) -> float | None:
     """A log strike beyond which a call, or a put, is worth less than 1e-14 of the bond, by Chernoff's bound."""
     for power in (3 / deviation, 1 / deviation, 0.3 / deviation):
@@ -87,14 +93,11 @@ def _check_replication(trial: Trial, method: str, price: Any, terms: Any, log_mo
         return
     k = np.linspace(low, high, 8193 if method == "atoms" else 513)
     try:
-        # A module returns a price whose own error bound is below `_DOUBT`. Here it is to own up to any above 1e-9.
-        with patch.object(sys.modules[type(trial.model).__module__], "_DOUBT", INVERTED_BOUND):
+        with _exacting(trial):
             calls = price(bond / cash * np.exp(k)) / bond
     except ValueError as error:
-        if "price it by simulation" in str(error) or "solver's limit" in str(
-            error
-        ):  # the module says that it cannot reach its bound here
-            return
+        if "price it by simulation" in str(error) or "solver's limit" in str(error):
+            return  # the module says that it cannot reach its bound here
         raise
     trial.ledger.compare("zero_option", lambda: calls[[0, -1]], [-math.expm1(low), 0], 1, bound, f"{at}, far strikes")
     normal = np.vectorize(math.erfc)
@@ -113,10 +116,11 @@ def _check_gradient(trial: Trial, model: Any, terms: tuple[Any, Any, float]) -> 
     way, step = direction(trial), 1e-4
     names, values = list(model.parameters), np.array(list(model.parameters.values()))
     try:
-        prices = [
-            model.replace(**dict(zip(names, values + n * step * way, strict=True))).zero_option(*terms)
-            for n in (-2, -1, 1, 2)
-        ]
+        with _exacting(trial):
+            prices = [
+                model.replace(**dict(zip(names, values + n * step * way, strict=True))).zero_option(*terms)
+                for n in (-2, -1, 1, 2)
+            ]
         gradient = model.zero_option_gradient(*terms)
     except ValueError:  # the defaults lie on the edge of a condition, or the law is too rough for a derivative
         return

@@ -28,6 +28,10 @@ def magnitude(
         return (mp.fsum if expression.is_Add else mp.fprod)(magnitude(part, values, sizes) for part in expression.args)
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
         return magnitude(expression.base, values, sizes) ** int(expression.exp)
+    if isinstance(expression, sp.log):  # a mixture's branches may pull against each other, each by its exponent
+        parts = sp.Add.make_args(expression.args[0])
+        pulls = (abs(evaluate(p, values)) * magnitude(e.args[0], values, sizes) for p in parts for e in p.atoms(sp.exp))
+        return max(abs(evaluate(expression, values)), mp.fsum(pulls) / abs(evaluate(expression.args[0], values)))
     return sizes[expression] if expression in sizes else abs(evaluate(expression, values))
 
 

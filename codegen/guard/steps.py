@@ -17,7 +17,7 @@ from ...derive.derivation import Measure
 from ...derive.expectation import NoExpectationError, brownian_loadings, exponent, jump_in
 from ...derive.laws import Jumps
 from ...derive.names import python_name
-from ...derive.numeric import evaluate
+from ...derive.numeric import Computed, evaluate
 from ...derive.spec import DT
 from .report import Finding, GuardError
 from .trial import FLAT_RATE, Trial
@@ -107,6 +107,8 @@ def _at(expression: sp.Expr, known: Mapping[sp.Expr, Any], trial: Trial) -> Any:
         value = complex(evaluate(expression, trial.reference.values))
         return value if value.imag else value.real
     operands = [_at(argument, known, trial) for argument in expression.args]
+    if isinstance(expression, Computed):
+        return np.vectorize(expression.compute, [complex])(*operands)
     operation: Any = _OPERATIONS[expression.func]
     return reduce(operation, operands) if operands[1:] else operation(*operands)
 

@@ -7,6 +7,7 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
+from ...derive.exprel import exprel
 from ...derive.numeric import Number, evaluate
 
 Series = list[Number]
@@ -60,6 +61,8 @@ class Tape:
             return self._record(
                 e, "log", inner, self._ramp(inner), self._record(("reciprocal", inner), "reciprocal", inner)
             )
+        if isinstance(e, exprel) and len(e.args) == 1:  # only a recursion holds it, and needs no series
+            return self._record(e, "value", self._place(e.args[0]), e.compute)
         raise TypeError(f"no series is known for {e}")
 
     def _negative_power(self, e: sp.Expr) -> int:
@@ -78,6 +81,9 @@ class Tape:
             if kind == "sum":
                 value = mp.fdot(operands[1], [series[place][n] for place in operands[2]])
                 own.append(value if n else value + operands[0])
+                continue
+            if kind == "value":
+                own.append(operands[1](series[operands[0]][0]))
                 continue
             x, *others = (series[place] for place in operands)
             if kind == "ramp":

@@ -108,14 +108,32 @@ def test_atoms_that_do_not_recombine(model_of):
     assert m.zero_option(20, 60, K) == pytest.approx(expected, abs=1e-10)
 
 
-def test_poisson_atoms(model_of):
+@pytest.mark.parametrize(
+    "law",
+    ['"Compound(Poisson(2), Discrete((3/4, 1), (1/4, -2)))"', '{ cgf = "(3*exp(u) + exp(-2*u))/2 - 2" }'],
+)
+def test_poisson_atoms(model_of, law):
     text = specs.models()["vasicek_discrete"].read_text().replace("lambda^2/2", "0")
-    m = model_of(text.replace("Normal(0, 1)", "Compound(Poisson(2), Discrete((3/4, 1), (1/4, -2)))"))(lambda_=0)
+    m = model_of(text.replace('"Normal(0, 1)"', law))(lambda_=0)
     up, down = np.meshgrid(np.arange(30), np.arange(30))
     chances = stats.poisson.pmf(up, 1.5) * stats.poisson.pmf(down, 0.5)
     K = strikes(m, 1, 60)
     payoffs = np.maximum(m.discount(59, z=m.theta + m.sigma * (up - 2 * down))[..., None] - K, 0)
     assert m.zero_option(1, 60, K) == pytest.approx(np.tensordot(chances, payoffs) * m.discount(1), abs=1e-13)
+
+
+def test_a_uniform_shock(model_of):
+    text = specs.models()["vasicek_discrete"].read_text().replace("lambda^2/2", "0")
+    m = model_of(text.replace('"Normal(0, 1)"', '{ cgf = "log(sinh(u)/u)" }'))(lambda_=0)
+    A, (B,) = m.coefficients(59)
+
+    def mean_payoff(K):
+        end = min((-math.log(K) - A - B * m.theta) / (B * m.sigma), 1)
+        return float(mp.quad(lambda e: mp.exp(-A - B * (m.theta + m.sigma * e)) - K, [-1, end])) / 2
+
+    assert m.discount(60) == pytest.approx(m.discount(1) * (mean_payoff(1e-300)), rel=1e-14)
+    K = strikes(m, 1, 60)[:4]
+    assert m.zero_option(1, 60, K) == pytest.approx([m.discount(1) * mean_payoff(k) for k in K], abs=1e-9)
 
 
 @every_affine_model

@@ -162,3 +162,39 @@ def test_a_spec_may_have_no_parameters_or_no_shocks(tmp_path, time, state, kerne
     path = tmp_path / "bare.toml"
     path.write_text(f'time = "{time}"\nstate = ["{state}"]\nkernel = "{kernel}"\n{tables}')
     assert compile_model(path).report.comparisons > 20
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param(
+            """time = "continuous"
+            state = ["dx = (w*y - a*x)*dt + s*dW1", "dy = -(w*x + a*y)*dt + s*dW2"]
+            kernel = "dm/m = -(0.04 + x)*dt"
+            shocks = { dW1 = "Brownian", dW2 = "Brownian" }
+            parameters = { a = 0.1, w = 0.8, s = 0.01 }""",
+            id="a covariance that is 0 by symmetry",
+        ),
+        pytest.param(
+            """time = "discrete"
+            state = ["z[t+1] = phi*z[t] + e[t+1]"]
+            kernel = "-log(m[t+1]) = z[t] - 50*e[t+1]"
+            shocks.e.cgf = "log(cosh(b*u))"
+            parameters = { phi = 0.95, b = { value = 0.0005, domain = "[0, inf)" } }""",
+            id="branches that pull against each other",
+        ),
+        pytest.param(
+            """time = "discrete"
+            state = ["z[t+1] = (1 - phi)*theta + phi*z[t] + sigma*sqrt(z[t])*e[t+1]"]
+            kernel = "-log(m[t+1]) = z[t]"
+            shocks.e = "Normal(0, 1)"
+            parameters = { phi = 0.97, theta = 0.004, sigma = 0.008 }
+            initial.z = 0.004""",
+            id="unbounded parameters that take a variance below 0",
+        ),
+    ],
+)
+def test_the_guard_raises_no_false_alarm(tmp_path, text):
+    path = tmp_path / "awkward.toml"
+    path.write_text(text)
+    assert compile_model(path).report.comparisons > 100

@@ -44,6 +44,9 @@ def normal(function):
         ('"Mixture((1/4, Normal(z[t], 1)), (3/4, z[t]))"', lambda f: (normal(lambda x: f(2 + x)) + 3 * f(2)) / 4),
         ('"Compound(Poisson(z[t]), Discrete((1/2, 0), (1/2, 1)))"', lambda f: poisson(1, f)),
         ('{ cgf = "z[t]*(exp(2*u) - 1)" }', lambda f: poisson(2, lambda n: f(2 * n))),
+        ('{ cgf = "log(sinh(3*u)/(3*u))" }', lambda f: mp.quad(f, [-3, 3]) / 6),
+        ('{ cgf = "log(exp(2*u) - exp(u)) - log(u)" }', lambda f: mp.quad(f, [1, 2])),
+        ('{ cgf = "2*log((exp(u) - 1)/u)" }', lambda f: mp.quad(lambda x: (1 - abs(x - 1)) * f(x), [0, 1, 2])),
     ],
 )
 def test_each_law_gives_the_expectation_found_by_quadrature(law, mean_of):
