@@ -65,6 +65,11 @@ def has_digit(cell: str) -> bool:
     return re.search(r"\d", cell) is not None
 
 
+def spread(row: Cells) -> Cells:
+    """A row with each text repeated over the empty cells to its right, as a merged cell covers them."""
+    return row[np.maximum.accumulate(np.where(row != "", np.arange(len(row)), 0))]
+
+
 def each(function: Callable[[str], object], cells: Cells, dtype: DTypeLike = bool) -> NDArray[Any]:
     """A function of every cell, called once for each distinct text: quotes repeat a great deal."""
     codes, texts = pd.factorize(cells.ravel())

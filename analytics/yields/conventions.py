@@ -1,16 +1,13 @@
-"""What kind of rate a series holds, and in which units: from the options, the file's words, or the numbers' size."""
+"""What kind of rate a series holds, and in which units: from the options, the file's words, or its publisher."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numpy as np
-import pandas as pd
-
 from .cells import fold, words
 from .layout import Series, Table
-from .options import CHOICES, remedy
+from .options import remedy
 from .publishers import Family, decode, recognise_layout
 
 _SEMI = r"(?<!semi-)(?<!semi )(?<!semi_)"
@@ -24,12 +21,13 @@ def _compounded(adjective: str) -> str:
 # is a zero rate.
 _WORDING = {
     "rate_type": [
+        {"discount": r"^(?:zero(?:[- ]coupon)?|zcb?|discount)(?:[-_ ]bond)?[-_ ]prices?$"},
         {
             "zero": r"zeros?(?! (?:lower|bound))|zerocoupon|zero(?:rate|yield)s?|spot(?:rate)?s?(?! (?:date|lag))"
-            r"|zcb?|nullkupon[a-z]*|kassazins[a-z]*|cupon cero|cupao zero|nulcoupon",
+            r"|zcb?|null?k[ou]pon[a-z]*|nollkupong[a-z]*|kassazins[a-z]*|cupon cero|cupao zero|nulcoupon",
             # In French and Portuguese, par is also a preposition.
             "par": r"par(?![_ ](?:an|annee|maturite|echeance|jour|mois|date|pays|la|le|les|l)s?(?![a-z]))"
-            r"|par(?:yield|rate)s?|constant[-_ ]maturit(?:y|ies)|cmt|au pair",
+            r"|par(?:yield|rate)s?|constant[-_ ]maturit(?:y|ies)|cmt|au pair|echeance constante",
             "instantaneous": r"instantaneous[-_ ](?:[a-z]+ )?forwards?",
             "discount": r"discount[-_ ]?(?:factor|function)s?|^(?:df|discount)$|(?:diskont|abzinsungs)faktor(?:en)?"
             r"|facteurs? d.actualisation|factor(?:es)? de descuento|fattor[ei] di sconto",
@@ -52,14 +50,19 @@ _WORDING = {
     ],
     "units": [
         {
-            "percent": r"per ?cent(?:ages?)?|pct|pcpa|prozent|pour ?cent(?:age)?|por ?ciento|porcentaje|percentual[e]?"
-            r"|per ?cento|procent|[a-z]*(?<!\d)(?<!\d )%(?!\d)[a-z]*",
+            "percent": r"per ?cent(?:ages?)?|pct|pc_?pa|pro[sz]ent|pour ?cent(?:age)?|por ?ciento|porcentaje"
+            r"|percentuale?|per ?cento|procent|[a-z]*(?<!\d)(?<!\d )%(?!\d)[a-z]*",
             "bp": r"(?<!\d)(?<!\d )(?:bps?|basis[-_ ]?points?|basispunkten?|points de base|puntos basicos|punti base)",
             "decimal": r"(?:in|as) decimals|decimal(?! (?:places?|points?|commas?|marks?|separators?|digits?))|dezimal"
             r"|fractions?|\(decimals\)",
         }
     ],
 }
+# Where nothing names the kind of rate, yields of these are taken for what they usually are: those of coupon bonds.
+_COUPON_BONDS = words(
+    r"benchmarks?|(?:government|treasury|sovereign) (?:bond|note)s?|coupon|gvb|btp|oat|bonos|obligaciones|usgg"
+    r"|stat[a-z]?obliga[a-z]+|bundesanleihen?|umlaufs?renditen?"
+)
 _PATTERNS = {
     fact: [{value: words(pattern) for value, pattern in tier.items()} for tier in tiers]
     for fact, tiers in _WORDING.items()
@@ -70,6 +73,8 @@ _PATTERNS = {
 class Finding:
     value: str
     reason: str
+    family: Family | None = None
+    """The publisher whose custom it is, if the file does not state it."""
 
     def __str__(self) -> str:
         return f"{self.value} ({self.reason})"
@@ -97,7 +102,18 @@ class Evidence:
             return stated
         # A file that borrows a publisher's layout for another kind of rate does not borrow its compounding.
         kind = self.find("rate_type", series) if fact == "compounding" else None
-        return None if kind and kind.value != "par" else _known(self._layout, fact, f"from {self._layout.name}")
+        return (
+            None
+            if kind and kind.value != self._layout.rate_type
+            else _known(self._layout, fact, f"from {self._layout.name}")
+        )
+
+    def usual_rate_type(self, series: list[Series]) -> Finding:
+        """What a file that names no kind of rate is taken to hold."""
+        texts = {self._general["the title"], *(text for s in series for text in s.heading)}
+        if any(_COUPON_BONDS.search(fold(text)) for text in texts):
+            return Finding("par", "ASSUMED: the file speaks of coupon bonds")
+        return Finding("zero", "ASSUMED: the file does not say")
 
     def in_heading(self, fact: str, series: Series) -> Finding | None:
         """What sets one series apart from the rest of its file."""
@@ -115,60 +131,9 @@ class Evidence:
         return Finding(values[0], f"from {where}") if values else None
 
 
-def judge_units(quotes: pd.DataFrame, source: str) -> Finding:
-    """The units of a panel of bare numbers, where only one choice makes them look like interest rates."""
-    values = quotes.to_numpy()
-    known = values[~np.isnan(values)]
-    low, high = known.min(), known.max()
-    if max(high, -low) > 1:
-        doubt = "percent or basis points" if np.median(np.abs(known)) > 30 or high > 200 or low < -10 else ""
-        if not doubt and (where := _rescaled(quotes)):
-            doubt = f"in one unit throughout, since they change about a hundredfold {where}"
-    else:
-        doubt = "" if _plausible_as_decimals(quotes) else "percent or decimals"
-    if doubt:
-        raise ValueError(
-            f"{source}: nothing shows whether rates from {low:g} to {high:g} are {doubt}; "
-            f"name the units in the header, or {remedy('units', CHOICES['units'])}"
-        )
-    return Finding("percent" if high > 0.25 or low < -1 else "decimal", "judged by the size of the numbers")
-
-
-def _plausible_as_decimals(quotes: pd.DataFrame) -> bool:
-    """Whether small numbers behave as decimal rates do, and not as percentages near zero.
-
-    Taken for decimals, those lie far below zero, slope or move by many points, or are quoted too coarsely. One
-    maturity has no slope to go by, and so is held to more.
-    """
-    known = quotes.to_numpy()[quotes.notna()]
-    slope = (quotes.max(axis=1) - quotes.min(axis=1)).max()
-    moves = quotes.diff().abs()[quotes.index.to_series().diff() <= pd.Timedelta(days=4)].to_numpy()
-    moves = moves[~np.isnan(moves)]
-    largest_move, places, few = (0.004, 2, 12) if quotes.shape[1] > 1 else (0.002, 3, 0)
-    restless = moves.size > 10 and moves.mean() > largest_move
-    coarse = known.size > few and np.allclose(known, known.round(places), rtol=0, atol=1e-12)
-    return known.min() >= -0.02 and known.max() <= 0.25 and slope <= 0.065 and not restless and not coarse
-
-
-def _rescaled(quotes: pd.DataFrame) -> str | None:
-    """Where all rates are about a hundred times larger or smaller than a date earlier, or a maturity shorter."""
-    decades = quotes.where(quotes > 0).transform(np.log10)
-
-    def hundredfold(steps: pd.DataFrame) -> pd.Series:
-        return (steps.abs().min() > 1.8) & (steps.abs().max() < 2.2)
-
-    between_dates = decades.diff()
-    if (jumps := hundredfold(between_dates[between_dates.abs().max(axis=1) > 1.8].T)).any():
-        return f"on {str(jumps.idxmax())[:10]}"
-    # Within the first year, a curve that starts near zero really can rise that steeply.
-    if (jumps := hundredfold(decades.loc[:, decades.columns.to_numpy() >= 1].T.diff().T)).any():
-        return f"at {jumps.idxmax():g} years"
-    return None
-
-
 def _known(family: Family | None, fact: str, reason: str) -> Finding | None:
     value = getattr(family, fact, None)
-    return Finding(value, reason) if value else None
+    return Finding(value, reason, family) if value else None
 
 
 @lru_cache(maxsize=4096)

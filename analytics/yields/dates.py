@@ -50,6 +50,7 @@ _FORMS = [
         rf"{_YEAR}(?:[-/:年]|[- ]?m|\.(?=\d\d))(?P<m>\d\d?)月?",
         rf"(?P<m>\d\d?)(?:[-/]|(?<=0\d)\.){_YEAR}",
         rf"{_YEAR}(?:[-/: ]?q(?P<q>[1-4]))?",
+        rf"{_YEAR}[- ]?w(?P<week>\d\d)",
         rf"q(?P<q>[1-4])[-/ ]?{_YEAR}",
         rf"(?P<d>\d\d?)[-/. ]*(?P<name>[a-z]{{3,12}})[-/., ]*(?:{_YEAR}|(?P<yy>\d\d))",
         rf"(?P<name>[a-z]{{3,12}})[-/. ]*(?:(?P<d>\d\d?)[-/, ]+)?(?:{_YEAR}|'?(?P<yy>\d\d))",
@@ -75,7 +76,7 @@ _MONTH_NUMBERS = {
 def readings(cell: str) -> dict[str, datetime.date]:
     """The date in a cell under each order of day, month and year that makes it one.
 
-    A month, quarter or year stands for its first day, and a time of day is dropped.
+    A week, month, quarter or year stands for its first day, and a time of day is dropped.
     """
     if not 4 <= len(cell) <= 48:
         return {}
@@ -99,8 +100,11 @@ def is_date(cell: str) -> bool:
     return bool(readings(cell))
 
 
-def parse_dates(cells: Cells, order: str | None, place: Callable[[int], str]) -> Dates:
-    """The dates in a column, all in one order: the one given, or else the only one that fits them all."""
+def parse_dates(cells: Cells, order: str | None, place: Callable[[int], str], usual: str | None = None) -> Dates:
+    """The dates in a column, all in one order: the one given, or else the only one that fits them all.
+
+    `usual` is the order of a publisher of daily rates, which settles a doubt if it puts every date on a weekday.
+    """
     codes, texts = pd.factorize(cells)
     orders = [order] if order else list(CHOICES["date_order"])
     days: dict[str, list[int]] = {name: [] for name in orders}
@@ -115,6 +119,8 @@ def parse_dates(cells: Cells, order: str | None, place: Callable[[int], str]) ->
             else:
                 del days[name]
     candidates = _likely({name: np.array(values) for name, values in days.items()}, texts[0])
+    if usual in candidates and np.all((candidates[usual] - 1) % 7 < 5):
+        candidates = {usual: candidates[usual]}
     first, *others = candidates.values()
     for other in others:
         if (differs := first != other).any():
@@ -142,6 +148,10 @@ def _likely(days: dict[str, NDArray[np.int64]], example: str) -> dict[str, NDArr
         del days["ymd"]  # days read as years scatter the dates over decades
     if "dmy" in days and re.match(r"\d+\. ?\d+\.", example):
         days.pop("mdy", None)  # where points separate the parts, the day comes first
+    for name, values in days.items():
+        # The first of every month, for over a year, is not the first twelve days of every January.
+        if len(values) > 12 and all(datetime.date.fromordinal(value).day == 1 for value in values.tolist()):
+            return {name: values}
     return days
 
 
@@ -158,5 +168,7 @@ def _assemble(parts: dict[str, str]) -> datetime.date | None:
     else:
         month = int(parts.get("m") or 3 * int(parts.get("q") or 1) - 2)
     with suppress(ValueError):
+        if week := parts.get("week"):
+            return datetime.date.fromisocalendar(year, int(week), 1)
         return datetime.date(year, month, int(parts.get("d") or 1))
     return None

@@ -12,13 +12,14 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from .cells import Cells, each, fold, has_digit, is_gap, is_number, words
+from .cells import Cells, each, fold, has_digit, is_gap, is_number, spread, words
 from .dates import UNDATED, Dates, date_in, is_date, parse_dates
-from .maturities import Term, has_maturity, parse_term, unit_in_title, unit_named
+from .maturities import Term, has_maturity, parse_term, stem_of, unit_in_title, unit_named
 from .options import unreadable
+from .publishers import TREASURY, recognise_layout
 from .rows import Indices, NoTable, check_limit, check_one_key, find_body, find_title, header_rows, join
 from .sheets import Sheet
-from .survey import DATE_HEADER, RATE_HEADER, Key, Survey, names_maturities, with_plain_dates
+from .survey import DATE_HEADER, FREQUENCY_HEADER, RATE_HEADER, Key, Survey, names_maturities, with_plain_dates
 
 MAX_SERIES = 20_000
 """Curves times maturities on one sheet."""
@@ -26,6 +27,7 @@ MAX_SERIES = 20_000
 _Key = TypeVar("_Key", bound=Hashable)
 
 _COUNTER = words(r"^(?:|id|no|nr|row|index|#|unnamed: 0)$")
+_ISSUER_HEADER = words(r"^(?:country|land|pays|pais|geo|ref_area|currency|ccy|issuer|curve)$")
 _PERIOD_HEADER = words(r"^(?:year|month|week|day|jahr|monat|tag|annee|mois|jour|ano|mes|dia|anno|mese|jaar|maand)$")
 
 
@@ -63,6 +65,8 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
     survey = Survey(sheet)
     dates, maturities = survey.date_column(), survey.maturity_column()
     across = survey.terms.sum(axis=1) > 1
+    if dates and not across[: dates.first].any():
+        maturities = maturities or survey.series_column(dates)
     if dates and (not maturities or across[: dates.first].any() or _in_header(survey, maturities, dates)):
         return _across(sheet, survey, dates, date_order)
     if maturities and (maturities.count > 1 or not across.any()):
@@ -84,6 +88,8 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
 def _in_header(survey: Survey, maturities: Key, dates: Key) -> bool:
     """Whether what looked like a column of maturities is the dates, or only starts in a row such as `years: 1 2`."""
     corner = survey.head[maturities.first, dates.column]
+    if not corner and maturities.first < dates.first:
+        return True
     return maturities.column == dates.column or names_maturities(corner) or bool(DATE_HEADER.search(fold(corner)))
 
 
@@ -102,13 +108,20 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     if not above:
         raise NoTable(f"{sheet.source}: has no header above {sheet.line(key.first)} to give the maturities")
 
-    def merit(row: int) -> tuple[bool, float, int, int]:
+    # A legend has a row for each column, which starts with that column's label and goes on to explain it.
+    codes = set(cells[above[-1], others]) - {""}
+    legend = {cells[row, 0]: row for row in above[:-1] if cells[row, 0] in codes}
+    prose = sheet.widths > sheet.widths[key.first] if sheet.separator == " " else np.zeros(len(cells), dtype=bool)
+
+    def merit(row: int) -> tuple[bool, bool, float, int, int]:
         corner = cells[row, key.column]
         terms = {term for term in map(parse_term, cells[row, others]) if term}
         headed = bool(DATE_HEADER.search(fold(corner)) or names_maturities(corner))
         misdated = has_digit(corner) and survey.numbers[row].any()
-        score = sum(2 if term.unit else 1 for term in terms) + 1.5 * headed
-        return not misdated, score, int(np.count_nonzero(cells[row])), row
+        score = sum(term.surety for term in terms) + 2.5 * headed
+        units = all(text.isalpha() and unit_named(text) for text in set(cells[row, others]) - {""})
+        aside = units or prose[row] or row in legend.values() or FREQUENCY_HEADER.search(fold(corner))
+        return not misdated, not aside, score, int(np.count_nonzero(cells[row])), row
 
     label_row = max(above, key=merit)
     labels, corner = cells[label_row], cells[label_row, key.column]
@@ -117,7 +130,8 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     named = others[labels[others] != ""]
     body = find_body(sheet, key.column, "date", label_row, named)
     rows = body.rows
-    dates = parse_dates(cells[rows, key.column], date_order, lambda n: sheet.place(rows[n], key.column))
+    usual = "mdy" if recognise_layout("", labels[named]) is TREASURY else None
+    dates = parse_dates(cells[rows, key.column], date_order, lambda n: sheet.place(rows[n], key.column), usual)
     columns = np.array([n for n in named if _holds_rates(cells[rows, n], parse_term(labels[n]))], dtype=np.intp)
     skipped = body.skipped | {
         labels[n] or f"column {n + 1}": "not rates" if labels[n] else "no heading"
@@ -126,15 +140,19 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     }
     check_one_key(sheet, key.column, others[survey.dates[key.first, others]], rows[0], columns)
     header = header_rows(sheet, label_row, rows[0], columns)
-    nearby = [_spread(cells[row])[columns] for row in range(max(label_row - 3, 0), rows[0])[:50] if row != label_row]
-    terms = _with_units([parse_term(label) for label in labels[columns]], nearby)
+    nearby = [spread(cells[row])[columns] for row in range(max(label_row - 3, 0), rows[0])[:50] if row != label_row]
+    explained = [list(cells[legend[label], 1:]) if label in legend else [] for label in labels[columns]]
+    described = [[*cells[header, n], *texts] for n, texts in zip(columns, explained, strict=True)]
+    terms = _with_units(list(map(_column_term, labels[columns], described, explained)), nearby)
     groups = _tell_apart([term or n for n, term in enumerate(terms)], nearby)
+    if not any(groups) and label_row and not cells[label_row - 1, key.column]:
+        groups = _spanning(spread(cells[label_row - 1])[columns])
     series = []
-    for column, term, group in zip(columns, terms, groups, strict=True):
-        heading = tuple(filter(None, [*cells[header, column], group]))
+    for column, texts, term, group in zip(columns, described, terms, groups, strict=True):
+        heading = tuple(filter(None, [*texts, group]))
         curve = join([group, term.stem if term else ""])
         series.append(Series(labels[column], curve, heading, term, rows, np.broadcast_to(column, rows.shape), dates))
-    title = find_title(sheet, rows[0], header, columns)
+    title = find_title(sheet, rows[0], header, columns, list(legend.values()))
     # A singular Month or Year heads the dates; only the likes of "years:" speak of the maturities.
     unit = None if _PERIOD_HEADER.search(fold(corner)) or DATE_HEADER.search(fold(corner)) else unit_named(corner)
     return Table(sheet, series, title, body.notes, unit or unit_in_title(f"{title} {body.notes}"), skipped)
@@ -149,7 +167,7 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
     label_row = _label_row(sheet, survey, key, numeric)
     labels = cells[label_row] if label_row >= 0 else np.full(cells.shape[1], "", dtype=object)
     numeric = np.union1d(numeric, others[each(is_date, labels[others])])
-    body = find_body(sheet, key.column, "maturity", label_row, numeric)
+    body = find_body(sheet, key.column, "maturity", label_row, numeric, stacked=date_key is not None)
     rows = body.rows
     columns = _rate_columns(sheet, rows, label_row, labels, numeric)
     skipped = body.skipped | {labels[n]: "not rates" for n in np.setdiff1d(others, columns) if labels[n]}
@@ -165,16 +183,21 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
         row_dates = parse_dates(cells[rows, date_key.column], date_order, lambda n: sheet.place(rows[n], keys[1]))
     elif any(map(is_date, names)):
         column_dates = parse_dates(labels[columns], date_order, lambda n: sheet.place(label_row, columns[n]))
-        names = _tell_apart(column_dates.tolist(), [_spread(cells[row])[columns] for row in range(label_row)])
+        names = _tell_apart(column_dates.tolist(), [spread(cells[row])[columns] for row in range(label_row)])
     else:
         for n, column in enumerate(columns):
             mentioned = map(date_in, [join(cells[header, column]), title, sheet.path.stem])
             column_dates[n] = next((date for date in mentioned if not np.isnat(date)), UNDATED)
 
     text = [n for n in np.setdiff1d(others, numeric) if not survey.dates[key.first :, n].any()]
-    terms = each(parse_term, cells[rows, key.column], object)
-    groups = _tell_apart(list(zip(row_dates.tolist(), terms, strict=True)), [cells[rows, n] for n in text])
-    by_row, by_column = _positions(zip(cells[rows, key.column], groups, strict=True)), _positions(names)
+    described = [cells[rows, n] for n in text]
+    terms = _with_units(each(parse_term, cells[rows, key.column], object).tolist(), described)
+    groups = _tell_apart(list(zip(row_dates.tolist(), terms, strict=True)), described)
+    if not any(groups):
+        issuers = [cells[rows, n] for n in text if _ISSUER_HEADER.search(fold(labels[n]))]
+        varied = next((list(column) for column in issuers if len(set(column)) > 1), None)
+        groups = varied or (groups if date_key else _spanning(_sections(sheet, key.column, label_row, rows)))
+    by_row, by_column = _positions(zip(cells[rows, key.column], terms, groups, strict=True)), _positions(names)
     check_limit(sheet, len(by_row) * len(by_column), MAX_SERIES, "curves times maturities")
     series = []
     for name, chosen in by_column.items():
@@ -183,7 +206,7 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
             top, term = rows[down[0]], terms[down[0]]
             i, j = np.repeat(down, len(chosen)), np.tile(chosen, len(down))
             heading = tuple(filter(None, [*above, *cells[top, [key.column, *text]], name]))
-            curve = join([groups[down[0]], term.stem, name if len(by_column) > 1 else ""])
+            curve = join([groups[down[0]], term.stem if term else "", name if len(by_column) > 1 else ""])
             dates = row_dates[i] if date_key else column_dates[j]
             series.append(Series(cells[top, key.column], curve, heading, term, rows[i], columns[j], dates))
     unit = unit_named(join(cells[header, key.column])) or unit_in_title(f"{title} {body.notes}")
@@ -221,13 +244,38 @@ def _rate_columns(sheet: Sheet, rows: Indices, label_row: int, labels: Cells, nu
     return np.array(headed or possible, dtype=np.intp)
 
 
+def _column_term(label: str, described: list[str], explained: list[str]) -> Term | None:
+    """The maturity in a label. Words about its column overrule a guess at a code, and a legend fills a silence."""
+    term = parse_term(label)
+    if term and term.surety != 2:
+        return term
+    spelt = (found for found in map(parse_term, described if term else explained) if found and found.surety > 2)
+    return next(spelt, term)
+
+
 def _with_units(terms: list[Term | None], descriptions: list[Cells]) -> list[Term | None]:
-    """Give bare maturities the units of a row such as `Months, Months, Years`."""
+    """Give bare maturities the units of a row or column such as `Months, Months, Years` or `M, M, Y`."""
     for description in descriptions:
-        if all(text.isalpha() and unit_named(text) for text in description):
-            units = map(unit_named, description)
-            return [replace(t, unit=t.unit or unit) if t else None for t, unit in zip(terms, units, strict=True)]
+        texts = set(description)
+        # One letter throughout is more often the data's frequency.
+        if all(text.isalpha() and has_maturity(f"1 {text}") for text in texts) and len("".join(texts)) > 1:
+            units = {text: one.unit for text in texts if (one := parse_term(f"1 {text}"))}
+            return [t and replace(t, unit=t.unit or units[text]) for t, text in zip(terms, description, strict=True)]
     return terms
+
+
+def _sections(sheet: Sheet, key: int, label_row: int, rows: Indices) -> Cells:
+    """For each row of data, the last subheading above it: a row with nothing but a name in the `key` column."""
+    body = sheet.cells[label_row + 1 :]
+    names = np.where(np.count_nonzero(body, axis=1) == 1, body[:, key], "")
+    names[rows - label_row - 1] = ""
+    return spread(names)[rows - label_row - 1]
+
+
+def _spanning(texts: Cells) -> list[str]:
+    """The curves' names in a row such as `Nominal, Nominal, Real, Real`; none if it names each column, or all alike."""
+    names = {stem_of(fold(text)) for text in set(texts) if not unit_named(text) and not has_digit(text)} - {""}
+    return list(texts) if 1 < len(names) < len(texts) else [""] * len(texts)
 
 
 def _tell_apart(keys: Sequence[Hashable], descriptions: list[Cells]) -> list[str]:
@@ -240,11 +288,6 @@ def _tell_apart(keys: Sequence[Hashable], descriptions: list[Cells]) -> list[str
             if (count := len(set(zip(keys, finer, strict=True)))) > distinct:
                 names, distinct = finer, count
     return names
-
-
-def _spread(row: Cells) -> Cells:
-    """A row with each text repeated over the empty cells to its right, as a merged cell covers them."""
-    return row[np.maximum.accumulate(np.where(row != "", np.arange(len(row)), 0))]
 
 
 def _holds_rates(cells: Cells, term: Term | None) -> bool:

@@ -1,8 +1,8 @@
 """Maturities as headers spell them: `3 Mo`, `10 Jahre`, `1Y6M`, `DGS10`, or a bare `120`."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from .cells import fold, is_number, number, words
@@ -14,7 +14,7 @@ PER_YEAR = {"years": 1, "months": 12, "weeks": 365 / 7, "days": 365}
 _UNIT_WORDS = {
     "years": r"years?|yrs?|jahre?n?|jahrige?|ans?|annees?|anos?|ann[oi]|jaar|jaren|jr|a?ar|roku?|lata?|年",
     "months": r"months?|mos?|mon|mn?ths?|monate?n?|mois|mes|meses|mes[ei]|maand(?:en)?|mnd"
-    r"|man(?:[ae]d(?:er)?)?|mies[a-z]*",
+    r"|man(?:[ae]d(?:er)?)?|mies[a-z]*|[个ヶか]?月",
     "weeks": r"weeks?|wks?|wochen?|sem|semaines?|semanas?|settiman[ae]|weken",
     "days": r"days?|tage?n?|jours?|dias?|giorn[oi]|dag(?:en|e|ar|er)?|dni",
 }
@@ -27,7 +27,7 @@ _UNIT_LETTERS = {
     "j": r"j[.0]?$",
 }
 _SPELT = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9, "ten": 10}
-_SPELT |= {"twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30}
+_SPELT |= {"twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30, "un": 1, "une": 1, "ein": 1}
 _COUNT = r"(?<!\d)(?:\d{1,2}/[1-9]\d?|\d{1,5}(?:[.,]\d{1,20})?)|(?<![\w.])\.\d{1,20}"
 _ANY_UNIT = "|".join(_UNIT_WORDS.values())
 _MENTION = re.compile(
@@ -36,19 +36,27 @@ _MENTION = re.compile(
     + r")(?![a-z])",
     re.ASCII,
 )
-_RANGE_BEFORE = re.compile(r"(?:(?<![a-z\d])\d+ ?(?:[-_x ]|to|bis|a) ?|[<>]=? ?|(?:twenty|thirty)[- ])$")
+_RANGE_BEFORE = re.compile(
+    r"(?:(?<![a-z\d])\d+ ?(?:[-_x ]|y?to|bis|a|s) ?|[<>]=? ?|(?:twenty|thirty)[- ]"
+    r"|(?<![a-z])(?:over|under|up to|(?:more|less) than|uber|mas de|plus de)[-_. ])$"
+)
 _UNIT_FIRST = re.compile(rf"(?P<unit>{_ANY_UNIT}|m)[-_. ]?(?P<count>\d{{1,3}})", re.ASCII)
 _BARE = re.compile(rf"(?P<stem>\D{{0,24}}?)(?P<count>{_COUNT})\)?(?: ?[(\[]?(?:in )?(?:%|bps?)[)\]]?)?", re.ASCII)
 _OVERNIGHT = re.compile(r"o/?n|overnight(?: rate)?|tagesgeld|jour le jour")
+_OVERNIGHT_NAMES = words(
+    r"overnight|dff|fedfunds|effr|fed(?:eral)? funds|sofr|sonia|[e€]str|eonia|saron|tonar?|corra|swestr|nowa"
+    r"|euro short-term rate|short[-_ ]rate"
+)
+_BUILT_ON = words(r"swaps?|ois|futures?|index|(?<!short-)term|sofr\d+[a-z]*")
 _PLAIN_WORDS = words(
     r"yields?|yld|rates?|bills?|notes?|bonds?|tbill|treasury|maturity|tenor|mat|in|per ?cent|pct|bps?|[rtxyz]"
-    r"|zins|rendite|laufzeit|taux|tasso|tipo|tasa|taxa|rente"
+    r"|(?:short|medium|long)(?:[- ](?:term|end))?|zins|rendite|laufzeit|taux|tasso|tipo|tasa|taxa|rente"
 )
 _RATE_STEM = words(r"zero|spot|par|zc|zcb|fwd|forward|swap|cmt|df")
 
 MATURITY_HEADER = words(
     r"maturit[a-z]*|mat|tenors?|term(?! structure)|tau|ttm|horizon|(?:rest)?laufzeit(?:en)?|falligkeit|echeances?|duree"
-    r"|plazos?|vencim[a-z]*|scadenz[ae]|durata|prazos?|looptijd|loptid|termin"
+    r"|plazos?|vencim[a-z]*|scadenz[ae]|durata|prazos?|looptijd|loptid|løpetid|termin"
 )
 
 
@@ -61,6 +69,11 @@ class Term:
     """A key of `PER_YEAR`; `"j"`; or None for a bare number."""
     stem: str = ""
     """What else the label says, which tells one curve from another."""
+    surety: int = field(default=3, compare=False)
+    """5 for a known series code, 3 for words, 2 for a letter inside some other code, and 1 for a bare number.
+
+    The D that ends a code is as often "daily" as "days".
+    """
 
 
 @lru_cache(maxsize=8192)
@@ -68,10 +81,10 @@ def parse_term(label: str) -> Term | None:
     """The maturity in a label. One with two, such as the spread `10Y-2Y` or the forward `5y5y`, has none."""
     text = fold(label)
     if is_number(text):
-        return Term(number(text), None) if text[-1] in "0123456789." and 0 <= number(text) < 100_000 else None
+        return Term(number(text), None, surety=1) if text[-1] in "0123456789." and 0 <= number(text) < 100_000 else None
     family, years = decode(text)
     if family and years is not None:
-        return Term(years, "years", family.name)
+        return Term(years, "years", family.name, surety=5)
     if _OVERNIGHT.fullmatch(text):
         return Term(1, "days")
     if mentions := list(_MENTION.finditer(text)):
@@ -79,9 +92,9 @@ def parse_term(label: str) -> Term | None:
     if match := _UNIT_FIRST.fullmatch(text):
         return Term(float(match["count"]), unit_named(match["unit"]) or "months")
     if match := _BARE.fullmatch(text):
-        stem = _stem(match["stem"])
+        stem = stem_of(match["stem"])
         if "-" not in match["stem"][:1] and not _RATE_STEM.sub("", stem).strip():
-            return Term(_count(match["count"]), None, stem)
+            return Term(_count(match["count"]), None, stem, surety=1)
     return None
 
 
@@ -89,6 +102,13 @@ def has_maturity(label: str) -> bool:
     """Whether a label gives a maturity together with its unit."""
     term = parse_term(label)
     return term is not None and term.unit is not None
+
+
+def sole_term(texts: Sequence[str], bare: Term | None) -> Term | None:
+    """The maturity of a file's only series: the first in the texts about it, a `bare` number, or an overnight name."""
+    term = next((parse_term(text) for text in texts if has_maturity(text)), bare)
+    said = fold(" ".join(texts))
+    return term or (Term(1, "days") if _OVERNIGHT_NAMES.search(said) and not _BUILT_ON.search(said) else None)
 
 
 def maturity_label(years: float) -> str:
@@ -112,9 +132,18 @@ def unit_in_title(title: str) -> str | None:
     return unit_named(" ".join(re.findall(phrase, fold(title))))
 
 
-def judge_unit(counts: Collection[float], source: str) -> str:
+def judge_unit(counts: Sequence[float], source: str) -> str:
     """The unit of bare maturities, where only one makes them a list that anybody would publish."""
     longest = max(counts)
+    turn = counts.index(1) if 1 in counts else 0
+    months, years = list(counts[:turn]), list(counts[turn:])
+    if {6} <= set(months) <= {2, 3, 4, 6, 9} and months == sorted(months) and years == sorted(years):
+        raise ValueError(
+            f"{source}: the maturities {listing(f'{count:g}' for count in counts)} seem to run in months and then in "
+            f"years; head them like 6M and 1Y, or if they have one unit, {remedy('maturity_unit')}"
+        )
+    if longest >= 730 and {360, 364, 365, 730, 1825} & set(counts):
+        return "days"
     if 120 <= longest <= 600 and {12, 24, 36} & set(counts) and all(n % 3 == 0 for n in counts if n > 12):
         return "months"
     fractions = longest <= 150 and any(0 < count < 1 for count in counts) and longest not in (12, 24, 36, 48, 120)
@@ -150,7 +179,8 @@ def _agreed(text: str, mentions: list[re.Match[str]]) -> Term | None:
         end = mention.end()
     if len({count / PER_YEAR.get(unit, 1) for count, unit in terms}) > 1:
         return None
-    return Term(*terms[0], _stem(_MENTION.sub(" ", text)))
+    coded = all(text[: m.start()][-1:].isalpha() and len(m[str(m.lastgroup)]) == 1 for m in mentions)
+    return Term(*terms[0], stem_of(_MENTION.sub(" ", text)), surety=2 if coded else 3)
 
 
 def _count(text: str) -> float:
@@ -158,5 +188,6 @@ def _count(text: str) -> float:
     return float(_SPELT.get(text, above)) / float(below or 1)
 
 
-def _stem(text: str) -> str:
+def stem_of(text: str) -> str:
+    """The words that tell one curve from another."""
     return " ".join(re.findall(r"[^\W_]+", _PLAIN_WORDS.sub(" ", text)))

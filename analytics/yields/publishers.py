@@ -19,13 +19,17 @@ class Family:
     compounding: str | None = None
     units: str | None = "percent"
     maturity_unit: str | None = None
+    years: float | None = None
+    """The maturity, if the code does not spell it."""
+    places: int | None = None
+    """The decimals that the publisher rounds to."""
 
 
 _YEARS_PER = {"years": 1, "months": 12, "weeks": 365 / 7, "tenths": 10, "hundredths": 100}
 _FAMILIES = (
     # Federal Reserve Board: the H.15 release, and the curves of Gürkaynak, Sack and Wright.
-    Family("H.15 inflation-indexed", r"riflgfcy(?P<years>\d\d)_xii", "par", "semiannual"),
-    Family("H.15 constant maturity", r"riflgfc(?:m(?P<months>\d\d)|y(?P<years>\d\d))", "par", "semiannual"),
+    Family("H.15 inflation-indexed", r"riflgfcy(?P<years>\d\d)_xii", "par", "semiannual", places=2),
+    Family("H.15 constant maturity", r"riflgfc(?:m(?P<months>\d\d)|y(?P<years>\d\d))", "par", "semiannual", places=2),
     Family("SVENY", r"sveny(?P<years>\d\d)", "zero", "continuous"),
     Family("SVENPY", r"svenpy(?P<years>\d\d)", "par", "semiannual"),
     Family("SVENF", r"svenf(?P<years>\d\d)", "instantaneous", "continuous"),
@@ -33,12 +37,22 @@ _FAMILIES = (
     Family("TIPSPY", r"tipspy(?P<years>\d\d)", "par", "semiannual"),
     Family("TIPSF", r"tipsf(?P<years>\d\d)", "instantaneous", "continuous"),
     # FRED, and the US Treasury's archive.
-    Family("DGS", r"[dw]?gs(?:(?P<months>\d)mo?|(?P<years>\d\d?)(?:yr)?)", "par", "semiannual"),
-    Family("DFII", r"[dw]?fii(?P<years>\d\d?)", "par", "semiannual"),
-    Family("DSWP", r"[dwm]swp(?P<years>\d\d?)", "par", "semiannual"),
-    Family("DTB", r"(?:[dw]tb|tb(?=\d(?:ms|wk|yr)))(?:(?P<weeks>4)wk|(?P<months>[36])(?:ms)?|(?P<years>1)yr)", "bill"),
+    Family("DGS", r"[dw]?gs(?:(?P<months>\d)mo?|(?P<years>\d\d?)(?:yr)?)", "par", "semiannual", places=2),
+    Family("DFII", r"[dw]?fii(?P<years>\d\d?)", "par", "semiannual", places=2),
+    Family("DSWP", r"[dwm]swp(?P<years>\d\d?)", "par", "semiannual", places=2),
+    Family(
+        "DTB",
+        r"(?:[dw]tb|tb(?=\d(?:ms|wk|yr)))(?:(?P<weeks>4)wk|(?P<months>[36])(?:ms)?|(?P<years>1)yr)",
+        "bill",
+        places=2,
+    ),
     Family("THREEFY", r"threefy(?P<years>\d\d?)", "zero", "continuous"),
-    Family("BC", r"bc_(?:(?P<months>\d)month|(?P<years>\d\d?)year)", "par", "semiannual"),
+    Family("BC", r"bc_(?:(?P<months>\d)month|(?P<years>\d\d?)year)", "par", "semiannual", places=2),
+    Family("HQMCB", r"hqmcb(?:(?P<months>\d)mt|(?P<years>\d{1,3})yr)", "zero", "semiannual"),
+    Family("OECD long-term", r"irltlt01[a-z]{3}156n", "par", years=10),
+    Family("OECD interbank", r"ir3tib01[a-z]{3}156n", "zero", "simple", years=0.25),
+    # The New York Fed's fitted yields, after Adrian, Crump and Moench.
+    Family("ACMY", r"acmy(?P<years>\d\d)", "zero", "continuous"),
     # The ECB's codes spell the maturity in the usual way, as in SR_1Y6M.
     Family("ECB spot", r"sr_(?:\d+[ym]){1,2}", "zero", "continuous"),
     Family("ECB par", r"py_(?:\d+[ym]){1,2}", "par"),
@@ -46,7 +60,32 @@ _FAMILIES = (
     Family("Bundesbank ZST", r"zst\.[\w.]{1,40}\.r(?:(?P<years>\d\d)xx|(?P<tenths>\d{3})x)", "zero", "annual"),
     Family("Bundesbank ZAR", r"zar\.[\w.]{1,40}\.r(?:(?P<years>\d\d)xx|(?P<tenths>\d{3})x)", "par", "annual"),
     Family("Bank of Canada ZC", r"zc(?P<hundredths>\d{3,4})yr", "zero", "continuous", "decimal"),
+    Family("TEC", r"(?:frmoy)?tec ?(?P<years>\d\d?)", "par", "annual"),  # France's constant maturities
+    Family("RBA zero", r"fzcy(?P<hundredths>\d{1,4})d", "zero"),
+    Family("RBA government", r"fcmygbag(?P<years>\d\d?)d?", "par", "semiannual"),
+    Family("Riksbank", r"se(?:tb(?P<months>\d\d?)mbench|gvb(?P<years>\d\d?)yc)", "par", "annual"),
+    # The Bank of England's database calls 5, 10 and 20 years short, medium and long.
+    *(
+        Family(f"Bank of England {name}", f"iu(?:d|[mqa]a?){letter}{code}", rate_type, compounding, years=years)
+        for name, code, rate_type, compounding in (
+            ("nominal zero", "nzc", "zero", "continuous"),
+            ("nominal par", "npy", "par", "semiannual"),
+            ("real zero", "rzc", "zero", "continuous"),
+        )
+        for letter, years in (("s", 5), ("m", 10), ("l", 20))
+    ),
     Family("EIOPA", r"llp_\d+_ext_\d+_ufr", "zero", "annual", "decimal", "years"),
+)
+TREASURY = Family("the US Treasury's layout", rate_type="par", compounding="semiannual", places=2)
+_TITLED = (
+    Family(
+        "the layout of Japan's Ministry of Finance",
+        r"interest rate.{0,30}\(unit : %\)|\(unit : %\) interest rate|国債金利情報|jgbcm",
+        "par",
+        "semiannual",
+    ),
+    Family("the Bank of England's layout", r"\buk (?:[a-z]+ ){1,3}(?:spot|forward) curve", "zero", "continuous"),
+    Family("the Swiss National Bank's layout", r"cubeid (?:rendobli[dm]|rendeidueb[dm])", "zero"),
 )
 _CODES = [(re.compile(rf"(?<![a-z\d])(?:{family.code})(?![a-z\d])"), family) for family in _FAMILIES]
 
@@ -57,15 +96,15 @@ def decode(text: str) -> tuple[Family | None, float | None]:
     folded = fold(text)
     for code, family in _CODES:
         if match := code.search(folded):
-            return family, int(match[unit]) / _YEARS_PER[unit] if (unit := match.lastgroup) else None
+            if match.lastgroup and len({other.groups() for other in code.finditer(folded)}) > 1:
+                break  # the likes of DGS10-DGS2
+            return family, int(match[unit]) / _YEARS_PER[unit] if (unit := match.lastgroup) else family.years
     return None, None
 
 
 def recognise_layout(title: str, labels: Collection[str]) -> Family | None:
-    """The publisher of a file of par yields that does not say what it holds."""
+    """The publisher of a file that does not say all that it holds."""
     folded = {fold(label) for label in labels}
     if len(folded) > 1 and all(re.fullmatch(r"\d+ (mo|yr)|1\.5 mo(nth)?", label) for label in folded):
-        return Family("the US Treasury's layout", rate_type="par", compounding="semiannual", units=None)
-    if re.search(r"interest rate.{0,30}\(unit : %\)|\(unit : %\) interest rate|国債金利情報|jgbcm", fold(title)):
-        return Family("the layout of Japan's Ministry of Finance", rate_type="par", compounding="semiannual")
-    return None
+        return TREASURY
+    return next((family for family in _TITLED if re.search(family.code, fold(title))), None)

@@ -19,7 +19,7 @@ import pandas as pd
 from ..curves import FREQUENCIES
 from ..protocol import Array
 from .cells import each, is_gap, number
-from .conventions import Evidence, Finding, judge_units
+from .conventions import Evidence, Finding
 from .dates import Dates
 from .layout import Series, Table, find_table
 from .maturities import PER_YEAR, judge_unit, maturity_label, unit_of_j
@@ -27,6 +27,7 @@ from .options import CHOICES, ReadOptions, check_options, listing, remedy
 from .rows import NoTable
 from .selection import select_series
 from .sheets import MAX_CELLS, read_sheets
+from .sizes import filled_with_zeros, judge_units
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -133,9 +134,13 @@ def _read_file(table: Table, options: ReadOptions) -> _File:
     maturities, counted_in = _years(table, series, evidence)
     dates = np.concatenate([s.dates for s in series])
     years = np.repeat(maturities, [len(s.dates) for s in series])
-    kind = _shared("rate_type", series, evidence, source) or Finding("zero", "ASSUMED: the file does not say")
+    kind = _shared("rate_type", series, evidence, source) or evidence.usual_rate_type(series)
     compounding = _compounding(kind.value, _shared("compounding", series, evidence, source), source)
     rates, units = _rates(table, series, evidence, dates, years, kind.value == "discount")
+    if (rates == 0).any():
+        holidays = filled_with_zeros(_panel(dates, years, rates))
+        rates = np.where(np.isin(dates, holidays.to_numpy().astype(dates.dtype)), np.nan, rates)
+        skipped |= dict.fromkeys(holidays.strftime("%Y-%m-%d"), "zeros that stand for gaps")
 
     quoted = np.unique(dates[~np.isnan(rates)])
     span = f"{len(quoted):,} dates from {quoted[0]} to {quoted[-1]}" if len(quoted) > 1 else f"one date, {quoted[0]}"
@@ -164,7 +169,7 @@ def _years(table: Table, series: list[Series], evidence: Evidence) -> tuple[list
     remark = ""
     if bare := [s for s in series if s.term and not s.term.unit]:
         stated = Finding(table.maturity_unit, "from the header") if table.maturity_unit else None
-        counts = {term.count for term in terms if not term.unit}
+        counts = list(dict.fromkeys(term.count for term in terms if not term.unit))
         unit = evidence.find("maturity_unit", bare[0]) or stated
         unit = unit or Finding(judge_unit(counts, table.sheet.source), "judged by the numbers")
         units[None], remark = unit.value, f"; bare numbers are {unit}"
@@ -218,7 +223,8 @@ def _rates(
     bare = quoted & np.isnan(divisors)
     stated = [evidence.find("units", s) for s in series] if bare.any() and not prices else []
     said = list(dict.fromkeys(filter(None, stated)))
-    if said:  # the unit is often written over one column only
+    custom = said[0] if len({finding.value for finding in said}) == 1 and all(f.family for f in said) else None
+    if said and not custom:  # the unit is often written over one column only
         if len({finding.value for finding in said}) > 1 and not all(stated):
             raise ValueError(f"{sheet.source}: only some columns name their units, and differ; {remedy('units')}")
         by_series = [_DIVISORS[(finding or said[0]).value] for finding in stated]
@@ -229,7 +235,7 @@ def _rates(
                 Finding("percent" if np.median(values[bare]) > 5 else "decimal", "judged by the size of the prices")
             ]
         else:
-            said = [judge_units(_panel(dates[bare], years[bare], values[bare]), sheet.source)]
+            said = [judge_units(_panel(dates[bare], years[bare], values[bare]), sheet.source, custom)]
         divisors = np.where(bare, _DIVISORS[said[0].value], divisors)
     if (in_points := divisors == _DIVISORS["bp"]).any():
         if said and said[0].reason in ("from the title", "from the notes") and np.nanmax(np.abs(values)) < 25:

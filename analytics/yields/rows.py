@@ -4,7 +4,7 @@ Below the header, a row that holds numbers is read, refused, or reported as skip
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,17 +42,24 @@ class Body:
     skipped: dict[str, str]
 
 
-def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indices) -> Body:
-    """The rows below the labels whose `key` column holds a `kind` of thing, a date or a maturity, and all the rest."""
+def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indices, stacked: bool = False) -> Body:
+    """The rows below the labels whose `key` column holds a `kind` of thing, a date or a maturity, and all the rest.
+
+    In a `stacked` table, rows name their series, and those that have no maturity are skipped as columns would be.
+    """
     cells = sheet.cells
     keyed = np.zeros(len(cells), dtype=bool)
     keyed[label_row + 1 :] = each(_KEYS[kind], cells[label_row + 1 :, key])
     rows = np.flatnonzero(keyed)
     if not rows.size or not columns.size:
         raise NoTable(f"{sheet.source}: has no rates below a header")
-    rest = np.flatnonzero(~keyed)[label_row + 1 :].tolist()
+    foreign = np.zeros(len(cells), dtype=bool)
+    if stacked:
+        foreign[label_row + 1 :] = each(_is_name, cells[label_row + 1 :, key])
+        foreign &= ~keyed & each(is_number, cells[:, columns]).any(axis=1)
+    rest = np.flatnonzero(~keyed & ~foreign)[label_row + 1 :].tolist()
     check_limit(sheet, len(rest), MAX_NOTES, f"rows without a {kind}")
-    skipped = {}
+    skipped = dict.fromkeys(cells[foreign, key], "no maturity")
     for row in rest:
         name, values = cells[row, key], cells[row, columns]
         inside = rows[0] < row < rows[-1]
@@ -74,6 +81,10 @@ def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indice
         _check_widths(sheet, rows, label_row)
     notes = cells[[row for row in rest if row > rows[0]][:50]]
     return Body(rows, join(notes.ravel())[:5_000], skipped)
+
+
+def _is_name(cell: str) -> bool:
+    return re.search(r"^[^\W\d]|[^\W\d]{4}", cell) is not None and not is_gap(cell)
 
 
 def check_one_key(sheet: Sheet, key: int, rivals: Indices, first: int, columns: Indices) -> None:
@@ -123,10 +134,11 @@ def header_rows(sheet: Sheet, label_row: int, first: int, columns: Indices) -> I
     return np.arange(top, min(first, top + 30))
 
 
-def find_title(sheet: Sheet, first: int, header: Indices, columns: Indices) -> str:
+def find_title(sheet: Sheet, first: int, header: Indices, columns: Indices, legend: Sequence[int] = ()) -> str:
     """The text above the data that belongs to no column of rates."""
     above = sheet.cells[: min(first, 400)].copy()
     above[np.ix_(header[header < len(above)], columns)] = ""
+    above[[row for row in legend if row < len(above)]] = ""
     return join([sheet.name, *above.ravel()])[:10_000]
 
 

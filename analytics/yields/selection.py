@@ -5,13 +5,19 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .cells import fold, words
 from .conventions import Evidence
 from .layout import Series, Table
-from .maturities import Term, has_maturity, parse_term
+from .maturities import PER_YEAR, Term, parse_term, sole_term
 from .options import ReadOptions, listing, remedy
 
-_NOT_A_RATE = words(r"spreads?|changes?|chg|diff|volume|vol|volatility|flags?|status|premium|error|std|weight")
+_NOT_A_RATE = words(
+    r"spreads?|changes?|chg|diff|volume|vol|volatility|flags?|status|premium|break-?even|error|std|weight"
+    r"|(?<=_)(?:ch1|pc[1ah]|cc[ah]|log|nbd)"  # FRED's transformations
+)
+_BILLS = words(r"t?-?bills?|letras|ssvx|bot|btf|bubills?|bons du tresor")
 
 
 def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tuple[list[Series], dict[str, str]]:
@@ -40,20 +46,27 @@ def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tup
         series = [replace(series[0], term=_given_term(maturity))]
     elif len(table.series) == 1 and not (series[0].term and series[0].term.unit):
         mentions = [*series[0].heading, table.title, table.sheet.path.stem]
-        term = next((parse_term(text) for text in mentions if has_maturity(text)), series[0].term)
-        series = [replace(series[0], term=term)]
+        series = [replace(series[0], term=sole_term(mentions, series[0].term))]
     if not any(s.term for s in series):
+        if (series[0].dates > np.datetime64("today")).any():
+            raise ValueError(f"{source}: its dates lie ahead, as maturities do; give those in years, or like 3M or 10Y")
         raise ValueError(
             f"{source}: no maturity shows in the columns {listing(s.label for s in series)}; "
             f"head them like 3M or 10Y, or {remedy('maturity')}"
         )
     series = keep([s for s in series if s.term], "no maturity")
     if not select:
-        series = keep([s for s in series if not _NOT_A_RATE.search(fold(s.curve))], "not a rate")
+        series = keep([s for s in series if _is_rate(s)], "not a rate")
         series = keep(_only_curve(series, evidence, source), "another curve")
     elif max(Counter((s.term.count, s.term.unit) for s in _one_a_curve(series) if s.term).values()) > 1:
         raise _several(series, source)
     return series, skipped
+
+
+def _is_rate(series: Series) -> bool:
+    """A short label may mark a code, as `DGS10_CHG` does; a long one may use such words in passing."""
+    label = series.label if len(series.label.split()) < 5 else ""
+    return not _NOT_A_RATE.search(fold(f"{series.curve} {label}"))
 
 
 def _only_curve(series: list[Series], evidence: Evidence, source: str) -> list[Series]:
@@ -61,13 +74,20 @@ def _only_curve(series: list[Series], evidence: Evidence, source: str) -> list[S
     curves = {s.curve: s for s in series}
     if not curves:
         raise ValueError(f"{source}: its columns are spreads or changes, not rates; to read them, {remedy('select')}")
-    if len(curves) == 1:
+    if len(curves) == 1 or (len(curves) == 2 and _bills_then_bonds(series)):
         return series
     kinds = {curve: _rate_type(s, evidence) for curve, s in curves.items()}
     counts = Counter(kinds.values())
     if counts["zero"] != 1 or None in counts:
         raise _several(series, source)
     return [s for s in series if kinds[s.curve] == "zero"]
+
+
+def _bills_then_bonds(series: list[Series]) -> bool:
+    """Whether one curve holds bills, and the other goes on from where they end."""
+    bills = {s.curve for s in series if _BILLS.search(fold(f"{s.label} {s.curve}"))}
+    years = [(s.curve in bills, s.term.count / PER_YEAR.get(s.term.unit or "", 1)) for s in series if s.term]
+    return len(bills) == 1 and max(n for bill, n in years if bill) < min(n for bill, n in years if not bill)
 
 
 def _matching(series: list[Series], name: str, evidence: Evidence, source: str) -> list[Series]:

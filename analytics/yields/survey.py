@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from .cells import Cells, each, fold, is_gap, is_number, number, words
+from .cells import Cells, each, fold, is_gap, is_number, number, spread, words
 from .dates import is_date
-from .maturities import MATURITY_HEADER, has_maturity, unit_named
+from .maturities import MATURITY_HEADER, has_maturity, parse_term, unit_named
 from .sheets import Sheet
 
 Mask = NDArray[np.bool_]
@@ -19,6 +20,8 @@ RATE_HEADER = words(
     r"|valor|tasso|rendimento|valore|taxa|rente"
 )
 _LATER_DATE = words(r"end|expiry|pay|payment|start|settle|settlement|updated?|realtime")
+FREQUENCY_HEADER = words(r"freq[a-z]*|frekvens|frecuencia|time[ _]format|format der zeitangabe|periodicit[a-z]+")
+"""Heads what looks like a maturity and is not, such as `P1D` for daily data."""
 _DATE_PARTS = [
     re.compile(r"year|yyyy|jahr|annee|ano|anno|jaar"),
     re.compile(r"month|mm|monat|mois|mes|mese|maand"),
@@ -40,7 +43,7 @@ class Survey:
     """What kind of thing each cell near the top of a sheet holds."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self.head = _head(sheet)
+        self.cells, self.head = sheet.cells, _head(sheet)
         self.numbers: Mask = each(is_number, self.head)
         self.dates: Mask = each(is_date, self.head)
         self.text: Mask = ~(self.numbers | self.dates | each(is_gap, self.head))
@@ -78,7 +81,8 @@ class Survey:
         keys = []
         for column in map(int, np.flatnonzero((labelled | bare).any(axis=0))):
             rows = np.flatnonzero((labelled | bare)[:, column])
-            if 2 * rows.size >= self.beside_number[rows[0] :, column].sum() - 2:
+            most = 2 * rows.size >= self.beside_number[rows[0] :, column].sum() - 2
+            if most and not FREQUENCY_HEADER.search(self.heading(column, 1 + int(np.argmax(self.text[:, column])))):
                 keys.append(Key(column, int(rows[0]), rows.size))
 
         def merit(key: Key) -> tuple[bool, int, bool, int]:
@@ -86,6 +90,20 @@ class Survey:
             return key.count > 1, labelled[:, key.column].sum(), in_years, -len(self.head[key.first, key.column])
 
         return max(keys, key=merit, default=None)
+
+    def series_column(self, dates: Key) -> Key | None:
+        """Where dates repeat, the column that names the most maturities, though it may name other series too."""
+        body = self.cells[dates.first :]
+        if len(pd.unique(body[:, dates.column])) > 0.6 * len(body):
+            return None
+        found = []
+        for column in map(int, np.flatnonzero((self.text | self.numbers)[dates.first] & ~self.dates[dates.first])):
+            heading, names = self.heading(column, dates.first), pd.unique(body[:, column])[:5_000]
+            bare = names_maturities(heading) or heading in ("variable", "series", "name")
+            terms = [term for term in map(parse_term, names) if term and (term.unit or bare)]
+            if terms and not FREQUENCY_HEADER.search(heading):
+                found.append((len(terms), -len(names[0]), column))
+        return Key(max(found)[2], dates.first, len(body)) if found else None
 
     def unnamed_maturity_column(self) -> Key | None:
         """The first column that ends in a rising run of whole months, counted in years."""
@@ -110,7 +128,7 @@ def names_maturities(label: str) -> bool:
 
 
 def with_plain_dates(sheet: Sheet) -> Sheet:
-    """The sheet with dates written out, where they were spreadsheet day numbers or split over columns."""
+    """The sheet with dates written out, where they were spreadsheet day numbers or split over columns or rows."""
     head = each(fold, _head(sheet)[:100], object)
     for row, labels in enumerate(head[:-1]):
         below = sheet.cells[row + 1 :]
@@ -120,6 +138,10 @@ def with_plain_dates(sheet: Sheet) -> Sheet:
             cells = sheet.cells.copy()
             cells[row:, columns] = ""
             cells[row:, columns[0]] = ["date", *("-".join(filter(None, date)) for date in below[:, columns])]
+            return replace(sheet, cells=cells)
+        if (months := _months_under_years(labels, below[0])) is not None:
+            cells = sheet.cells.copy()
+            cells[row, months != ""], cells[row + 1] = "", np.where(months != "", months, cells[row + 1])
             return replace(sheet, cells=cells)
         days = [_from_serial(label) for label in labels]
         if names_maturities(labels[0]) and all(map(is_date, filter(None, days[1:]))) and days != list(labels):
@@ -132,6 +154,15 @@ def with_plain_dates(sheet: Sheet) -> Sheet:
                 cells[row + 1 :, column] = each(_from_serial, below[:, column], object)
                 return replace(sheet, cells=cells)
     return sheet
+
+
+def _months_under_years(upper: Cells, lower: Cells) -> Cells | None:
+    """Dates such as `Nov 2019`, where a row of months stands under years that each cover several of them."""
+    if not any(len(year) == 4 and is_date(year) for year in upper):
+        return None
+    pairs = zip(lower, spread(upper), strict=True)
+    dates = [f"{month} {year}" if month.isalpha() and is_date(f"{month} {year}") else "" for month, year in pairs]
+    return np.array(dates, dtype=object) if sum(map(bool, dates)) > 1 else None
 
 
 def _from_serial(cell: str) -> str:

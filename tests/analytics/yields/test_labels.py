@@ -61,6 +61,16 @@ def test_what_is_not_a_date(cell):
     assert not is_date(cell)
 
 
+def test_a_week_stands_for_its_monday():
+    assert dates("2020-W01") == ["2019-12-30"]
+
+
+def test_the_first_of_each_month_is_not_the_start_of_each_january():
+    months = [(2020 + n // 12, n % 12 + 1) for n in range(14)]
+    for form in ("{1}/1/{0}", "1/{1}/{0}"):
+        assert dates(*(form.format(*month) for month in months)) == [f"{y}-{m:02}-01" for y, m in months]
+
+
 def test_one_date_decides_the_order_of_all():
     assert dates("01/02/2024", "13/02/2024") == ["2024-02-01", "2024-02-13"]
     assert dates("01/02/2024", "01/13/2024") == ["2024-01-02", "2024-01-13"]
@@ -128,6 +138,9 @@ def test_spellings_of_a_maturity(expected, labels):
         "9 to 10 years",
         ">10Y",
         "1_5Y",
+        "2s10s",
+        "Over 10 years",
+        "AVG.1YTO3Y",
         "BETA0",
         "SVEN1F01",
         "-1",
@@ -145,7 +158,12 @@ def test_labels_read_back(maturity):
 
 @pytest.mark.parametrize(
     ("counts", "unit"),
-    [([1, 2, 3, 5, 6, 11, 12, 36, 60, 120], "months"), ([1, 2, 5, 10, 30], "years"), ([0.25, 1, 2], "years")],
+    [
+        ([1, 2, 3, 5, 6, 11, 12, 36, 60, 120], "months"),
+        ([1, 2, 5, 10, 30], "years"),
+        ([0.25, 1, 2], "years"),
+        ([30, 365, 1825], "days"),
+    ],
 )
 def test_bare_maturities_with_one_likely_unit(counts, unit):
     assert judge_unit(counts, "file") == unit

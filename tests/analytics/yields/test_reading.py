@@ -43,6 +43,11 @@ SAME_PANEL = {
     "day numbers": "Date,3M,10Y\n45306,5.25,3.95\n45307,-0.2,4.07",
     "split dates": "Year,Month,Day,3M,10Y\n2024,1,15,5.25,3.95\n2024,1,16,-0.2,4.07",
     "two rows of maturities": ",Maturity\nmonths:,3,120\nyears:,0.25,10\n\n15 Jan 24,5.25,3.95\n16 Jan 24,-0.2,4.07",
+    "merged time units": "Date,Months,Years,\n,3,10,\n2024-01-15,5.25,3.95,\n2024-01-16,-0.2,4.07,",
+    "melted": "date,variable,value\n2024-01-15,0.25,5.25\n2024-01-15,10,3.95\n2024-01-16,0.25,-0.2\n2024-01-16,10,4.07",
+    "zeros on a holiday": PLAIN + "2024-01-14,0,0.00",
+    "bills, then bonds": PLAIN.replace("3M,10Y", "Letras a 3 meses,Bonos del Estado a 10 años"),
+    "a publisher's codes over decimals": "Date,DGS3MO,DGS10\n2024-01-15,0.0525,0.0395\n2024-01-16,-2e-3,0.0407",
     "a row of time units": ",Months,Years\nDate,3,10\n2024-01-15,5.25,3.95\n2024-01-16,-0.2,4.07",
     "a unit in the title": "Maturities in months\nDate,3,120\n2024-01-15,5.25,3.95\n2024-01-16,-0.2,4.07",
     "on its side": "Tenor,2024-01-16,2024-01-15\n10Y,4.07,3.95\n3M,-0.2,5.25",
@@ -61,6 +66,7 @@ SAME_CURVE = {
     "exponents": "# Exported: 2018-03-18\nmaturity,rate\n5E-01,0.031\n2E+00,0.034\n1.0E+01,0.04",
     "a terminal's export": "Tenor,Date,Days,Zero rate,Discount factor\n6M,2024-07-02,182,3.1,0.98\n"
     "2Y,2026-01-02,731,3.4,0.93\n10Y,2034-01-02,3653,4,0.67",
+    "a column of units": "Term,Unit,Rate\n6,M,3.1\n2,Y,3.4\n10,Y,4",
     "parameters above": ",Euro\nLLP,20\nalpha,0.12\n0.5,0.031\n2,0.034\n10,0.04",
 }
 
@@ -81,6 +87,22 @@ def test_one_curve_however_it_is_saved(read, case):
 def test_gaps_are_nan(read):
     panel = read("Date,1Y,2Y,3Y\n2024-01-15,4.5,-999.99,\n2024-01-16,#N/A,4.25,NA")
     np.testing.assert_array_equal(panel, [[0.045, np.nan, np.nan], [np.nan, 0.0425, np.nan]])
+
+
+@pytest.mark.parametrize(("step", "units"), [(0.0012, "decimal"), (0.012, None)])
+def test_a_lone_small_series_is_decimal_only_if_it_moves_as_one(read, step, units):
+    """Twelve basis points a month is usual; a hundred and twenty, month after month, is a percentage near zero."""
+    text = "Date,3M\n" + "".join(f"{2013 + n // 12}-{n % 12 + 1},{0.0312 + step * (n % 2):.4f}\n" for n in range(24))
+    if units:
+        assert read(text).iloc[0, 0] == 0.0312
+    else:
+        with pytest.raises(ValueError, match="percent or decimals"):
+            read(text)
+
+
+def test_a_rate_of_zero_is_a_rate(read):
+    assert list(read("Date,1Y\n2020-01,1.5\n2020-02,0\n2020-03,2")[1]) == [0.015, 0, 0.02]
+    assert read("Date,DGS1MO,DGS3MO\n2020-03-24,0.01,0.01\n2020-03-25,0,0").iloc[1].tolist() == [0, 0]
 
 
 def test_j_is_days_in_french_and_years_in_german(read):
@@ -118,6 +140,8 @@ def test_the_report(read):
         ("Swap rates with annual coupons\nSpot date: 2024-01-17\nDate,1Y,10Y", "data.csv", "par annual"),
         ("Zero-coupon swap rates; semi-annual compounding\nDate,1Y,10Y", "data.csv", "zero semiannual"),
         ("Compounding:,annual\n\nDate,1Y,10Y", "data.csv", "zero annual"),
+        ("Benchmark bond yields\nDate,2Y,10Y", "data.csv", "par semiannual"),
+        ("Zero-coupon yields\nDate,2Y government bond,10Y government bond", "data.csv", "zero continuous"),
         ("Date,DTB3,DTB6", "data.csv", "bill simple"),
         ("Date,SVENF01,SVENF02", "data.csv", "instantaneous continuous"),
         ("Date,1Y forward,2Y forward", "decimal_point.csv", "forward continuous"),
@@ -137,7 +161,15 @@ def test_discount_factors_become_rates(read):
 DOUBTS = [
     ("Date,1Y\n01/02/2024,4.5", "date_order", "dmy", {"2024-02-01": {1: 0.045}}),
     ("Month,3,6\n2024-01,4.5,4", "maturity_unit", "months", {"2024-01-01": {0.25: 0.045, 0.5: 0.04}}),
-    ("Date,1Y\n2020-01-15,-0.12", "units", "percent", {"2020-01-15": {1: -0.0012}}),
+    ("Date,1Y\n2020-01-15,-0.08", "units", "percent", {"2020-01-15": {1: -0.0008}}),
+    ("Date,3M\n2015-01-15,0.0312", "units", "percent", {"2015-01-15": {0.25: 0.000312}}),
+    ("Date,1M,6M\n2021-05-17,0.02,0.04", "units", "percent", {"2021-05-17": {1 / 12: 0.0002, 0.5: 0.0004}}),
+    ("Date,3,6,1,5\n2020-01,1,2,3,4", "maturity_unit", "years", {"2020-01-01": {3: 0.01, 6: 0.02, 1: 0.03, 5: 0.04}}),
+    ("Years,Price\n1,0.97\n2,0.5", "rate_type", "discount", {"NaT": {1: -np.log(0.97), 2: -np.log(0.5) / 2}}),
+    (",Nominal,,Real\nDate,1Y,2Y,5Y\n2020-01,4,5,2", "select", "Real", {"2020-01-01": {5: 0.02}}),
+    ("Tenor,Rate\nSpain,\n1Y,2\n2Y,3\nItaly,\n5Y,4", "select", "Italy", {"NaT": {5: 0.04}}),
+    ("date,country,tenor,rate\n2020-01,DE,2Y,2\n2020-01,FR,5Y,3", "select", "FR", {"2020-01-01": {5: 0.03}}),
+    ("Date,DGS10_CHG\n2020-01-15,0.04", "select", "DGS10_CHG", {"2020-01-15": {10: 0.0004}}),
     ("Date,1Y\n2020-01-15,0.45", "units", "percent", {"2020-01-15": {1: 0.0045}}),
     ("Date,3M,1Y\n2011-01-15,0.02,0.14", "units", "percent", {"2011-01-15": {0.25: 0.0002, 1: 0.0014}}),
     ("Date,1Y\n2003-01-15,0.012", "units", "percent", {"2003-01-15": {1: 0.00012}}),
@@ -145,7 +177,7 @@ DOUBTS = [
     ("Spreads are in basis points\nDate,1Y\n2020-01-15,4.5", "units", "percent", {"2020-01-15": {1: 0.045}}),
     ("In decimals\nDate,1Y\n2020-01-15,4.5", "units", "percent", {"2020-01-15": {1: 0.045}}),
     ("Zero rates from par yields\nDate,1Y\n2020-01-15,4.5", "rate_type", "zero", {"2020-01-15": {1: 0.045}}),
-    ("Date,DFF\n2020-01-15,4.5", "maturity", "1D", {"2020-01-15": {1 / 365: 0.045}}),
+    ("Date,Policy\n2020-01-15,4.5", "maturity", "1D", {"2020-01-15": {1 / 365: 0.045}}),
     (
         "Date,Short,Long\n2020-01-15,4,5",
         "maturity",
@@ -212,6 +244,8 @@ def test_options_override_what_the_file_says(read):
         ("Date,1Y,2Y\n2024-01-15,4.7,0.042", "hundredfold at 2 years"),
         ("Date,1Y (%)\n2024-01-15,9999", "outside -50% to 500%"),
         ('Date,1Y (bp)\n2024-01-15,"1,250"', "thousands separator"),
+        ("Date,DGS10-DGS2\n2024-01-15,1.2", "no maturity shows"),
+        ("Date,Zero rate\n2124-01-15,3\n2125-01-15,4", "dates lie ahead"),
         ("Date,500Y\n2024-01-15,4", "over 200 years"),
         ("maturity,rate\n#N/A,3\n5,4\n10,4.5", "'#N/A' is not a maturity"),
     ],
@@ -236,7 +270,7 @@ def test_faulty_calls(read, tmp_path):
 
 def test_files_of_one_maturity_are_joined(write):
     short = write("DATE,Yield (%)\n2024-01-15,5.25\n2024-01-16,-0.2", "bund_3m.csv")
-    long = write("10-year yield\nDate,Value\n2024-01-16,0.0407\n2024-01-15,0.0395", "other.csv")
+    long = write("10-year yield, in decimals\nDate,Value\n2024-01-16,0.0407\n2024-01-15,0.0395", "other.csv")
     assert rates(read_yields([long, str(short)])) == RATES
     with pytest.raises(ValueError, match=r"zero rates but .* par rates"):
         read_yields([short, write("DATE,DGS10\n2024-01-15,3.95")])
