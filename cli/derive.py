@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ..files.atomic import write_text
+from .outputs import check_output
 from .terminal import note, printable
 
 
@@ -17,9 +18,15 @@ class Notation(StrEnum):
     json = "json"
 
 
+_SUFFIXES = {".tex": Notation.latex, ".json": Notation.json}
+
+
 def command(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped model's name, or a spec's path.")],
-    format: Annotated[Notation, typer.Option(help="How to print the formulas.")] = Notation.text,
+    format: Annotated[
+        Notation | None, typer.Option(help="How to write the formulas; by default text, or as --out ends: .tex, .json.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the formulas here instead.")] = None,
     html: Annotated[
         Path | None,
         typer.Option(metavar="OUT", help="Write a self-contained page as well, with curves and the guard's errors."),
@@ -31,11 +38,23 @@ def command(
     """Show what follows from a model: pricing equations, closed forms, rates, volatilities and moments."""
     from ..derive import fact_sheet
 
+    check_output("--out", out, [model])
+    check_output("--html", html, [model])
+    if out and out.suffix.lower() in (".html", ".htm"):
+        raise ValueError(f"--out writes text, LaTeX or JSON; for a page, write --html {out}")
     sheet = fact_sheet(model, time_limit=time_limit)
-    if format is Notation.json:
-        print(json.dumps(sheet.as_json(), indent=2))
+    match format or _SUFFIXES.get(out.suffix.lower() if out else ""):
+        case Notation.json:
+            text = json.dumps(sheet.as_json(), indent=2)
+        case Notation.latex:
+            text = sheet.as_latex()
+        case _:
+            text = printable(str(sheet))
+    if out:
+        write_text(out, f"{text}\n")
+        note(f"wrote {out}")
     else:
-        print(sheet.as_latex() if format is Notation.latex else printable(str(sheet)))
+        print(text)
     if html:
         from .reports import fact_sheet_page
 

@@ -4,10 +4,8 @@ Each is one file that needs no network and no script. Jinja escapes all text; th
 MathML of `notation` and the SVG of `figures`, which escape what they hold.
 """
 
-import difflib
 import math
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,13 +15,12 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ..derive.claims import Verdict
+from ..derive.claims.marks import differences, tokens
 from ..derive.facts import fact_sheet
 from ..derive.notation import Span, mathml
 from ..derive.sheet import FactSheet
 
 STANDINGS = ("proved", "confirmed", "erratum", "refuted", "undecided")
-SIMILAR = 0.5
-"""The share of marks that two formulas must have in common for the rest to be worth marking."""
 
 
 @dataclass(frozen=True)
@@ -77,12 +74,12 @@ def _sides(verdict: Verdict) -> list[_Side]:
     printed, repair, corrected = verdict.printed, verdict.repair, verdict.corrected
     if verdict.verdict != "refuted":
         return []
-    if repair and (corrected is None or _tokens(repair.formula)[0] == _tokens(corrected.printed)[0]):
-        return [_Side("Printed", printed, [repair.before]), _Side("Mended", repair.formula, [repair.after])]
+    if repair and (corrected is None or tokens(repair.formula)[0] == tokens(corrected.printed)[0]):
+        return [_Side("Printed", printed, repair.before), _Side("Mended", repair.formula, repair.after)]
     other = corrected.printed if corrected else verdict.derived
     if other is None:
         return []
-    before, after = _differences(printed, other)
+    before, after = differences(printed, other)
     if corrected is None:
         return [_Side("Printed", printed, before), _Side("Derived", other, after)]
     old, new = ([*v.given, *(f"{name} = {value}" for name, value in v.where.items())] for v in (verdict, corrected))
@@ -100,30 +97,6 @@ def _sides(verdict: Verdict) -> list[_Side]:
             [text for text in new if text not in old],
         ),
     ]
-
-
-def _tokens(formula: str) -> tuple[list[str], list[Span]]:
-    found = list(re.finditer(r"[\d.]+(?:[eE][-+]?\d+)?|\w+|\S", formula))
-    return [token[0] for token in found], [token.span() for token in found]
-
-
-def _differences(first: str, second: str) -> tuple[list[Span], list[Span]]:
-    """Where each of two formulas has what the other lacks. If they are unlike, that is their whole right sides."""
-    (left, left_spans), (right, right_spans) = _tokens(first), _tokens(second)
-    matcher = difflib.SequenceMatcher(None, left, right, autojunk=len(left) > 1000)
-    if matcher.ratio() < SIMILAR:
-        return [(first.find("=") + 1, len(first))], [(second.find("=") + 1, len(second))]
-    changes = [code[1:] for code in matcher.get_opcodes() if code[0] != "equal"]
-
-    def span(tokens: list[str], spans: list[Span], start: int, end: int) -> Span:
-        """A term goes with the sign before it, where that after it would do as well."""
-        back = start > 0 and end - start > 1 and tokens[start - 1] == tokens[end - 1] in ("+", "-")
-        return spans[start - back][0], spans[end - 1 - back][1]
-
-    return (
-        [span(left, left_spans, start, end) for start, end, _, _ in changes if start < end],
-        [span(right, right_spans, start, end) for _, _, start, end in changes if start < end],
-    )
 
 
 def _share(error: float, bound: float) -> float:

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..files.atomic import write_text
-from .terminal import note, printable, progress
+from .outputs import check_output
+from .terminal import Format, note, printable, progress, show
 
 if TYPE_CHECKING:
     from ..derive.claims import Verdict
 
 MAX_WORKERS = 8
+COLUMNS = ("id", "source", "model", "verdict", "passed", "printed", "derived", "repair", "edit", "corrected", "note")
 
 
 def command(
@@ -29,7 +31,10 @@ def command(
     where: Annotated[
         list[str] | None, typer.Option(metavar="NAME=FORMULA", help="With --model: define an abbreviation.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a list of JSON objects.")] = False,
+    format: Annotated[
+        Format, typer.Option(help="CSV has a row for each claim, and JSON all that was found.")
+    ] = Format.table,
+    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
     html: Annotated[Path | None, typer.Option(metavar="OUT", help="Write a self-contained page as well.")] = None,
     errata: Annotated[Path | None, typer.Option(metavar="OUT", help="Write the errata as Markdown as well.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Processor time for each formula.")] = 20.0,
@@ -42,6 +47,8 @@ def command(
 
     if unknown := [word for word in files or () if word.startswith("--")]:
         raise ValueError(f"no such option: {unknown[0]}")
+    if as_json and format is Format.csv:
+        raise ValueError("--json and --format csv ask for different things")
     if model is None:
         if at or where or any("=" in file and not os.path.exists(file) for file in files or ()):
             raise ValueError('a formula needs a model: affinery verify --model cir "B(tau) = ..."')
@@ -52,14 +59,20 @@ def command(
         keys = {"at": _table(at, "--at"), "where": _table(where, "--where")}
         labels = [f"formula-{number}" if len(files) > 1 else "formula" for number in range(1, len(files) + 1)]
         claims = [single_claim(model, text, {"id": label, **keys}) for label, text in zip(labels, files, strict=True)]
+    inputs = {path for claim in claims for path in (claim.file.path, claim.setting.path)}
+    for option, out in (("--html", html), ("--errata", errata)):
+        check_output(option, out, inputs)
     workers = workers or min(os.cpu_count() or 1, MAX_WORKERS)
     if len(claims) == 1:
         verdicts = judge_all(claims, time_limit)
     else:
         with progress("verifying", len(claims)) as advance:
             verdicts = judge_all(claims, time_limit, workers, advance)
-    if as_json:
-        print(json.dumps([verdict.as_json() for verdict in verdicts], indent=2))
+    records = [verdict.as_json() for verdict in verdicts]
+    if as_json or format is Format.json:
+        print(json.dumps(records, indent=2))
+    elif format is Format.csv:
+        show([{key: _cell(record.get(key, "")) for key in COLUMNS} for record in records], format)
     else:
         print(printable("\n".join(map(str, verdicts)) if model else _report(verdicts)))
     if html:
@@ -72,6 +85,10 @@ def command(
         note(f"wrote {errata}")
     if not all(verdict.passed for verdict in verdicts):
         raise typer.Exit(1)
+
+
+def _cell(value: object) -> str:
+    return printable(" ".join(str(value).split()))
 
 
 def _table(items: list[str] | None, option: str) -> dict[str, str]:

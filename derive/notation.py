@@ -14,6 +14,9 @@ from .syntax import Node, parse_expression
 
 Span = tuple[int, int]
 
+PRIME = "\N{MODIFIER LETTER PRIME}"
+"""It counts as a letter, so the parser takes B' for a name."""
+
 LINE = 76
 """About how many marks a line of LaTeX holds."""
 EXPONENT = 14
@@ -121,6 +124,8 @@ class _Setter:
     def name(self, name: str, *indices: str, above: str = "") -> str:
         """`kappa1` is κ₁, `r1_0` has two subscripts, `pi_star` a star, `dW1` is a differential, `long_rate` words."""
         markup = self.markup
+        if name.endswith(PRIME):
+            return self.row(self.name(name[:-1], *indices, above=above), markup.operator("′"))
         if (found := re.fullmatch(r"d([^\W\d_]+)(.*)", name)) and (len(found[1]) == 1 or found[1] in _LETTERS):
             return self.row(markup.letter("d"), self.name(found[1] + found[2], *indices, above=above))
         found = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)

@@ -1,11 +1,12 @@
 """Means and covariances of functions of the future state: given today's, or in the stationary law.
 
 A state at a later date is a `Future`. Polynomials of degree 2 in it follow from the moment equations, and exponentials
-from the transform. Over one period any power of a shock follows from that shock's law.
+and higher powers from the transform. Over one period any power of a shock follows from that shock's law.
 """
 
 from collections.abc import Sequence
 from functools import cache, cached_property
+from itertools import combinations_with_replacement
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -20,6 +21,8 @@ from .monomials import affine_parts, by_monomial, tidy
 from .numeric import Computed
 from .spec import DATE, Spec
 from .steady import Provided, rest
+
+MAX_POWER = 4
 
 
 class Future(Computed):
@@ -117,9 +120,9 @@ class Outlook:
         return self.derivation.in_state(tuple(flow.at(y, horizon, values) for y in flow.system.unknowns))
 
     @cached_property
-    def _later_shocks(self) -> dict[sp.Symbol, Law]:
-        laws = {shock.symbol: shock.law for shock in self.spec.shocks if isinstance(shock.law, Law)}
-        return {dated_shock(x, date): law for x, law in laws.items() for date in range(2, MAX_UNROLLED + 1)}
+    def _later_shocks(self) -> list[sp.Symbol]:
+        dates = range(2, MAX_UNROLLED + 1) if self.spec.discrete else ()
+        return [dated_shock(shock, date) for shock in self.spec.shock_symbols for date in dates]
 
     def is_conditional(self, *expressions: sp.Expr) -> bool:
         return any(e.has(Future, *self.spec.shock_symbols, *self._later_shocks) for e in expressions)
@@ -164,22 +167,57 @@ class Outlook:
             if len(held) <= 2:
                 mean, covariance = self.moments(horizon)
                 return sp.Mul(*(mean[i] for i in held)) + (covariance[held[0], held[1]] if len(held) == 2 else 0)
-        (level, *slopes), remainder = affine_parts(sp.Add(*(p * sp.log(base) for base, p in powers)), variables)
+        # A power of the state is a derivative of the transform.
+        whole, others = sp.sift(powers, lambda p: p[0] in variables and p[1] in range(1, MAX_POWER + 1), binary=True)
+        (level, *slopes), remainder = affine_parts(sp.Add(*(p * sp.log(base) for base, p in others)), variables)
         if remainder != 0:
             raise UnavailableError(f"the mean of {monomial} has no closed form")
+        tilts = {base: sp.Dummy(real=True) for base, _ in whole}
+        loadings = [-slope - tilts.get(x, 0) for x, slope in zip(variables, slopes, strict=True)]
         if horizon is not sp.oo:
-            return sp.exp(level - self.transform([-slope for slope in slopes], horizon))
-        time = sp.Dummy(positive=True)
-        settled = limit(self.transform([-slope for slope in slopes], time), time, sp.oo, self.spec.defaults)
-        return sp.exp(level - settled.value)
+            exponent = self.transform(loadings, horizon)
+        elif not others:
+            series = self._stationary_transform(int(sum(power for _, power in whole)))
+            exponent = series.xreplace(dict(zip(self.derivation.B, loadings, strict=True)))
+        else:
+            time = sp.Dummy(positive=True)
+            exponent = limit(self.transform(loadings, time), time, sp.oo, self.spec.defaults).value
+        factor = sp.S.One
+        for tilt in (tilts[base] for base, power in whole for _ in range(power)):
+            factor = factor.diff(tilt) - factor * exponent.diff(tilt)
+        return (factor * sp.exp(level - exponent)).xreplace(dict.fromkeys(tilts.values(), sp.S.Zero))
+
+    def _stationary_transform(self, degree: int) -> sp.Expr:
+        """Its Taylor polynomial in `B`, order by order, from the condition that the transform's equations keep it."""
+        flow, loadings = self._transform[0], self.derivation.B
+        intercept, *unknowns = flow.system.unknowns
+        names = {intercept: sp.S.Zero, **dict(zip(unknowns, loadings, strict=True))}
+        first, *moves = (rhs.xreplace(names) for rhs in flow.system.rhs)
+        series = sp.S.Zero
+        for order in range(1, degree + 1):
+            terms = {factors: sp.Dummy() for factors in combinations_with_replacement(loadings, order)}
+            series += sp.Add(*(weight * sp.Mul(*factors) for factors, weight in terms.items()))
+            if self.spec.discrete:
+                change = series.xreplace(dict(zip(loadings, moves, strict=True))) - series
+            else:
+                change = sp.Add(*(series.diff(b) * move for b, move in zip(loadings, moves, strict=True)))
+            equations = [self.derivation.at_zero((first + change).diff(*factors)) for factors in terms]
+            matrix, sources = sp.linear_eq_to_matrix([sp.expand(e) for e in equations], list(terms.values()))
+            series = series.xreplace(dict(zip(terms.values(), map(sp.factor, matrix.LUsolve(sources)), strict=True)))
+        return series
 
     def _over_later_shocks(self, expression: sp.Expr) -> sp.Expr:
-        for shock, law in self._later_shocks.items():
-            if expression.has(shock):
-                moving = any(argument.has(*self.spec.states) for argument in law.arguments())
-                if moving or self.measure != "real-world" or expression.has(Future):
-                    raise UnavailableError("after t + 1, a mean takes only real-world shocks whose laws are constant")
-                expression = _averaged(expression, shock, law)
+        """The last date's first. Each step is that of the first period, from the state of the date before."""
+        spec = self.spec
+        if expression.has(Future):
+            raise UnavailableError("a shock after t + 1 cannot be averaged with a state at an unknown date")
+        held = {x: sp.Dummy(real=True) for x in (*spec.states, *spec.shock_symbols)}
+        for date in range(MAX_UNROLLED, 1, -1):
+            shocks = {dated_shock(shock, date): shock for shock in spec.shock_symbols}
+            if expression.has(*shocks):
+                before = {x: in_shocks(future(x)(date - 1), spec) for x in spec.states}
+                mean = self._over_shocks(expression.xreplace(held | shocks))
+                expression = mean.xreplace(before | {dummy: x for x, dummy in held.items()})
         return expression
 
     def _over_shocks(self, expression: sp.Expr) -> sp.Expr:

@@ -50,8 +50,8 @@ class Quantities:
         self.outlook: Callable[[Measure], Outlook] = cache(lambda measure: Outlook(derivation, measure))
         """Moments under a measure, of the state and of any expression that these methods return."""
 
-    def fitted(self, curve: Curve) -> "Quantities":
-        """The same model on another curve. What has been derived is shared."""
+    def fitted(self, curve: Curve | None) -> "Quantities":
+        """The same model on another curve, or on none. What has been derived is shared."""
         other = type(self)(self.derivation, curve)
         other.outlook = self.outlook
         return other
@@ -195,12 +195,18 @@ class Quantities:
         return sp.exp(-level - self.outlook("risk-neutral").transform(self.B(maturity - expiry), expiry))
 
     def price(self, payoff: sp.Expr, expiry: sp.Expr) -> sp.Expr:
-        """Today's price of an exponential of an affine function of the state at `expiry`, paid then."""
+        """Today's price of an exponential of an affine function of the state at `expiry` or before, paid at `expiry`."""
+        fixing, *others = {part.args[0] for part in payoff.atoms(Future)} or {expiry}
+        delay = sp.expand(expiry - fixing)
+        if not others and all(term.as_coeff_Mul()[0] > 0 for term in sp.Add.make_args(delay)):
+            return self.price(payoff * self.later(self.discount(delay), fixing), fixing)
         variables = [future(x)(expiry) for x in self.spec.states]
         powers = (factor.as_base_exp() for factor in sp.Mul.make_args(payoff) if factor.has(Future))
         (level, *slopes), remainder = affine_parts(sp.Add(*(p * sp.log(base) for base, p in powers)), variables)
         if remainder != 0 or level.has(Future) or not self.spec.affine:
-            raise UnavailableError("a price is derived for an exponential of the state at the date of payment")
+            raise UnavailableError(
+                "a price is derived for an exponential of the state at one date, up to that of payment"
+            )
         flow, starts = _loaded_pricing_flow(self.derivation)
         values = {start: -slope for start, slope in zip(starts, slopes, strict=True)}
         log_price = level - self.derivation.in_state(tuple(flow.at(y, expiry, values) for y in flow.system.unknowns))

@@ -14,23 +14,32 @@ from typing import Literal
 import mpmath as mp
 import sympy as sp
 
-from ..calculus import Unknown, explicit
+from ..calculus import NormalCdf, UnavailableError, Unknown, explicit
 from ..flows import Solution
 from ..numeric import Number, evaluate_all
+from .options import ChiSquare, Covered
 from .sampling import Point
 from .statement import Statement
 
 AGREED_DIGITS = 50
 GUARD_DIGITS = 20
+_EXACT = 10**AGREED_DIGITS
+"""A larger number may be whole only because it has been rounded."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    outcome: Literal["holds", "fails", "equal", "unclear"]
-    """`equal` is for a strict inequality whose sides cannot be told apart."""
+    outcome: Literal["holds", "fails", "equal", "close", "unclear"]
+    """`equal` is for a strict inequality whose sides cannot be told apart, and `close` for a price by inversion."""
     point: Point
     left: Number | None = None
     right: Number | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the sides differ within their first digits."""
+        left, right = self.left, self.right
+        return left is None or right is None or not abs(left - right) < 1e-9 * max(abs(left), abs(right))
 
 
 def specimen(label: str, count: int) -> sp.Lambda:
@@ -75,14 +84,18 @@ class Comparer:
     def is_cheap(self) -> bool:
         """Whether no equation or integral needs a numerical method."""
         forms = sp.Tuple(self._form(self.statement.left), self._form(self.statement.right))
-        return not (forms.has(sp.Integral, sp.oo) or (forms.has(Solution) and not self.statement.discrete))
+        return not (
+            forms.has(sp.Integral, sp.oo, ChiSquare, Covered) or (forms.has(Solution) and not self.statement.discrete)
+        )
 
     @cached_property
     def digits(self) -> int:
         """Enough to see the smallest number that the claim holds."""
-        numbers = sp.Tuple(self.statement.left, self.statement.right).atoms(sp.Rational)
-        longest = max((max(abs(number.p), number.q).bit_length() * 3 // 10 for number in numbers), default=0)
-        return int(AGREED_DIGITS + GUARD_DIGITS + min(longest, 1000))
+        sides = sp.Tuple(self.statement.left, self.statement.right)
+        lengths = [max(abs(number.p), number.q).bit_length() * 3 // 10 for number in sides.atoms(sp.Rational)]
+        lengths += [abs(call.args[0]) / 2 for call in sides.atoms(sp.exp) if call.args[0].is_Rational]
+        lengths += [call.args[0] ** 2 / 4 for call in sides.atoms(NormalCdf) if call.args[0].is_Rational]
+        return int(AGREED_DIGITS + GUARD_DIGITS + min(max(lengths, default=0), 1000))
 
     def value(self, side: sp.Expr, point: Point, digits: int) -> Number | None:
         """None where it is not a real number."""
@@ -91,7 +104,7 @@ class Comparer:
         def jog(result: Number, operands: Sequence[Number]) -> Number:
             if isinstance(result, mp.mpc) or mp.isnan(result):
                 raise ArithmeticError
-            if all(map(mp.isint, (result, *operands))) or mp.isinf(result):
+            if mp.isinf(result) or all(mp.isint(x) and abs(x) < _EXACT for x in (result, *operands)):
                 return result
             size = result or max(map(abs, operands))
             return result + mp.ldexp(size * rng.randint(1, 1 << 16), -mp.mp.prec)
@@ -103,6 +116,8 @@ class Comparer:
                 return evaluate_all([form], values | point, jog)[0]
             except ArithmeticError:
                 return None
+            except TypeError:
+                raise UnavailableError("a side holds what has no value here, such as a maximum's derivative") from None
 
     def left_alone(self, point: Point) -> Number | None:
         """For where the right side has no value, so that no comparison has settled which form serves."""
@@ -123,6 +138,8 @@ class Comparer:
 
     def _compare(self, point: Point, digits: int) -> Comparison:
         statement, gaps = self.statement, []
+        if (statement.left - statement.right).has(Covered):
+            return self._roughly(point)
         for precision in (digits, digits + 30):
             right = self.value(statement.right, point, precision)
             left = None if right is None else self.value(statement.left, point, precision)
@@ -141,6 +158,19 @@ class Comparer:
             if abs(second) <= min(abs(first) * 1e-20, mp.mpf(10) ** -AGREED_DIGITS * 1e-10):
                 return self._signed(0, point, left, right)
         return Comparison("unclear", point, left, right)
+
+    def _roughly(self, point: Point) -> Comparison:
+        """A price by inversion decides a claim only if its error could not change the outcome."""
+        left, right = (self.value(side, point, self.digits) for side in (self.statement.left, self.statement.right))
+        gap = self.statement.left - self.statement.right
+        moved = [self.value(gap.xreplace({x: x + x.ACCURACY}), point, self.digits) for x in gap.atoms(Covered)]
+        if left is None or right is None or None in moved:
+            return Comparison("unclear", point, left, right)
+        with mp.workdps(self.digits):
+            doubt = mp.fsum(abs(value - (left - right)) for value in moved)
+            ends = {self._signed(left - right + sign * doubt, point, left, right).outcome for sign in (-1, 1)}
+            settled = len(ends) == 1 and (ends == {"holds"} or abs(left - right) > doubt)
+        return Comparison(ends.pop() if settled else "close", point, left, right)
 
     def _signed(self, gap: Number, point: Point, left: Number, right: Number) -> Comparison:
         sign, tolerance = self.statement.sign, self.statement.tolerance or sp.S.Zero

@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 
 MAX_EXPANSIONS = 30
 """Of one abbreviation within another."""
+_HINTS = {"e": "; write exp(x) for e^x", "pi": "; write normal_pdf(x) for the normal density"}
+_FUNCTION_HINTS = {
+    **dict.fromkeys(("P", "p", "b", "Z"), "discount(maturity) for a zero's price, or define it under `where`"),
+    **dict.fromkeys(("y", "Y", "R", "yield"), "spot(maturity) for a yield, or define it under `where`"),
+    **dict.fromkeys(("E", "Var", "var"), "mean(X) or variance(X)"),
+    "f": "forward(maturity) for a forward rate",
+    "coefficients": "A(maturity) or B(maturity), with -log P = A + B*state",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +91,8 @@ class Context(Scope):
                 count = len(abbreviation.parameters) if abbreviation else 0
                 cause = f"takes {count} arguments" if count else "takes no argument; write * to multiply"
                 raise FormulaError(f"'{name}' {cause}", node.span)
+            if name in _FUNCTION_HINTS and name not in self.names:
+                raise FormulaError(f"unknown function '{name}'; write {_FUNCTION_HINTS[name]}", node.span)
         return super().evaluate(node)
 
     def _is_models(self, name: str) -> bool:
@@ -126,6 +136,8 @@ class Context(Scope):
         value = sp.exp(spec.kernel - self.model.shift(DATE)) if kernel else self._named(name, node)
         if value is None or not (node.kind == "index" or value.has(*spec.states) or name in self.constants):
             return None
+        if any(part.text in spec.names and part.text not in self.bound for part in node.children[0].walk()):
+            raise FormulaError(f"a date cannot hold a parameter or a state; write {name}*(...) to multiply", node.span)
         horizon = self.horizon(node.children[0])
         if kernel or value in spec.shock_symbols:
             if not (horizon == 1 or (not kernel and horizon.is_Integer and 0 < horizon <= MAX_UNROLLED)):
@@ -137,19 +149,27 @@ class Context(Scope):
         return value if horizon == 0 else self.model.later(value, horizon)
 
     def horizon(self, date: Node) -> sp.Expr:
-        """How long after t a date is."""
-        today = self.reading.variable("t", self, date)
+        """How long after the valuation date a date is."""
         value = self.evaluate(date)
+        if self.reading.wording.from_origin:
+            return self.reading.time(value, self, date)
+        today = self.reading.variable("t", self, date)
         horizon = value - today
         if horizon.has(today) and (self.model.spec.discrete or not isinstance(value, sp.Dummy)):
-            raise FormulaError("a date is written t, or t + something; write * to multiply", date.span)
+            hint = "the curve of date 0 is curve(T)" if value == 0 else "write * to multiply"
+            raise FormulaError(f"where t is the valuation date, a date is t or t + something; {hint}", date.span)
         return self.reading.time(horizon, self, date)
 
     def unknown_name(self, name: str, node: Node) -> FormulaError:
+        if name == "drift" and self.model.spec.volatilities is not None:
+            return FormulaError("write forward_drift(maturity) for the forward rate's drift", node.span)
         if name in self.forms or name in FUNCTIONS or name in self.where:
             return FormulaError(f"'{name}' needs an argument or an index here", node.span)
         known = {*self.names, *self.where, *self.constants, *self.reading.roles}
-        hint = "; write exp(x) for e^x" if name == "e" else suggestion(name, known)
+        stem, _, label = name.rpartition("_")
+        hint = (
+            f"; write {stem}[{label}]" if stem in self.forms and label else _HINTS.get(name) or suggestion(name, known)
+        )
         return FormulaError(
             f"unknown name '{name[:80]}'{hint or '; list it under `free` if it may take any value'}", node.span
         )

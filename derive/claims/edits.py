@@ -7,12 +7,15 @@ from itertools import pairwise
 
 from ..expressions import FUNCTIONS
 from ..syntax import Node
-from .verdicts import Span
+from .marks import Span
 
 SIGN, FACTOR, EXPONENT, INDEX, SYMBOL, EXTRA, RENAMING, DROPPED = range(8)
 """The kinds of edit, by size."""
+_COEFFICIENTS = ("2", "3", "4", "6", "8", "12")
 _ATOMS = ("name", "number", "call", "index")
-_ALGEBRA = frozenset({*FUNCTIONS, "sum", "integral", "N", "Phi", "normal_cdf", "erf", "max", "min"})
+_ALGEBRA = frozenset(
+    {*FUNCTIONS, "sum", "integral", "N", "Phi", "normal_cdf", "normal_pdf", "chi2", "erf", "max", "min"}
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,10 @@ class Edit:
     description: str
     span: Span
     replacement: str
+    scattered: bool = False
+    """Whether it changes several places within its span."""
+    part: Span | None = None
+    """The node whose value it changes."""
 
     def apply(self, text: str) -> str:
         return text[: self.span[0]] + self.replacement + text[self.span[1] :]
@@ -30,7 +37,8 @@ def edits(
     text: str, root: Node, symbols: Sequence[str], times: Collection[str], functions: Sequence[str] = ()
 ) -> list[Edit]:
     """Of the part of `text` that `root` spans. `functions` are those that may be taken for one another."""
-    found = [*_Editor(text, symbols, times, functions).visit(root, None), *_renamings(text, root, symbols)]
+    found = list(_Editor(text, symbols, times, functions).visit(root, None))
+    found += [*_renamings(text, root, symbols), *_repeated(text, root, found)]
     return sorted(found, key=lambda edit: (edit.size, abs(len(edit.replacement) - edit.span[1] + edit.span[0])))
 
 
@@ -44,7 +52,22 @@ def _renamings(text: str, root: Node, symbols: Sequence[str]) -> Iterator[Edit]:
                 span = (spans[0][0], spans[-1][1])
                 renamed = text[: span[0]] + new + "".join(piece + new for piece in pieces) + text[span[1] :]
                 plain = renamed.replace(f"(1 - (1 - {old}))", old)
-                yield Edit(RENAMING, f"write {new} for {old} throughout", *_changed(text, plain, span))
+                yield Edit(RENAMING, f"write {new} for {old} throughout", *_changed(text, plain, span), scattered=True)
+
+
+def _repeated(text: str, root: Node, found: Sequence[Edit]) -> Iterator[Edit]:
+    """A slip in a part that is written several times is most likely in every copy."""
+    copies: dict[str, list[Span]] = {}
+    for node in root.walk():
+        if node.children and node.kind not in ("negative", "reciprocal"):
+            copies.setdefault(text[slice(*node.span)], []).append(node.span)
+    for spans in (sorted(set(spans)) for spans in copies.values() if len(set(spans)) > 1):
+        (start, end), pieces = spans[0], [text[before[1] : after[0]] for before, after in pairwise(spans)]
+        for edit in found:
+            if edit.size < DROPPED and start <= edit.span[0] and edit.span[1] <= end:
+                new = text[start : edit.span[0]] + edit.replacement + text[edit.span[1] : end]
+                whole = new + "".join(piece + new for piece in pieces)
+                yield Edit(RENAMING, f"{edit.description} throughout", (start, spans[-1][1]), whole, scattered=True)
 
 
 def _changed(text: str, edited: str, least: Span) -> tuple[Span, str]:
@@ -76,21 +99,21 @@ class _Editor:
             start, end = wider
 
     def visit(self, node: Node, parent: Node | None) -> Iterator[Edit]:
-        yield from self._whole(node, parent)
-        yield from self._parts(node, parent)
+        for edit in (*self._whole(node, parent), *self._parts(node, parent)):
+            yield edit if edit.part else Edit(edit.size, edit.description, edit.span, edit.replacement, part=node.span)
         asks = node.kind in ("call", "index") and node.text not in _ALGEBRA
         for child in node.children:
             found = self.visit(child, node)
-            yield from self._in_argument(child, found) if asks else found
+            yield from self._in_argument(child, found, node.text != "substitute") if asks else found
 
-    def _in_argument(self, argument: Node, found: Iterator[Edit]) -> Iterator[Edit]:
+    def _in_argument(self, argument: Node, found: Iterator[Edit], dated: bool) -> Iterator[Edit]:
         """The argument of a quantity or an operator says what is asked, and only the times in it can be slips."""
         timed = all(part.text in self.times or part.kind in ("number", "sum", "negative") for part in argument.walk())
         for edit in found:
-            written = self.text[slice(*edit.span)]
+            written, term = self.text[slice(*edit.span)], edit.description.partition(" the term ")[2] * dated
             if timed and written.isdigit() and edit.replacement in (str(int(written) + 1), str(int(written) - 1)):
                 yield replace(edit, size=INDEX)
-            elif edit.size == INDEX or (timed and (edit.size == SIGN or edit.replacement in self.times)):
+            elif edit.size == INDEX or (timed and (edit.size == SIGN or {edit.replacement, term} & set(self.times))):
                 yield edit
 
     def _whole(self, node: Node, parent: Node | None) -> Iterator[Edit]:
@@ -103,7 +126,7 @@ class _Editor:
         exponent = parent is not None and role == "power" and node is parent.children[1]
 
         def edit(size: int, description: str, replacement: str, loose: bool = False) -> Edit:
-            compound = any(mark in replacement.replace(atom, "") for mark in "*/^")
+            compound = any(mark in replacement.replace(atom, "") for mark in "*/" + "^" * (role == "power"))
             bracket = (loose and role not in ("whole", "sum")) or (compound and role in ("power", "reciprocal"))
             return Edit(size, description, span, f"({replacement})" if bracket else replacement)
 
@@ -117,16 +140,23 @@ class _Editor:
         if (role == "whole" or exponent) and not operand.startswith("-"):
             yield edit(SIGN, "change the sign", f"-{operand}", loose=True)
         if role != "product" and node.kind != "number":
-            yield edit(FACTOR, "multiply by 2", times("2"))
-            yield edit(FACTOR, "divide by 2", f"{operand}/2")
+            yield edit(FACTOR, "multiply the divisor by 2" if role == "reciprocal" else "multiply by 2", times("2"))
+            if all(child.kind != "reciprocal" for child in node.children):
+                yield edit(FACTOR, "divide by 2", f"{operand}/2")
             for name in self.symbols:
                 yield edit(DROPPED, f"restore the factor {name}", times(name))
                 yield edit(DROPPED, f"restore the divisor {name}", f"{operand}/{name}")
         if node.kind not in ("number", "power") and role != "power":
-            yield edit(EXPONENT, "square it", f"{atom}^2")
+            yield edit(EXTRA if node.kind == "product" else EXPONENT, "square it", f"{atom}^2")
             yield edit(EXPONENT, "take its square root", f"sqrt({inner})")
+        if parent is None:  # other texts' A is the logarithm of this one's, or its exponential
+            yield edit(EXTRA, "take minus its logarithm", f"-log({inner})")
+            yield edit(EXTRA, "take its logarithm", f"log({inner})")
+            yield edit(EXTRA, "take its exponential", f"exp({inner})")
+        siblings = parent.children if parent is not None and role == "sum" else ()
+        offset = any((term.children[0] if term.kind == "negative" else term).kind == "number" for term in siblings)
         for sign in "+-":
-            if node.kind == "name" and node.text in self.times:
+            if node.kind == "name" and node.text in self.times and not offset:
                 yield edit(INDEX, "move the index by one", f"{inner} {sign} 1", loose=True)
             for name in ("1", *self.symbols) if role != "sum" and (node.kind != "number" or parent is None) else ():
                 yield edit(DROPPED, f"restore the term {name}", f"{inner} {sign} {name}", loose=True)
@@ -141,6 +171,8 @@ class _Editor:
         elif node.kind == "number":
             size = EXPONENT if parent is not None and parent.kind == "power" else FACTOR
             yield from (Edit(size, f"write {other} for {name}", span, other) for other in _other_numbers(name))
+            digits = _COEFFICIENTS if name in ("1", *_COEFFICIENTS) else ()
+            yield from (Edit(EXTRA, f"write {other} for {name}", span, other) for other in digits if other != name)
         elif node.kind == "name" and name in self.symbols:
             yield from (Edit(SYMBOL, f"write {new} for {name}", span, new) for new in self.symbols if new != name)
         elif node.kind == "power":
@@ -172,23 +204,30 @@ class _Editor:
     def _terms(self, node: Node) -> Iterator[Edit]:
         terms = list(self._marked(node))
         for index, (span, mark, body) in enumerate(terms):
-            flipped = f"{'+' if mark == '-' else '-'} {body}" if index else body if mark == "-" else f"-{body}"
+            part = node.children[index].span
+            first = body if mark == "-" else f"-{body}"
+            flipped = ("+" if mark == "-" else "-") + self.text[span[0] + 1 : span[1]] if index else first
             if not flipped.startswith("--"):  # a product's leading sign is its first factor's
-                yield Edit(SIGN, "change the sign", span, flipped)
+                yield Edit(SIGN, "change the sign", span, flipped, part=part)
             offset = body == "1" and any(term[2] in self.times for term in terms)
             size, description = (INDEX, "move the index by one") if offset else (EXTRA, f"drop the term {body}")
-            yield Edit(size, description, *self._without(terms, index))
+            yield Edit(size, description, *self._without(terms, index), part=part)
+        if len(terms) == 2 and terms[0][1] + terms[1][1] == "-":
+            yield Edit(FACTOR, "swap the terms", node.span, f"{terms[1][2]} - {terms[0][2]}")
 
     def _factors(self, node: Node) -> Iterator[Edit]:
         factors = list(self._marked(node))
         for index, (span, mark, body) in enumerate(factors):
-            size = FACTOR if body in ("2", "0.5") else EXTRA
+            size, part = FACTOR if body in ("2", "0.5") else EXTRA, node.children[index].span
             yield Edit(
-                size, f"drop the {'divisor' if mark == '/' else 'factor'} {body}", *self._without(factors, index)
+                size,
+                f"drop the {'divisor' if mark == '/' else 'factor'} {body}",
+                *self._without(factors, index),
+                part=part,
             )
             if index:
                 swap = "multiply instead of dividing" if mark == "/" else "divide instead of multiplying"
-                yield Edit(EXTRA, swap, span, f"{'*' if mark == '/' else '/'}{body}")
+                yield Edit(EXTRA, swap, span, f"{'*' if mark == '/' else '/'}{body}", part=part)
 
     def _without(self, parts: list[tuple[Span, str, str]], index: int) -> tuple[Span, str]:
         (start, end), _, _ = parts[index]

@@ -6,6 +6,7 @@ from ..calculus import explicit
 from ..flows import Solution, readable, unroll
 from ..monomials import by_monomial
 from ..syntax import parse_expression
+from .options import Covered
 from .proof import specialise
 from .reading import Reading
 from .statement import Statement
@@ -15,13 +16,13 @@ MAX_CHARACTERS = 2_000
 MAX_DROPPED_TERM = 60
 
 
-def explain(reading: Reading, statement: Statement) -> tuple[str | None, str | None, str | None]:
+def explain(reading: Reading, statement: Statement, simplify: bool = True) -> tuple[str | None, str | None, str | None]:
     """The derived equation, the difference, and that again if it is just a term that the printed side lacks.
 
     They keep A and B as functions if the printed side does.
     """
     sides = sp.Tuple(*specialise(statement))
-    if sides.has(sp.nan, sp.zoo):
+    if sides.has(sp.nan, sp.zoo, Covered):
         return None, None, None
     left, right = unroll(sides)
     recursive = left.has(Solution) and left.atoms(Solution) <= right.atoms(Solution) | _recurring(left, right)
@@ -29,15 +30,24 @@ def explain(reading: Reading, statement: Statement) -> tuple[str | None, str | N
         left, right = (explicit(side) for side in sides)
     relation = reading.relation
     written = relation.text[: relation.text.index("=" if "=" in relation.text else "≈")].strip()
-    derived, difference = text(simplest(left, reading.spec.states)), text(simplest(left - right, reading.spec.states))
+    derived, difference = (text(simplest(x, reading.spec.states) if simplify else x) for x in (left, left - right))
     repeats = "".join(derived.split()) == "".join(written.split())
     short = len(difference) <= MAX_DROPPED_TERM and parse_expression(difference).kind != "sum" and right != 0
-    dropped = short and set(sp.Add.make_args(sp.expand(right))) < set(sp.Add.make_args(sp.expand(left)))
+    dropped = short and _lacks(left, right)
     return (
         None if repeats or len(derived) > MAX_CHARACTERS else f"{written} = {derived}",
         None if len(difference) > MAX_CHARACTERS else difference,
         difference if dropped else None,
     )
+
+
+def _lacks(left: sp.Expr, right: sp.Expr) -> bool:
+    """Whether the right side lacks a term, and does not merely have a wrong multiple of one."""
+    if set(sp.Add.make_args(sp.expand(right))) < set(sp.Add.make_args(sp.expand(left))):
+        return True
+    written = {term.as_coeff_Mul()[1] for term in sp.Add.make_args(sp.expand_mul(right))}
+    term = sp.expand(left - right)
+    return not term.is_Add and term.as_coeff_Mul()[1] not in written
 
 
 def _recurring(left: sp.Expr, right: sp.Expr) -> set[Solution]:

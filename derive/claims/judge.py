@@ -1,7 +1,7 @@
 """The verdict on one claim: a search for a counterexample, then a proof, then a wider search."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
@@ -17,11 +17,13 @@ from .comparison import Comparer, Comparison, specimen
 from .deadline import within
 from .edits import Edit
 from .explanation import explain
+from .options import Covered
 from .proof import prove
 from .read_claims import Claim, Entry
 from .reading import Reading, printed_number
 from .repairs import as_repair, search
-from .sampling import Point, across_kinks, points
+from .sampling import Point, across_kinks, neighbours, points
+from .sieve import Sieve
 from .statement import Statement, substitute
 from .typeset import text
 from .verdicts import Counterexample, Outcome, Repair, Verdict
@@ -35,6 +37,7 @@ MORE_POINTS = 90
 FEWEST_POINTS = 10
 """That must agree for a claim to be confirmed. More are tried while they are quick."""
 SEARCH_SECONDS = 2.0
+DESCENTS = 8
 
 _BEYOND_US = (UnavailableError, ArithmeticError, RecursionError, NotImplementedError)
 
@@ -46,6 +49,8 @@ class _Finding:
     statement: Statement | None = None
     failure: Comparison | None = None
     note: str = ""
+    ordinary: bool = False
+    """Whether the failure is at one of the first points, and so did not have to be hunted for."""
 
 
 def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True) -> Verdict:
@@ -60,6 +65,8 @@ def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True) -> 
         )
         given += [f"{name} = {formula}" for name, formula in value.items()] if key == "where" else []
     notes = [finding.note, reading.date_note if reading and finding.failure else ""]
+    if reading and statement and finding.failure is None:
+        notes.append(_implied(reading, statement))
     if reading and not reading.modelled:
         notes.append("The claim uses nothing that is derived from the model.")
     if claim.tolerance is not None:
@@ -88,18 +95,23 @@ def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True) -> 
         return verdict
     if statement.tolerance is not None and (mended := _rounded(reading, failure, time_limit)):
         return replace(verdict, repair=mended)
-    derived, difference, missing = _attempt(time_limit / 8, lambda: explain(reading, statement)) or (None,) * 3
+    derived, difference, missing = (
+        _attempt(time_limit / 8, lambda: explain(reading, statement))
+        or _attempt(time_limit / 8, lambda: explain(reading, statement, simplify=False))
+        or (None,) * 3
+    )
     if failure.left is not None and mp.isinf(failure.left):
         return replace(verdict, derived=derived)
+
+    def judged(formula: str) -> Outcome:
+        """An edit may drop the model from a claim, or push a faint error out of sight. Neither mends it."""
+        again = _decide(claim.reworded(formula), time_limit / 2)
+        hidden = again.outcome == "confirmed" and not (finding.ordinary and failure.is_plain)
+        return "undecided" if hidden or (again.reading and again.reading.modelled < reading.modelled) else again.outcome
+
     found = _attempt(
         time_limit / 2,
-        lambda: search(
-            reading,
-            Comparer(statement),
-            failure.point,
-            missing,
-            lambda f: _decide(claim.reworded(f), time_limit / 2).outcome,
-        ),
+        lambda: search(reading, Sieve(reading, Comparer(statement), failure.point), missing, judged, time_limit / 6),
     )
     return replace(verdict, derived=derived, difference=None if found else difference, repair=found)
 
@@ -149,20 +161,28 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
 
     # The search comes first even so: a normal form may ignore the sign of what stands under a root.
     first = points(statement, 1 if constant else FIRST_POINTS, lambda: comparer.is_cheap)
-    if finding := refute(first) or refute(across_kinks(statement)):
+    if finding := refute(first):
+        faint = comparer.digits < 100 and finding.failure is not None and not finding.failure.is_plain
+        return replace(_plainer(finding, comparer, first) if faint else finding, ordinary=True)
+    if finding := refute(across_kinks(statement), hurry=True):
         return finding
+    if any(found.outcome == "close" for found in seen):
+        note = f"The option is priced by inversion, to {float(Covered.ACCURACY):g}, and the sides agree to that."
+        return _Finding("undecided", reading, statement, note=f"{note} Give fewer digits, or a `tolerance`.")
     if not seen:
         return _Finding("undecided", reading, statement, note="No point of the domain meets the claim's conditions.")
     valued = any(found.outcome != "unclear" for found in seen)
     exact = statement.tolerance is None
     if exact and valued and _attempt(seconds / 3, lambda: prove(statement, reading.spec.states)):
-        return _Finding("proved", reading, statement)
+        return _Finding("proved", reading, statement, note=_gaps(comparer, seen))
     sample = [seen[0].point] if constant else points(statement, MORE_POINTS, lambda: comparer.is_cheap, FIRST_POINTS)
     if (exact or not constant) and (finding := refute(sample, 200 * comparer.is_cheap, hurry=True)):
         return finding
+    if statement.sign != "=" and comparer.is_cheap and (finding := refute(_descent(comparer, seen), hurry=True)):
+        return finding
     agreeing = sum(found.outcome == "holds" for found in seen)
     if agreeing >= (1 if constant else FEWEST_POINTS):
-        return _Finding("confirmed", reading, statement)
+        return _Finding("confirmed", reading, statement, note=_gaps(comparer, seen))
     if all(found.outcome == "equal" for found in seen):
         return _Finding("refuted", reading, statement, seen[0])
     if all(found.right is None for found in seen):
@@ -172,6 +192,42 @@ def _single(claim: Claim, row: Mapping[str, Entry], seconds: float) -> _Finding:
                 note = "The right-hand side has no real value at any point that was tried."
                 return _Finding("refuted", reading, statement, replace(found, left=left), note)
     return _Finding("undecided", reading, statement, note="Too few points give both sides a real value.")
+
+
+def _descent(comparer: Comparer, seen: Sequence[Comparison]) -> Iterator[Point]:
+    """Points that narrow an inequality's margin, one variable at a time. The caller adds each to `seen`."""
+
+    def margin(found: Comparison) -> Number:
+        return abs(found.left - found.right) if found.outcome == "holds" else mp.inf  # type: ignore[operator]
+
+    statement, best = comparer.statement, min(seen[:FIRST_POINTS], key=margin)
+    for x in [*sp.ordered(statement.variables(statement.left, statement.right) & best.point.keys())] * DESCENTS:
+        for point in neighbours(statement, best.point, x):
+            yield point
+            best = min(best, seen[-1], key=margin)
+
+
+def _plainer(finding: _Finding, comparer: Comparer, sample: Iterable[Point]) -> _Finding:
+    """The same with a counterexample that is easier to see, if the rest of the sample soon gives one."""
+    failures = (found for found in map(comparer.compare, sample) if found.outcome == "fails" and found.is_plain)
+    return replace(finding, failure=_attempt(SEARCH_SECONDS, lambda: next(failures, None)) or finding.failure)
+
+
+def _gaps(comparer: Comparer, seen: Sequence[Comparison]) -> str:
+    """A warning, if the formula takes a root or a logarithm of what is negative at an ordinary point of the domain."""
+    for found in seen[:FIRST_POINTS]:
+        if found.right is None and comparer.value(comparer.statement.left, found.point, comparer.digits) is not None:
+            held = comparer.statement.variables(comparer.statement.right)
+            place = ", ".join(f"{x.name} = {text(value)}" for x, value in found.point.items() if x in held)
+            return f"The right-hand side has no real value at {place}; it is judged only where it has one."
+    return ""
+
+
+def _implied(reading: Reading, statement: Statement) -> str:
+    held = sp.Tuple(statement.left, statement.right).free_symbols
+    values = ", ".join(f"{x.name} = {text(statement.values[x])}" for x in reading.implied if x in held)
+    start = "defaults" if statement.tolerance is not None else "initial state"
+    return f"At the {start}: {values}." if values else ""
 
 
 def _provided(statement: Statement) -> tuple[str, ...]:
@@ -218,5 +274,5 @@ def _rounded(reading: Reading, failure: Comparison, seconds: float) -> Repair | 
                 outcome = _decide(reading.claim.reworded(edit.apply(relation.text)), seconds).outcome
             except SpecError:
                 return None
-            return as_repair(edit, relation.text, outcome) if outcome in ("proved", "confirmed") else None
+            return as_repair([edit], relation.text, outcome) if outcome in ("proved", "confirmed") else None
     return None

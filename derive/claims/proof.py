@@ -13,6 +13,7 @@ from ..calculus import Max, NormalCdf, explicit
 from ..flows import Solution, unroll
 from ..monomials import by_monomial
 from ..normal import vanishes
+from .options import ChiSquare
 from .statement import Statement, substitute
 
 
@@ -25,6 +26,8 @@ def prove(statement: Statement, states: Sequence[sp.Symbol]) -> bool:
     left, right = specialise(statement)
     if left.is_infinite or right.is_infinite or any(side.has(sp.nan, sp.zoo) for side in (left, right)):
         return bool(left == right and left.is_infinite and "=" in statement.sign)
+    if any(power.base == 0 for power in sp.Tuple(left, right).atoms(sp.Pow)):  # 0^n is 1 at n = 0, and 0 elsewhere
+        return False
     left, right = (side.replace(lambda e: isinstance(e, Max), partial(_resolved, statement)) for side in (left, right))
     signs = _known_signs(statement)
     left, right = _plain_times(sp.Tuple(left, right).xreplace(signs))
@@ -35,6 +38,8 @@ def prove(statement: Statement, states: Sequence[sp.Symbol]) -> bool:
     if all(map(_is_power, (left, right))):
         gaps.insert(0, _logarithm(left) - _logarithm(right))
     states = [signs.get(state, state) for state in states]
+    if left.has(ChiSquare) and right.has(ChiSquare) and _reduces(_with_closed_laws(left, right)):
+        return True
     if any(map(_reduces, gaps)):
         return True
     if left.has(sp.Abs, NormalCdf) and any(map(_reduces, _with_deviations(left, right))):
@@ -49,6 +54,13 @@ def _with_deviations(left: sp.Expr, right: sp.Expr) -> Iterator[sp.Expr]:
     shared = {solution: sp.Dummy(real=True) for solution in left.atoms(Solution) & right.atoms(Solution)}
     for form in dict.fromkeys((gap, gap.xreplace(rising))):
         yield _one_root(explicit(form.xreplace(shared)))
+
+
+def _with_closed_laws(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    """The difference, with closed forms within chi-square laws for the solutions that only one side has there."""
+    ours, theirs = (sp.Tuple(*side.atoms(ChiSquare)).atoms(Solution) for side in (left, right))
+    shared = {solution: sp.Dummy(real=True) for solution in ours & theirs}
+    return (left - right).xreplace({law: explicit(law.xreplace(shared)) for law in (left - right).atoms(ChiSquare)})
 
 
 def _rises(part: sp.Expr) -> bool:
@@ -178,14 +190,16 @@ def _merged(gap: sp.Expr) -> sp.Expr:
         return argument
 
     def merge(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, ChiSquare):
+            return ChiSquare(*map(known, part.args))
         argument = known(part.args[0])
         if isinstance(part, NormalCdf) and argument not in arguments:
             return 1 - NormalCdf(-argument)
         return part.func(argument, *part.args[1:])
 
     def compound(part: sp.Basic) -> bool:
-        opaque = isinstance(part, NormalCdf | sp.Abs | sp.exp) or (part.is_Pow and not part.exp.is_integer)
-        return bool(opaque and (isinstance(part, NormalCdf) or sp.count_ops(part.args[0]) > 6))
+        opaque = isinstance(part, sp.Abs | sp.exp) or (part.is_Pow and not part.exp.is_integer)
+        return isinstance(part, NormalCdf | ChiSquare) or bool(opaque and sp.count_ops(part.args[0]) > 6)
 
     return sp.powsimp(gap, combine="exp").replace(compound, merge)
 

@@ -13,7 +13,7 @@ from ..names import canonical, is_name
 from ..read_spec import locate
 from ..source import FormulaError, Place, Source, SpecError, suggestion
 from ..syntax import parse_expression
-from .relations import parse_relation
+from .relations import parse_relation, respelt
 
 VERSION = 1
 MAX_CLAIMS = 2_000
@@ -208,7 +208,7 @@ class _Reader:
             if type(value) in (int, Decimal):
                 exact(value)
             elif isinstance(value, str):
-                parse_expression(value)
+                parse_expression(value := respelt(value))
             else:
                 raise FormulaError("must be a number, or a formula in quotes")
         except FormulaError as error:
@@ -217,7 +217,7 @@ class _Reader:
 
     def relation(self, place: Place, kind: str = "") -> Entry:
         """`kind` is "=" for an equation alone, and "<" for an inequality alone."""
-        text = self.source.get(place, str)
+        text = respelt(self.source.get(place, str))
         try:
             sign = parse_relation(text).sign
         except FormulaError as error:

@@ -1,7 +1,7 @@
 """From a claim to a statement: the model is loaded, names are resolved, and the domain is worked out."""
 
 import graphlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache, cached_property, partial
@@ -20,9 +20,10 @@ from ..source import FormulaError, Place, suggestion
 from ..spec import DATE
 from ..syntax import Node, parse_expression
 from .context import Context
+from .dates import wording
 from .loading import load
 from .read_claims import Abbreviation, Claim, Entry, Setting
-from .relations import Relation, parse_relation
+from .relations import parse_relation
 from .roots import solve_for
 from .statement import Statement, domain, substitute
 from .typeset import text
@@ -57,6 +58,9 @@ class Reading:
         self.claim, self.row, self.relation = claim, row, parse_relation(claim.formula.text)
         self.modelled = bool(claim.setting.solve)
         self.date_note = ""
+        self.implied: dict[sp.Symbol, sp.Expr] = {}
+        """The values that the claim takes without stating them: defaults, or the initial state."""
+        self.strikes: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = {}
         self.abbreviations: dict[str, Abbreviation] = {}
         self.expansions: dict[tuple[Any, ...], sp.Expr] = {}
         self.roles: dict[str, str] = dict.fromkeys(claim.setting.free, "real")
@@ -68,11 +72,21 @@ class Reading:
         self._values: dict[sp.Symbol, sp.Expr] = {}
         self._places: dict[sp.Symbol, Place] = {}
         self._given = {**claim.setting.at, **row}
+        self.spec = load(claim.setting, claim.file).spec
+        self.wording = wording(self._written(), claim.setting.where, {*map(str, self.spec.states), "r", "short_rate"})
         self._context = self._enter(claim.setting, None)
-        self.spec = self._context.model.spec
         self.fitted = self._context.model.curve is not None
         self.tolerance = self._tolerance()
         self._fix()
+
+    def _written(self) -> Iterator[Node]:
+        """The sides of the formula, and of all that goes with it."""
+        setting = self.claim.setting
+        for entry in (self.claim.formula, *setting.solve.values(), *setting.assume):
+            relation = parse_relation(entry.text)
+            yield from (relation.left, relation.right)
+        for name, entry in self._given.items():
+            yield from (Node("name", name), parse_expression(entry.text))
 
     def _enter(self, setting: Setting, outer: Context | None) -> Context:
         model = load(setting, self.claim.file)
@@ -150,6 +164,8 @@ class Reading:
         given = {name: entry for name, entry in self._given.items() if name != "curve"}
         values = {self._target(name, entry): self._context.about(entry).value() for name, entry in given.items()}
         if self.tolerance is not None:
+            solved = self.claim.setting.solve
+            self.implied = {x: v for x, v in self.spec.defaults.items() if x not in values and x.name not in solved}
             values = self.spec.defaults | values
         solve = {self._target(name, entry): entry for name, entry in self.claim.setting.solve.items()}
         guesses = {symbol: values.pop(symbol, sp.S.One) for symbol in solve}
@@ -282,10 +298,9 @@ class Reading:
         expression = in_shocks(expression.xreplace(self._renaming), self.spec)
         return expression.xreplace({part: sp.Symbol(text(part), real=True) for part in expression.atoms(Future)})
 
-    def sides(self, relation: Relation) -> tuple[sp.Expr, sp.Expr]:
-        """Of an edited formula. They still need `final`."""
-        context = self._context.about(Entry(relation.text, self.claim.formula.place))
-        return context.evaluate(relation.left), context.evaluate(relation.right)
+    def part(self, formula: str, node: Node) -> sp.Expr:
+        """Of an edited formula. It still needs `final`."""
+        return self._context.about(Entry(formula, self.claim.formula.place)).evaluate(node)
 
     @property
     def symbols(self) -> list[str]:
@@ -304,6 +319,18 @@ class Reading:
                 other._context.value(other.relation.left)
                 other._check_names(complete=False)
 
+    def _start(self) -> None:
+        """At date 0, a claim that names an initial value or the curve, and not the state, is at the initial state."""
+        spec, names = self.spec, self.wording.names
+        dynamics = sp.Tuple(spec.kernel, *spec.motion).free_symbols
+        curve = "curve" in self.wording.calls or ("curve" in self._given and self._given["curve"].text != "any")
+        for state, initial in zip(spec.states, spec.initial, strict=True) if self._renaming[DATE] == 0 else ():
+            named = any(symbol.name in names for symbol in initial.free_symbols - dynamics)
+            if (curve or named) and state.name not in names and state not in self._values:
+                self.implied[state] = value = self.special(initial)
+                self._values = {key: known.xreplace({state: value}) for key, known in self._values.items()}
+                self._values[state] = value
+
     def statement(self) -> Statement:
         left, right = (self._context.value(side) for side in (self.relation.left, self.relation.right))
         assumed = [
@@ -313,6 +340,7 @@ class Reading:
         self._check_names()
         self._check_unused()
         self._check_values()
+        self._start()
         self.date_note = self._date_note(sp.Tuple(left, right))
         left, right = self.final(left), self.final(right)
         values = {self.final(symbol): self.final(value) for symbol, value in self._values.items()}
@@ -322,8 +350,10 @@ class Reading:
         conditions += [Condition(self.final(margin), "") for margin, *_ in self._required]
         free = sp.Tuple(left, right, *values.values(), *self._renaming.values()).free_symbols
         ranges, kept = domain(self.spec, free, values, conditions)
+        strikes = {self.final(strike): (self.final(a), self.final(b)) for strike, (a, b) in self.strikes.items()}
+        strikes = {strike: money for strike, money in strikes.items() if strike in ranges}
         sign, discrete = self.relation.sign, self.spec.discrete
-        return Statement(left, sign, right, values, ranges, kept, provided, self.tolerance, discrete)
+        return Statement(left, sign, right, values, ranges, kept, provided, self.tolerance, discrete, strikes)
 
     def _check_values(self) -> None:
         """Whatever the claim fixes must lie in the domain."""

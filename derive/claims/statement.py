@@ -34,6 +34,8 @@ class Statement:
     """Those of the conditions, all strict, under which a limit or a stationary law exists."""
     tolerance: sp.Expr | None
     discrete: bool
+    strikes: Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]
+    """Those that are free, each with its forward price and the variance of the log of that."""
 
     def variables(self, *expressions: sp.Expr) -> set[sp.Symbol]:
         """Those on which the expressions still depend once the fixed values are put in."""

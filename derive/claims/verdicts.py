@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..notation import latex
+from ..notation import Span, latex
 
 Outcome = Literal["proved", "confirmed", "refuted", "undecided"]
-Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -21,15 +20,15 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Repair:
-    """The smallest edit that makes a claim hold. `formula` is the whole mended claim, and has been judged itself."""
+    """The smallest edit or two that make a claim hold. `formula` is the whole mended claim, judged in its turn."""
 
     formula: str
     edit: str
     """In words, such as "change the sign"."""
     verdict: Outcome
-    before: Span
+    before: tuple[Span, ...]
     """What changes, in the printed formula."""
-    after: Span
+    after: tuple[Span, ...]
     """What it becomes, in `formula`."""
 
 
@@ -105,7 +104,7 @@ class Verdict:
         return "\n".join(lines + [f"  {label:<11}{' '.join(text.split())}" for label, text in details if text])
 
     def _repr_latex_(self) -> str:
-        rows: list[tuple[str, str]] = [(self.verdict, latex(self.printed, [self.repair.before] if self.repair else []))]
+        rows: list[tuple[str, str]] = [(self.verdict, latex(self.printed, self.repair.before if self.repair else ()))]
         rows += [("provided", latex(condition)) for condition in self.provided]
         if example := self.counterexample:
             if example.point:
@@ -113,6 +112,6 @@ class Verdict:
             rows += [("left", latex(example.left)), ("right", latex(example.right))]
         rows += [(key, latex(text)) for key in ("derived", "difference") if (text := getattr(self, key))]
         if self.repair:
-            rows.append(("repair", latex(self.repair.formula, [self.repair.after])))
+            rows.append(("repair", latex(self.repair.formula, self.repair.after)))
         body = r" \\ ".join(rf"&\text{{{label}:}} && {mathematics}" for label, mathematics in rows)
         return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"

@@ -6,14 +6,16 @@ from typing import Any
 
 import sympy as sp
 
-from ..calculus import Max, Min, NormalCdf, UnavailableError, explicit, limit, unknown
+from ..calculus import Max, Min, NormalCdf, explicit, limit, unknown
 from ..flows import Solution
+from ..notation import PRIME
 from ..quantities import Quantities
 from ..source import FormulaError, suggestion
 from ..spec import DATE
 from ..steady import Provided, rest
 from ..syntax import Node
 from .context import Context
+from .options import ChiSquare, call_price
 
 Form = Callable[[Node, Context], sp.Expr]
 
@@ -88,7 +90,17 @@ def _zero_option(node: Node, context: Context) -> sp.Expr:
         raise FormulaError("an option is a call or a put", given[3].span)
     (expiry, maturity), strike = _times(given[:2], context), context.evaluate(given[2])
     context.reading.assign(strike, "strike")
-    return context.model.zero_option(expiry, maturity, strike, kind)
+    model = context.model
+    gain = model.discount(maturity) - strike * model.discount(expiry)
+    variance = model.option_variance(expiry, maturity, "risk-neutral")
+    context.reading.strikes[strike] = model.discount(maturity) / model.discount(expiry), variance
+    context.reading.require(strike, context, given[2], "a strike cannot be negative")
+    special = context.reading.special(variance)
+    if strike == 0 or special == 0 or (special != variance and explicit(special) == 0):
+        return Max(gain if kind == "call" else -gain, sp.S.Zero)
+    if model.gaussian:
+        return model.zero_option(expiry, maturity, strike, kind)
+    return call_price(model, expiry, maturity, strike, context.reading.rules_out) - gain * int(kind == "put")
 
 
 def _curve(node: Node, context: Context) -> sp.Expr:
@@ -279,12 +291,46 @@ def unknown_function(node: Node, context: Context) -> sp.Expr:
     return unknown(node.text, *arguments)
 
 
-def _kurtosis(outlook: Any, expression: sp.Expr) -> sp.Expr:
-    if not outlook.is_conditional(expression):
-        raise UnavailableError("of the stationary law, only two moments are derived")
-    return outlook.standardised(expression, 4) - 3
+def _of_maturity(form: Form) -> Form:
+    """With the other ways in which texts give a maturity: as a date and a later one, and as infinity."""
+
+    def either(node: Node, context: Context) -> sp.Expr:
+        first, *others = node.children
+        if first.text == "inf":
+            far = sp.Dummy(positive=True, integer=context.model.spec.discrete or None)
+            return _limit_of(_at(form, node, context, far, others), far, sp.oo, context)
+        shocks = [shock.name for shock in context.model.spec.shock_symbols]
+        numbered = first.kind == "number" and first.text != "0"
+        if context.model.spec.discrete or not others or others[0].text in shocks or numbered:
+            return form(node, context)
+        if node.text.endswith("volatility") and len(others) == 1 and others[0].text.isdigit():
+            return form(node, context)
+        horizon, term = context.horizon(first), context.evaluate(others[0]) - context.evaluate(first)
+        value = _at(form, node, context, term, others[1:])
+        return value if horizon == 0 else context.model.later(value, horizon)
+
+    return either
 
 
+def _at(form: Form, node: Node, context: Context, maturity: sp.Expr, others: Sequence[Node] = ()) -> sp.Expr:
+    """A quantity at a maturity that is not written as such."""
+    argument = Node("name", "", span=node.children[0].span)
+    inner = replace(context, bound={**context.bound, "": maturity})
+    return form(replace(node, children=(argument, *others)), inner)
+
+
+def _primed(form: Form) -> Form:
+    """B'(tau): the derivative with respect to the maturity."""
+
+    def slope(node: Node, context: Context) -> sp.Expr:
+        moving = sp.Dummy(positive=True)
+        (maturity,) = _times(_arguments(node, ["maturity"]), context)
+        return _at(form, node, context, moving).diff(moving).xreplace({moving: maturity})
+
+    return slope
+
+
+_OF_MATURITY = ("A", "B", "discount", "spot", "forward", "duration", "term_premium", "forward_drift", "risk_premium")
 _FORMS: dict[str, Form] = {
     **{name: _of_times(name, "maturity") for name in ("A", "discount", "spot", "forward", "duration", "term_premium")},
     **{name: _of_times(name, "maturity", first=1) for name in ("forward_drift", "risk_premium")},
@@ -308,7 +354,7 @@ _FORMS: dict[str, Form] = {
     "autocovariance": _statistic(lambda outlook, x, y, lag: outlook.autocovariance(x, y, lag), 2, lagged=True),
     "autocorrelation": _statistic(lambda outlook, x, lag: outlook.autocorrelation(x, lag), lagged=True),
     "skewness": _statistic(lambda outlook, x: outlook.standardised(x, 3)),
-    "kurtosis": _statistic(_kurtosis),
+    "kurtosis": _statistic(lambda outlook, x: outlook.standardised(x, 4) - 3),
     "probability_negative": _statistic(lambda outlook, x: outlook.probability_negative(x)),
     "risk_neutral": _risk_neutral,
     "drift": _drift,
@@ -325,6 +371,8 @@ _FORMS: dict[str, Form] = {
     "limit": _limit,
     "substitute": _substitute,
     **dict.fromkeys(("N", "Phi", "normal_cdf"), _plain(NormalCdf, "x")),
+    "normal_pdf": _plain(lambda x: NormalCdf(x, evaluate=False).fdiff(), "x"),
+    "chi2": _plain(ChiSquare, "x", "degrees of freedom", "noncentrality"),
     **dict.fromkeys(("log", "ln"), _plain(_log, "x")),
     "erf": _plain(lambda x: 2 * NormalCdf(sp.sqrt(2) * x) - 1, "x"),
     "max": _plain(Max, "a", "b"),
@@ -339,6 +387,10 @@ def vocabulary(model: Quantities) -> tuple[dict[str, Form], dict[str, Callable[[
     forms |= {f"B_{state}": _loading(index) for index, state in enumerate(spec.states)}
     for index, shock in enumerate(spec.shock_symbols):
         forms[f"forward_volatility_{shock}"] = _by_shock("forward_volatility", "maturity", shock=index)
+    curves = [name for name in forms if name in _OF_MATURITY or name.startswith("B_")]
+    forms |= {name + PRIME: _primed(forms[name]) for name in curves if not spec.discrete}
+    curves += [name for name in ("forward_volatility", "bond_volatility", "spot_volatility") if name in forms]
+    forms |= {name: _of_maturity(forms[name]) for name in curves}
     forms |= dict.fromkeys(spec.functions, unknown_function)
     constants = {"short_rate": _short_rate, "long_rate": _long_rate, "inf": lambda _: sp.oo}
     if spec.volatilities is not None:

@@ -15,9 +15,11 @@ def test_text_is_the_default(run):
     assert "    derivative(B(tau), tau) = 1\n" in out
 
 
-def test_latex_is_a_whole_document(run):
+def test_latex_is_a_whole_document_which_a_file_may_ask_for_by_its_name(run, tmp_path):
     status, out, _ = run("derive", "merton", "--format", "latex")
     assert status == 0
+    assert run("derive", "merton", "--out", tmp_path / "sheet.tex")[:2] == (0, "")
+    assert (tmp_path / "sheet.tex").read_text(encoding="utf-8") == out
     assert out.startswith(r"\documentclass")
     assert out.rstrip().endswith(r"\end{document}")
 
@@ -38,7 +40,12 @@ def test_json_holds_formulas_that_agree_with_the_pricer(run):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["vasicec"], "vasicek"), (["missing.toml"], "no such file"), (["cir", "--time-limit", "0"], "time limit")],
+    [
+        (["vasicec"], "vasicek"),
+        (["missing.toml"], "no file"),
+        (["cir", "--time-limit", "0"], "time limit"),
+        (["cir", "--out", "."], "is a folder"),
+    ],
 )
 def test_bad_input_gets_status_2(run, arguments, message):
     status, out, err = run("derive", *arguments)

@@ -1,3 +1,4 @@
+import csv
 import json
 
 import pytest
@@ -41,6 +42,21 @@ def test_json_gives_the_verdict_of_what_is_printed(run, paper):
     ]
 
 
+def test_format_gives_json_or_a_row_for_each_claim(run, paper):
+    assert run("verify", paper, "--format", "json")[1] == run("verify", paper, "--json")[1]
+    status, out, _ = run("verify", paper, "--format", "csv")
+    assert (status, "\x1b" in out) == (1, False)
+    assert [(row["id"], row["verdict"], row["repair"]) for row in csv.DictReader(out.splitlines())] == [
+        ("eq-11", "proved", ""),
+        ("slip", "refuted", "B[n+1] = 1 + B[n]*phi"),
+    ]
+
+
+def test_a_page_does_not_replace_the_claims(run, paper):
+    status, _, err = run("verify", paper, "--html", paper)
+    assert (status, "overwritten" in err, paper.read_text()) == (2, True, PAPER)
+
+
 def test_pages_are_written_and_keep_text_as_text(run, paper, tmp_path):
     paper.write_text(PAPER + 'corrected = "B[n+1] = 1 + B[n]*phi"')
     status, _, _ = run("verify", paper, "--html", tmp_path / "page.html", "--errata", tmp_path / "errata.md")
@@ -74,6 +90,7 @@ def test_an_undecided_claim_does_not_pass(run):
         (["--model", "cir", "B(tau) = kapa"], "did you mean 'kappa'"),
         (["--model", "cir", "--at", "kappa", "B(tau) = tau"], "NAME=VALUE"),
         (["--model", "cir", "--time-limit", "0", "B(tau) = tau"], "positive"),
+        (["--json", "--format", "csv"], "different things"),
         (["--jsno"], "no such option"),
     ],
 )

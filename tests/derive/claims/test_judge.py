@@ -33,6 +33,19 @@ GEOMETRIC = "B[n] = (1 - phi^n)/(1 - phi)"
         ("cir_discrete", "A[n] = (1 - phi)*theta*sum(B[j], j, 0, n - 1)", {}),
         ("hjm_discrete", "f[t+1, n-1] = f[t, n] + forward_drift(n) + sigma*phi^(n - 1)*eps[t+1]", {}),
         ("hjm_general", "forward_volatility(tau) = sigma(t, T)", {}),
+        ("cir", "B'(tau) == 1 - kappa*B(tau) - sigma^2*B(tau)^2/2", NEUTRAL),
+        ("vasicek", "B(t, T) = (1 - exp(-kappa*(T - t)))/kappa", {}),
+        ("vasicek_discrete", "B[inf] = 1/(1 - phi)", {}),
+        ("cir", "mean(r(t)) = theta + (r0 - theta)*exp(-kappa*t)", {}),
+        ("cir", "mean(r(T)) = theta + (r - theta)*exp(-kappa*T)", {}),
+        ("cir", "mean(r(t)) = theta", {}),
+        ("cir", "mean(r(T) - r(t)) = (theta - r)*(1 - exp(-kappa*(T - t)))", {}),
+        ("hjm_ho_lee", "mean(r(t)) = f(0, t) + sigma^2*t^2/2 + lambda*sigma*t", {}),
+        ("vasicek", "discount(tau) = exp(-0.03*tau)", {"at": {"curve": 0.03}}),
+        ("vasicek_discrete", "risk_neutral(mean(eps[t+1]*eps[t+3])) = lambda^2", {}),
+        ("cir", "price(1/later(discount(s), T), T + s) = discount(T)", {}),
+        ("cir", "kurtosis(r) = 3*sigma^2/(kappa*theta)", {}),  # that of a gamma law is 6 over its shape
+        ("vasicek", "mean(r(T)^3) = mean(r(T))^3 + 3*mean(r(T))*variance(r(T))", {}),
     ],
 )
 def test_true_claims_are_proved(model, formula, keys):
@@ -58,6 +71,12 @@ def test_a_truth_that_does_not_reduce_is_confirmed():
         ("vasicek_discrete", GEOMETRIC + " + max(0, n - 500)", {}),
         ("vasicek_discrete", GEOMETRIC + " + max(0, -0.999 - phi)", {}),
         ("vasicek_discrete", "B[2] = 2", {}),
+        ("vasicek_discrete", GEOMETRIC + " + 0^((n - 37)^2)", {}),
+        ("merton", "B(tau) = sqrt(tau^2 - 2000*tau + 1000000) + 2*tau - 1000", {}),
+        ("merton", "B(tau) = tau + max(0, 1e-9 - abs(mu - 0.31))", {}),
+        ("merton", "B(tau) = tau*tanh(200)", {}),
+        ("vasicek", "B(tau) < 1e6", {"assume": ["kappa > 0"]}),
+        ("vasicek_discrete", "spot(n) = (A[n] + B[n]*theta)/n", {}),
         ("vasicek", "long_rate = theta - sigma^2/(2*kappa^2)", {}),
         ("vasicek", "forward_volatility(tau) = sigma*exp(-abs(kappa)*tau)", {}),
         ("vasicek", "B(tau) = (1 - exp(-kappa*tau))/kappa", {"at": {"kappa": 0}}),
@@ -69,6 +88,15 @@ def test_false_claims_are_refuted(model, formula, keys):
     verdict = verify_formula(model, formula, time_limit=6, **keys)
     assert verdict.verdict == "refuted"
     assert verdict.counterexample.left != verdict.counterexample.right
+
+
+def test_a_formula_that_has_no_value_on_part_of_the_domain_is_told_so():
+    verdict = verify_formula("vasicek_discrete", "B[n] = (1 - exp(n*log(phi)))/(1 - phi)")
+    assert "no real value at" in verdict.note and "phi = -" in verdict.note
+
+
+def test_a_number_says_which_defaults_it_took():
+    assert verify_formula("vasicek", "B(5) = 3.161").note == "At the defaults: kappa = 0.2."
 
 
 def test_digits_lost_to_cancellation_refute_nothing():
@@ -104,6 +132,9 @@ def test_a_bare_number_holds_to_its_digits(number, outcome):
         ("forward_volatility(n) = sigma*phi^n", "forward_volatility(n) = sigma*phi^(n - 1)"),
         ("B[n+1] = 1 + B[n]*phi + sigma", "B[n+1] = 1 + B[n]*phi"),
         ("B[n+1] = B[n]*phi", "B[n+1] = B[n]*phi + 1"),
+        ("B[n+1] = 1 - B[n]*theta", "B[n+1] = 1 + B[n]*phi"),
+        ("B[n] = (1 + phi^(n + 1))/(1 - phi)", "B[n] = (1 - phi^(n))/(1 - phi)"),
+        ("variance(z) = sigma/(1 - phi)", "variance(z) = sigma^2/(1 - phi^2)"),
         ("A[n+1] = A[n] - lambda*sigma*B[n] - (sigma*B[n])^2/2", " + theta*(1 - phi)*B[n]"),
     ],
 )
@@ -111,8 +142,32 @@ def test_the_smallest_repair_is_found(printed, mended):
     repair = verify_formula("vasicek_discrete", printed).repair
     assert repair.formula == mended if "=" in mended else repair.formula.startswith(printed)
     assert verify_formula("vasicek_discrete", repair.formula).verdict == repair.verdict == "proved"
-    (start, end), (_, stop) = repair.before, repair.after
-    assert printed[:start] + repair.formula[start:stop] + printed[end:] == repair.formula
+    assert unmarked(printed, repair.before) == unmarked(repair.formula, repair.after)
+
+
+def unmarked(text, spans):
+    return [c for i, c in enumerate(text) if c != " " and not any(start <= i < end for start, end in spans)]
+
+
+@pytest.mark.parametrize(
+    ("model", "printed", "edit"),
+    [
+        ("cir", CIR_B.replace("gamma", "sqrt(kappa^2 + sigma^2)"), "multiply by 2 throughout"),
+        ("merton", "spot(tau) = r + mu*tau/2 - sigma^2*tau^2/2", "write 6 for 2"),
+        ("merton", "option_variance(s, T) = sigma^2*s*B(T)^2", "restore the term s"),
+        ("merton", "A(tau) = exp(sigma^2*tau^3/6 - mu*tau^2/2)", "take minus its logarithm"),
+        ("merton", "B(tau) = tau + 1e-30*exp(-1000*tau)", "drop the term 1e-30*exp(-1000*tau)"),
+        ("merton", "B(tau) = tau + (r - r0)", "drop the term (r - r0)"),
+    ],
+)
+def test_the_repair_names_the_slip(model, printed, edit):
+    assert verify_formula(model, printed, **NEUTRAL).repair.edit == edit
+
+
+def test_another_convention_for_the_price_of_risk_is_recognised():
+    formula = "long_rate = 2*kappa*theta/(kappa + lambda + g)"
+    verdict = verify_formula("cir", formula, where={"g": "sqrt((kappa + lambda)^2 + 2*sigma^2)"})
+    assert verdict.repair.edit == "write lambda*sigma for lambda throughout"
 
 
 def test_a_slip_in_an_abbreviation_is_repaired():
