@@ -72,7 +72,7 @@ def command(
 
 def _defaults(params: Path | None, models: Sequence[str]) -> dict[str, float] | None:
     from ..derive import read_spec
-    from ..derive.names import python_name
+    from ..files.keywords import as_keyword
     from ..files.parameters import read_parameters
 
     if params is None:
@@ -80,7 +80,7 @@ def _defaults(params: Path | None, models: Sequence[str]) -> dict[str, float] | 
     if len(models) != 1:
         raise ValueError("--params holds the parameters of one model; name that model alone")
     spec, file = read_spec(models[0]), read_parameters(params)
-    file.check(params, spec.name, *([python_name(s.name) for s in symbols] for symbols in (spec.symbols, spec.states)))
+    file.check(params, spec.name, *([as_keyword(s.name) for s in symbols] for symbols in (spec.symbols, spec.states)))
     return {**file.parameters, **file.state}
 
 

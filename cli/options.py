@@ -1,7 +1,6 @@
 """The options that commands share, and the functions that turn them into a model, a state and numbers."""
 
 import math
-import pkgutil
 import re
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import generated
-from ..files.parameters import ParameterFile, as_keyword, plain, read_parameters, require_known
+from .. import generated, specs
+from ..files.keywords import as_keyword
+from ..files.parameters import ParameterFile, plain, read_parameters, require_known
 from .terminal import note
 from .yield_options import Reading
 
@@ -99,9 +99,7 @@ def load_module(model: str) -> ModuleType:
         return import_file(model)
     if Path(model).name != model or suffix:
         raise ValueError(f"{model}: a model's path must end in .toml (a spec) or .py (a generated module)")
-    require_known(
-        [model], [entry.name for entry in pkgutil.iter_modules(generated.__path__)], "no shipped model is called"
-    )
+    require_known([model], specs.models(), "no file or shipped model is called")
     return import_module(f"{generated.__name__}.{model}")
 
 
@@ -114,13 +112,17 @@ def load_model(
     for name in changes.keys() & set(default.states) - default.parameters.keys():
         raise ValueError(f"--set: {name} is a state of {default.name}, not a parameter; use --state {name}=VALUE")
     require_known(changes, default.parameters, f"--set: {default.name} has no parameter")
-    fitted = {} if curve is None else {"curve": load_curve(curve, default)}
     saved = _saved(default, params)
     if saved.fit.get("converged") is False:
         note(f"warning: {params} records a fit that did not converge")
     if curve is None and "curve" in saved.fit:
         note(f"warning: {params} was fitted on a curve ({saved.fit['curve']}), which it does not hold; give --curve")
-    return default.replace(**{**saved.parameters, **changes, **fitted})
+    pricer = default.replace(**{**saved.parameters, **changes})
+    if curve is None:
+        return pricer
+    from ..analytics import on_curve
+
+    return on_curve(pricer, load_curve(curve, default))
 
 
 def load_state(model: "Model", state: Sequence[str] | None = None, params: Path | None = None) -> dict[str, float]:
@@ -130,15 +132,15 @@ def load_state(model: "Model", state: Sequence[str] | None = None, params: Path 
     return {**_saved(model, params).state, **changes}
 
 
-def load_curve(curve: str, model: "Model") -> "float | DiscountCurve":
-    """What `--curve` stands for, in the model's unit of time."""
+def load_curve(curve: str, model: "Model | None" = None) -> "float | DiscountCurve":
+    """What `--curve` stands for, in the model's unit of time, or else in years."""
     if Path(curve).exists() or not re.fullmatch(r"[-+.,/%\d\seE]+", plain(curve)):
         read = Reading().curve(Path(curve))
-        return read.in_periods(model.period) if model.time == "discrete" else read
+        return read.in_periods(model.period) if model and model.time == "discrete" else read
     rate = parse_number(curve, "--curve")
     if abs(rate) >= 1 and "%" not in curve:
         raise ValueError(f"--curve: a rate is a decimal; for {rate:g} percent write {rate / 100:g} or {rate:g}%")
-    return rate * model.period
+    return rate * (model.period if model else 1)
 
 
 def _saved(model: "Model", params: Path | None) -> ParameterFile:

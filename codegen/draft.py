@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..derive import Derivation
 from ..derive.monomials import by_monomial, tidy
-from ..derive.names import python_name
+from ..files.keywords import as_keyword
 
 Result: TypeAlias = "sp.Expr | str | tuple[Result, ...] | list[Result] | Mapping[Any, Result]"
 """Expressions, nested as the emitted function returns them."""
@@ -110,7 +110,7 @@ def _spelt(value: sp.Expr) -> str:
         suffix = {sp.S.One: "", sp.Integer(2): "_squared"}.get(power)
         words.append(base.name.rstrip("_") + suffix if base.is_Symbol and suffix is not None else None)
     name = "_".join(word for word in words if word)
-    return "" if None in words or len(words) > 4 or not name.isidentifier() else python_name(name)
+    return "" if None in words or len(words) > 4 or not name.isidentifier() else as_keyword(name)
 
 
 class Draft:
@@ -135,7 +135,7 @@ class Draft:
     def local(self, symbol: sp.Symbol) -> sp.Symbol:
         """A symbol's name inside formulas, where it is passed by position and so may step aside for another."""
         if symbol not in self._local:
-            name = python_name(symbol.name)
+            name = as_keyword(symbol.name)
             while name in self._taken or name in ("l", "I", "O"):
                 name += "_"
             self._taken.add(name)

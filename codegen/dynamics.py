@@ -9,8 +9,8 @@ from ..derive.domains import Condition
 from ..derive.expectation import brownian_loadings
 from ..derive.lamperti import unit_volatility
 from ..derive.monomials import affine_parts, by_monomial, tidy
-from ..derive.names import python_name
 from ..derive.numeric import real_value
+from ..files.keywords import as_keyword
 from .draft import Draft, Result, call
 
 
@@ -73,7 +73,7 @@ def _rooted(expression: sp.Expr) -> sp.Expr:
 
 
 def _message(condition: Condition, subject: str) -> str:
-    value = condition.value.xreplace({s: sp.Symbol(python_name(s.name)) for s in condition.value.free_symbols})
+    value = condition.value.xreplace({s: sp.Symbol(as_keyword(s.name)) for s in condition.value.free_symbols})
     text = str(value) if len(str(value)) < 300 else f"a function of {', '.join(sorted(map(str, value.free_symbols)))}"
     sign = "be positive" if condition.strict else "not be negative"
     return f"{subject}{text} must {sign}, because it {condition.reason}"

@@ -11,7 +11,7 @@ import jinja2
 import sympy as sp
 
 from ..derive import Derivation
-from ..derive.names import python_name
+from ..files.keywords import as_keyword
 from ..files.modules import SIGNATURE
 from . import describe
 from .closed import plan_closed
@@ -78,8 +78,8 @@ def emit(derivation: Derivation, backend: str = "numpy") -> Emitted:
             defined={formula.name for formula in formulas},
             stated=list(describe.stated(derivation)),
             derived=list(describe.derived(derivation)) if priced else [],
-            states=[python_name(x.name) for x in spec.states],
-            initial_names=", ".join(python_name(s.name) for s in spec.symbols if sp.Tuple(*spec.initial).has(s))
+            states=[as_keyword(x.name) for x in spec.states],
+            initial_names=", ".join(as_keyword(s.name) for s in spec.symbols if sp.Tuple(*spec.initial).has(s))
             or "the parameters",
             **sections,
         )
@@ -119,5 +119,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"prose": prose, "python": python, "keyword": python_name, "number": _number, "rows": _rows}
+    environment.filters |= {"prose": prose, "python": python, "keyword": as_keyword, "number": _number, "rows": _rows}
     return environment

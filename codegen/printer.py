@@ -63,6 +63,8 @@ class _Printer:
         name = _FUNCTIONS.get(e.func, e.func.__name__)
         if e.func is sp.sign and self.decimal:
             return f"Decimal(1).copy_sign({self.text(e.args[0], _SUM)})", _ATOM
+        if name == "_log_ratio":  # its second argument is seldom needed
+            return f"{name}({self._operand(e.args[0])}, lambda: {self._operand(e.args[1])})", _ATOM
         return f"{name}({', '.join(map(self._operand, e.args))})", _ATOM
 
     def _quotient(self, e: sp.Expr) -> tuple[str, int]:

@@ -20,6 +20,13 @@ class _log1p(sp.Function):  # type: ignore[misc]
         return 1 / (1 + self.args[0])
 
 
+class _log_ratio(sp.Function):  # type: ignore[misc]
+    """The log of a ratio, given both as its excess over 1 and in itself, which a sum that has fallen far needs."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / self.args[1] if argindex == 1 else sp.S.Zero
+
+
 def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """expression(base + step) - expression(base), in a form that keeps its relative accuracy as the step vanishes.
 
@@ -49,7 +56,9 @@ def difference(expression: sp.Expr, base: Mapping[sp.Expr, sp.Expr], step: Mappi
         if isinstance(e, sp.exp):
             return before(e) * _expm1(collected(change(e.args[0])))
         if isinstance(e, sp.log):
-            return _log1p(collected(change(e.args[0]) / before(e.args[0])))
+            (inner,) = e.args
+            excess = collected(change(inner) / before(inner))
+            return _log_ratio(excess, after(inner) / before(inner)) if inner.has(sp.exp) else _log1p(excess)
         if isinstance(e, exprel) and len(e.args) == 1:
             return collected(change(e.args[0])) * exprel(before(e.args[0]), after(e.args[0]))
         if e.is_Pow and e.exp.is_Integer:

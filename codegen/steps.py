@@ -12,9 +12,9 @@ from ..derive.expectation import brownian_loadings
 from ..derive.exprel import exprel
 from ..derive.laws import U
 from ..derive.monomials import tidy
-from ..derive.names import python_name
 from ..derive.spec import DT
 from ..derive.steps import Scheme, derive_scheme
+from ..files.keywords import as_keyword
 from .draft import Draft, call
 
 
@@ -103,7 +103,7 @@ class _Formulas:
         if isinstance(e, sp.Lambda):
             return self._cgf(e)
         if not e.args:
-            return sp.Symbol(f"c.{python_name(e.name)}") if e in self.parameters else e
+            return sp.Symbol(f"c.{as_keyword(e.name)}") if e in self.parameters else e
         variables = e.free_symbols - self.parameters
         if not variables and not isinstance(e, sp.Tuple) and _delicate(e):
             return self._constant(e, role)

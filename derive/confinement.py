@@ -38,13 +38,16 @@ class Confinement:
                 planes.append(side)
         return cls(spec.states, tuple(bounds), tuple(planes), tuple(curves))
 
+    def ends(self, state: sp.Symbol, sign: int) -> list[sp.Expr]:
+        """The lower bounds of `state` if `sign` is 1, and the upper if it is -1, less any that another implies."""
+        ends = [sp.expand(state - b / b.diff(state)) for b in self.bounds if sign * b.diff(state) > 0]
+        return [end for end in ends if not any((sign * (other - end)).is_positive for other in ends)]
+
     def clip(self, state: sp.Symbol, value: sp.Expr) -> sp.Expr:
         """`value` within the bounds of `state`."""
         for sign, routine in ((1, "_at_least"), (-1, "_at_most")):
-            ends = [sp.expand(state - b / b.diff(state)) for b in self.bounds if sign * b.diff(state) > 0]
-            for end in ends:
-                if not any((sign * (other - end)).is_positive for other in ends):
-                    value = call(routine, value, end)
+            for end in self.ends(state, sign):
+                value = call(routine, value, end)
         return value
 
     def at(self, expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from ..files.keywords import as_keyword
 from .expectation import NoExpectationError, _average_one, _mean
 from .laws import Compound, Custom, Gamma, Law, Mixture, Normal, Point, Poisson, U
 from .monomials import by_monomial, tidy
-from .names import python_name
 from .spec import Spec
 
 Assignment = tuple[sp.Basic, sp.Basic]
@@ -43,7 +43,7 @@ class Writer:
 
     def argument(self, name: str) -> sp.Symbol:
         """The same symbol whenever it is asked for."""
-        declared = {python_name(s.name) for s in (*self.spec.symbols, *self.spec.states, *self.spec.shock_symbols)}
+        declared = {as_keyword(s.name) for s in (*self.spec.symbols, *self.spec.states, *self.spec.shock_symbols)}
         while name in declared:
             name += "_"
         return sp.Symbol(name)

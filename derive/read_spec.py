@@ -11,6 +11,7 @@ from pathlib import Path
 import sympy as sp
 
 from .. import specs
+from ..files.keywords import TAKEN
 from .domains import Interval
 from .expressions import Scope, exact
 from .laws import Brownian
@@ -48,7 +49,7 @@ def locate(model: str | os.PathLike[str], folder: Path = Path()) -> Path:
     path = folder / model
     if not os.path.exists(path):
         hint = suggestion(path.stem, catalogue) or "; `affinery list` shows the catalogue"
-        raise SpecError(f"{str(model)[:200]}: no such file, and no shipped model of that name{hint}")
+        raise SpecError(f"no file or shipped model is called '{str(model)[:200]}'{hint}")
     return path
 
 
@@ -83,7 +84,7 @@ class _Reader:
                 raise source.error((key,), f"has more entries than the limit of {limit}")
         self.reserved = RESERVED | ({"n"} if self.discrete else {"tau"})
         if self.forward:
-            self.reserved |= {"r", "f"} | (set() if self.discrete else {"T", "df"})
+            self.reserved |= {"r", "f", "drift"} | (set() if self.discrete else {"T", "df"})
         self.declared: dict[str, str] = {}
         self.spellings: dict[str, str] = {}
 
@@ -104,7 +105,7 @@ class _Reader:
             cause = f"is already {self.declared[name]}"
         else:
             self.declared[name] = role
-            if not written.isascii() and written != name:
+            if (not written.isascii() and written != name) or written in TAKEN:
                 self.spellings[written] = name
             return name
         raise self.source.error(place, f"'{written[:80]}' {cause}")

@@ -59,7 +59,7 @@ class Spec:
     functions: Mapping[str, str]
     """What each function that the user supplies at run time stands for."""
     spellings: Mapping[str, str]
-    """Names that the spec declares in Greek letters, and their canonical forms."""
+    """Names as the spec writes them, where a pricer's keyword differs, and their canonical forms."""
     source: Source = field(repr=False)
 
     @property

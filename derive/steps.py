@@ -273,7 +273,8 @@ class _Diffusion:
         if variance.has(x):
             slope = sp.powsimp(variance.diff(x))
             spread, skew = (domain.at(part, {x: half}) * DT for part in (variance, slope / 4))
-            noise = writer.let(f"{x}_noise", call("_skewed", noise, spread, skew, self.draw))
+            gaps = [half - end for sign in (1, -1) for end in domain.ends(x, sign)]
+            noise = writer.let(f"{x}_noise", call("_skewed", noise, spread, skew, self.draw, *gaps))
         self.ends[x] = flow(writer.let(f"{x}_shocked", domain.clip(x, half + noise)), f"{x}_next")
         self.means[x] = writer.let(f"{x}_mean", (x + self.ends[x]) / 2)
 

@@ -118,7 +118,9 @@ class Model:
         for name, domain in self.domains.items():
             object.__setattr__(self, name, _parameter(name, getattr(self, name), domain))
         if self.curve is not None:
-            raise ValueError("curve fits affine models only, by a shift that has a formula; this one is not affine")
+            raise ValueError(
+                "curve fits affine models only; for this one use affinery.analytics.on_curve(model, curve)"
+            )
         try:
             self._state(*self._c.initial)
         except ValueError as error:
@@ -309,12 +311,12 @@ def _last(values: Array, count: int = 1) -> Array:
 
 
 def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
-    """The same pieces of arrays that are only read."""
+    """The same pieces of arrays that are only read, in the order of their indices."""
     joint = np.broadcast(*arrays)
     if joint.size <= _BLOCK:
         yield arrays
         return
-    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_BLOCK):
         yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
@@ -458,12 +460,23 @@ class _Precise:
         except ArithmeticError:
             if self.moved:
                 raise ValueError("the model's equations have no value at these parameters") from None
+        return self._nearby(2)._evaluate(constants)
+
+    def _nearby(self, direction: int) -> "_Precise":
         near = _Precise([], {})
         near.digits, near.moved = self.digits + 170, True
         with near.context():
-            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True)):
-                near.values.append(value + Decimal(math.sqrt(index + 2)).scaleb(-40) * (1 if value < high else -1))
-        return near._evaluate(constants)
+            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True), direction):
+                near.values.append(value + Decimal(math.sqrt(index)).scaleb(-40) * (1 if value < high else -1))
+        return near
+
+    def require_limits(self, constants: Callable[..., dict[str, Any]], results: Callable[[Any], Any]) -> None:
+        """A pole leaves its mark on results computed 1e-40 away from it, and so does a 0/0 such as a/b."""
+        used, values = self._evaluate(constants)
+        found = np.array(results(SimpleNamespace(**_floats(values))))
+        other = results(self._nearby(3).rounded(constants)) if used.moved else found
+        if not (np.all(abs(found) < 1e18) and np.all(abs(found - other) <= 1e-9 * abs(found) + 1e-15)):
+            raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
     def rounded(self, constants: Callable[..., dict[str, Any]]) -> Any:
         """The named constants as floats."""

@@ -102,7 +102,9 @@ class Model:
         for name, domain in self.domains.items():
             object.__setattr__(self, name, _parameter(name, getattr(self, name), domain))
         if self.curve is not None:
-            raise ValueError("curve fits affine models only, by a shift that has a formula; this one is not affine")
+            raise ValueError(
+                "curve fits affine models only; for this one use affinery.analytics.on_curve(model, curve)"
+            )
         try:
             self._state(*self._c.initial)
         except ValueError as error:
@@ -265,7 +267,7 @@ def _move(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
     r_half = _at_least(_drift_flow(r, c.alpha, -c.beta, dt / 2), 0)
     r_noise = _skewed(
         c.sigma * dW * r_half**c.gamma, c.sigma**2 * dt * r_half ** (2 * c.gamma),
-        c.gamma * c.sigma**2 * dt * r_half ** (2 * c.gamma - 1) / 2, draw
+        c.gamma * c.sigma**2 * dt * r_half ** (2 * c.gamma - 1) / 2, draw, r_half
     )
     r_shocked = _at_least(r_half + r_noise, 0)
     r_next = _at_least(_drift_flow(r_shocked, c.alpha, -c.beta, dt / 2), 0)
@@ -313,12 +315,12 @@ def _last(values: Array, count: int = 1) -> Array:
 
 
 def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
-    """The same pieces of arrays that are only read."""
+    """The same pieces of arrays that are only read, in the order of their indices."""
     joint = np.broadcast(*arrays)
     if joint.size <= _BLOCK:
         yield arrays
         return
-    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_BLOCK):
         yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
@@ -471,12 +473,23 @@ class _Precise:
         except ArithmeticError:
             if self.moved:
                 raise ValueError("the model's equations have no value at these parameters") from None
+        return self._nearby(2)._evaluate(constants)
+
+    def _nearby(self, direction: int) -> "_Precise":
         near = _Precise([], {})
         near.digits, near.moved = self.digits + 170, True
         with near.context():
-            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True)):
-                near.values.append(value + Decimal(math.sqrt(index + 2)).scaleb(-40) * (1 if value < high else -1))
-        return near._evaluate(constants)
+            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True), direction):
+                near.values.append(value + Decimal(math.sqrt(index)).scaleb(-40) * (1 if value < high else -1))
+        return near
+
+    def require_limits(self, constants: Callable[..., dict[str, Any]], results: Callable[[Any], Any]) -> None:
+        """A pole leaves its mark on results computed 1e-40 away from it, and so does a 0/0 such as a/b."""
+        used, values = self._evaluate(constants)
+        found = np.array(results(SimpleNamespace(**_floats(values))))
+        other = results(self._nearby(3).rounded(constants)) if used.moved else found
+        if not (np.all(abs(found) < 1e18) and np.all(abs(found - other) <= 1e-9 * abs(found) + 1e-15)):
+            raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
     def rounded(self, constants: Callable[..., dict[str, Any]]) -> Any:
         """The named constants as floats."""
@@ -525,13 +538,18 @@ def _drift_flow(x: Any, level: Any, speed: Any, dt: Any) -> Any:
     return decay * x + average * level * dt
 
 
-def _skewed(noise: Any, variance: Any, scale: Any, draw: _Draw) -> Any:
+def _skewed(noise: Any, variance: Any, scale: Any, draw: _Draw, *gaps: Array) -> Any:
     """Normal `noise` of that `variance`, bent into the exact move of a driftless square-root process.
 
     That process's variance rises with the state at 4*scale, so it stops where the tangent to the variance meets 0.
+    `gaps` are the state less each of its bounds. Where the process could cross one it stops there, and keeps its mean.
     """
+    for gap in gaps:
+        variance = np.where(gap == 0, 0, variance)
+        crossing = (gap * gap < 36 * variance) & (4 * scale * gap < variance)
+        scale = np.where(crossing, variance / (4 * gap), scale)
     scale = np.where(variance > 0, scale, 0)
-    normal, wait = noise / np.sqrt(np.maximum(variance, 1e-300)), draw.exponential()
+    normal, wait = np.where(variance > 0, noise / np.sqrt(variance), 0), draw.exponential()
     room = variance - 8 * scale**2 * wait
     moved = normal * np.sqrt(np.maximum(room, 0)) + scale * (normal**2 + draw.normal() ** 2 - 2 * wait)
     return np.where(room >= 0, moved, -variance / np.where(room >= 0, 1, 4 * scale))

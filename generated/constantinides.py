@@ -102,8 +102,12 @@ class Model:
         for name, domain in self.domains.items():
             object.__setattr__(self, name, _parameter(name, getattr(self, name), domain))
         if self.curve is not None:
-            raise ValueError("curve fits affine models only, by a shift that has a formula; this one is not affine")
-        _finite_limit(*(value for value in vars(self._c).values() if isinstance(value, float)), *self._c.initial)
+            raise ValueError(
+                "curve fits affine models only; for this one use affinery.analytics.on_curve(model, curve)"
+            )
+        self._precise.require_limits(
+            _constants, lambda c: (*(v for v in vars(c).values() if type(v) is float), *c.initial)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -435,12 +439,23 @@ class _Precise:
         except ArithmeticError:
             if self.moved:
                 raise ValueError("the model's equations have no value at these parameters") from None
+        return self._nearby(2)._evaluate(constants)
+
+    def _nearby(self, direction: int) -> "_Precise":
         near = _Precise([], {})
         near.digits, near.moved = self.digits + 170, True
         with near.context():
-            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True)):
-                near.values.append(value + Decimal(math.sqrt(index + 2)).scaleb(-40) * (1 if value < high else -1))
-        return near._evaluate(constants)
+            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True), direction):
+                near.values.append(value + Decimal(math.sqrt(index)).scaleb(-40) * (1 if value < high else -1))
+        return near
+
+    def require_limits(self, constants: Callable[..., dict[str, Any]], results: Callable[[Any], Any]) -> None:
+        """A pole leaves its mark on results computed 1e-40 away from it, and so does a 0/0 such as a/b."""
+        used, values = self._evaluate(constants)
+        found = np.array(results(SimpleNamespace(**_floats(values))))
+        other = results(self._nearby(3).rounded(constants)) if used.moved else found
+        if not (np.all(abs(found) < 1e18) and np.all(abs(found - other) <= 1e-9 * abs(found) + 1e-15)):
+            raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
     def rounded(self, constants: Callable[..., dict[str, Any]]) -> Any:
         """The named constants as floats."""
@@ -451,12 +466,6 @@ def _floats(value: Any) -> Any:
     if type(value) is dict:
         return {key: _floats(entry) for key, entry in value.items()}
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
-
-
-def _finite_limit(*values: Any) -> None:
-    """A pole leaves its mark on what is computed 1e-40 away from it."""
-    if not all(abs(value) < 1e18 for value in values):
-        raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
 
 def _exp(x: Any) -> Any:

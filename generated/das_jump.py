@@ -171,7 +171,7 @@ class Model:
     @_quiet
     def coefficients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Any, Array]:
         """(A, B) with -log P = A + B @ state. The last axis of B runs over `states`."""
-        rows = self._fitted(_periods("tau", tau), _periods("t", t))
+        rows = _pairwise(self._fitted, (_periods("tau", tau), _periods("t", t)))
         return _result(rows[0]), _result(_last(rows[1:]))
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, z: ArrayLike | None = None) -> Any:
@@ -210,18 +210,24 @@ class Model:
     def forward_volatility(self, tau: ArrayLike, *, t: ArrayLike = 0, z: ArrayLike | None = None) -> Array:
         """The loadings of f[t+1, tau-1] on the shocks, along the last axis. At tau = 0 the rate is fixed: 0."""
         state = self._state(z)
-        changes = self._moving(_periods("tau", tau), _periods("t", t))[1]
-        loadings = np.zeros((*np.broadcast(changes[0], *state).shape, len(self.shocks)))
+        return _without_nan(_last(_pairwise(self._forward_loadings, (_periods("tau", tau), _periods("t", t)), state)))
+
+    def _forward_loadings(self, tau: Array, t: Array, *state: Array) -> Array:
+        changes = self._moving(tau, t)[1]
+        loadings = np.zeros((len(self.shocks), *np.broadcast(changes[0], *state).shape))
         for (row, column), exposure in _exposures(self._c, *state).items():
-            loadings[..., column] += changes[row] * exposure
-        return np.asarray(_result(loadings))
+            loadings[column] += changes[row] * exposure
+        return loadings
 
     @_quiet
     def forward_drift(self, tau: ArrayLike, *, t: ArrayLike = 0, z: ArrayLike | None = None) -> Any:
         """The drift of that forward rate under the spec's own measure, which absence of arbitrage dictates."""
         state = self._state(z)
-        levels, changes = self._moving(_periods("tau", tau), _periods("t", t))
-        return _result(_stack([_forward_drift(self._c, *levels, *changes, *state)], levels[0], *state)[0])
+        return _result(_pairwise(self._forward_drift, (_periods("tau", tau), _periods("t", t)), state))
+
+    def _forward_drift(self, tau: Array, t: Array, *state: Array) -> Any:
+        levels, changes = self._moving(tau, t)
+        return _stack([_forward_drift(self._c, *levels, *changes, *state)], levels[0], *state)[0]
 
     # Options and futures
 
@@ -231,12 +237,12 @@ class Model:
         z: ArrayLike | None = None
     ) -> Any:
         """The variance of log P(expiry, maturity), given the state; by default under the spec's own measure."""
-        state = self._state(z)
-        start = np.asarray(_periods("expiry", expiry) + 0 * _periods("t", t))
-        tenor = _tenor(start, _periods("maturity", maturity))
-        return _result(
-            _blockwise(partial(self._variance, _choice("measure", measure, _MEASURES)), start, tenor, *state)
-        )
+        state, which = self._state(z), _choice("measure", measure, _MEASURES)
+
+        def variance(start: Array, end: Array, _t: Array, *x: Array) -> Any:
+            return self._variance(which, start, _tenor(start, end), *x)
+
+        return _result(_blockwise(variance, *self._dates(expiry, maturity, t), *state))
 
     @_quiet
     def zero_option(
@@ -252,9 +258,11 @@ class Model:
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z: ArrayLike | None = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
         state = self._state(z)
-        start = _periods("expiry", expiry)
-        rows = self._fitted(_tenor(start, _periods("maturity", maturity)), np.asarray(_periods("t", t) + start))
-        return _result(np.exp(self._expected(start, _last(rows[1:]), self._equations(0), state) - rows[0]))
+        return _result(_pairwise(self._futures, self._dates(expiry, maturity, t), state))
+
+    def _futures(self, expiry: Array, maturity: Array, t: Array, *state: Array) -> Any:
+        rows = self._fitted(_tenor(expiry, maturity), np.asarray(t + expiry))
+        return np.exp(self._expected(expiry, _last(rows[1:]), self._equations(0), state) - rows[0])
 
     @_quiet
     def transform(self, expiry: ArrayLike, loading: ArrayLike, *, t: ArrayLike = 0, z: ArrayLike | None = None) -> Any:
@@ -272,12 +280,13 @@ class Model:
             raise _no_price("at this expiry")
         return -_at(rows.reshape(2, *horizon.shape), state)
 
+    def _dates(self, expiry: Any, maturity: Any, t: Any) -> tuple[Array, Array, Array]:
+        return _periods("expiry", expiry), _periods("maturity", maturity), _periods("t", t)
+
     def _option_terms(self, expiry: Any, maturity: Any, strike: Any, kind: str, t: Any) -> tuple[Any, ...]:
-        start, end = _periods("expiry", expiry), _periods("maturity", maturity)
+        start, end, date = self._dates(expiry, maturity, t)
         _tenor(start, end)
-        return (
-            1 - 2 * _choice("kind", kind, ("call", "put")), start, end, _numbers("strike", strike, 0), _periods("t", t)
-        )
+        return 1 - 2 * _choice("kind", kind, ("call", "put")), start, end, _numbers("strike", strike, 0), date
 
     def _variance(self, measure: int, expiry: Array, tenor: Array, *state: Array) -> Any:
         B = self._levels(tenor)[1:]
@@ -560,6 +569,7 @@ def _constants(
     product_2 = tau2 * lambda_**2 / 2
     exp_2 = _exp(product_2)
     power_1 = 1 / (exp_2 * pi + exp_1 * (1 - pi))
+    sum_1 = -exp_2 * pi - exp_1 * (1 - pi)
     return {
         "initial": (theta,),
         "correlation": ((1,),),
@@ -572,17 +582,19 @@ def _constants(
         "dA_inner_per_term_2": exp_2 * pi * power_1,
         "lambda_sigma_tau2": lambda_ * sigma * tau2,
         "half_tau2_sigma_squared": tau2 * sigma**2 / 2,
-        "phi": phi,
-        "slope_per_term": exp_1 * lambda_ * power_1 * sigma * tau1 * (1 - pi),
-        "slope_per_term_2": exp_2 * lambda_ * pi * power_1 * sigma * tau2,
-        "slope_per_term_3": exp_1 * power_1 * tau1 * sigma**2 * (1 - pi),
-        "slope_per_term_4": exp_2 * pi * power_1 * tau2 * sigma**2,
-        "sigma": sigma,
-        "premium_inner_per_term": 1 - pi,
+        "dA_inner_per_term_3": power_1 * (1 - pi),
         "half_tau1_lambda_squared": product_1,
-        "tau1_sigma_squared": tau1 * sigma**2,
-        "pi": pi,
+        "dA_inner_per_term_4": pi * power_1,
         "half_tau2_lambda_squared": product_2,
+        "phi": phi,
+        "slope_per_term": exp_1 * lambda_ * power_1 * sigma * sum_1 * tau1 * (1 - pi),
+        "slope_inner_per_term": 1 - pi,
+        "pi": pi,
+        "slope_per_term_2": exp_2 * lambda_ * pi * power_1 * sigma * sum_1 * tau2,
+        "slope_per_term_3": exp_1 * power_1 * sum_1 * tau1 * sigma**2 * (1 - pi),
+        "slope_per_term_4": exp_2 * pi * power_1 * sum_1 * tau2 * sigma**2,
+        "sigma": sigma,
+        "tau1_sigma_squared": tau1 * sigma**2,
         "tau2_sigma_squared": tau2 * sigma**2,
     }
 
@@ -591,40 +603,49 @@ def _gradient_constants(
     theta: Decimal, phi: Decimal, sigma: Decimal, lambda_: Decimal, pi: Decimal, tau1: Decimal, tau2: Decimal
 ) -> dict[str, Any]:
     """What the derivatives with respect to the parameters need."""
-    exp_1 = _exp(tau1 * lambda_**2 / 2)
-    exp_2 = _exp(tau2 * lambda_**2 / 2)
-    sum_1 = exp_2 * pi + exp_1 * (1 - pi)
-    power_1 = 1 / sum_1
-    power_2 = 1 / sum_1**2
-    sum_2 = -exp_2 * lambda_ * pi * tau2 - exp_1 * lambda_ * tau1 * (1 - pi)
-    sum_3 = exp_1 - exp_2
+    product_1 = tau1 * lambda_**2 / 2
+    exp_1 = _exp(product_1)
+    product_2 = tau2 * lambda_**2 / 2
+    exp_2 = _exp(product_2)
+    sum_1 = -exp_2 * pi - exp_1 * (1 - pi)
+    sum_2 = exp_2 * pi + exp_1 * (1 - pi)
+    power_1 = 1 / sum_2
+    power_2 = 1 / sum_2**2
+    sum_3 = -exp_2 * lambda_ * pi * tau2 - exp_1 * lambda_ * tau1 * (1 - pi)
+    sum_4 = exp_1 - exp_2
     return {
         "initial": {(0, 0): 1},
         "by_theta_per_B": 1 - phi,
         "theta": theta,
-        "by_sigma_per_term": exp_1 * lambda_ * power_1 * tau1 * (1 - pi),
+        "by_sigma_per_term": exp_1 * lambda_ * power_1 * sum_1 * tau1 * (1 - pi),
         "lambda_sigma_tau1": lambda_ * sigma * tau1,
         "half_tau1_sigma_squared": tau1 * sigma**2 / 2,
-        "by_sigma_inner_per_term": exp_1 * power_1 * (1 - pi),
-        "by_sigma_inner_per_term_2": exp_2 * pi * power_1,
+        "by_sigma_inner_per_term": 1 - pi,
+        "half_tau1_lambda_squared": product_1,
+        "pi": pi,
+        "half_tau2_lambda_squared": product_2,
         "lambda_sigma_tau2": lambda_ * sigma * tau2,
         "half_tau2_sigma_squared": tau2 * sigma**2 / 2,
-        "by_sigma_per_term_2": exp_2 * lambda_ * pi * power_1 * tau2,
-        "by_sigma_per_term_3": exp_1 * power_1 * sigma * tau1 * (1 - pi),
-        "by_sigma_per_term_4": exp_2 * pi * power_1 * sigma * tau2,
-        "by_lambda_per_term": -exp_1 * power_2 * sum_2 * (1 - pi) - exp_1 * lambda_ * power_1 * tau1 * (1 - pi),
-        "by_lambda_per_term_2": -exp_2 * pi * power_2 * sum_2 - exp_2 * lambda_ * pi * power_1 * tau2,
-        "by_pi_per_term": exp_1 * power_1 - exp_1 * power_2 * sum_3 * (1 - pi),
-        "by_pi_per_term_2": -exp_2 * power_1 - exp_2 * pi * power_2 * sum_3,
-        "by_tau1_per_term": power_2 * lambda_**2 * _exp(tau1 * lambda_**2) * (1 - pi) ** 2 / 2
-        - exp_1 * power_1 * lambda_**2 * (1 - pi) / 2,
-        "by_tau1_per_term_2": exp_1 * exp_2 * pi * power_2 * lambda_**2 * (1 - pi) / 2,
-        "by_tau1_per_term_3": exp_1 * lambda_ * power_1 * sigma * (1 - pi),
-        "by_tau1_per_term_4": exp_1 * power_1 * sigma**2 * (1 - pi) / 2,
-        "by_tau2_per_term": power_2 * lambda_**2 * pi**2 * _exp(tau2 * lambda_**2) / 2
-        - exp_2 * pi * power_1 * lambda_**2 / 2,
-        "by_tau2_per_term_2": exp_2 * lambda_ * pi * power_1 * sigma,
-        "by_tau2_per_term_3": exp_2 * pi * power_1 * sigma**2 / 2,
+        "by_sigma_per_term_2": exp_2 * lambda_ * pi * power_1 * sum_1 * tau2,
+        "by_sigma_per_term_3": exp_1 * power_1 * sigma * sum_1 * tau1 * (1 - pi),
+        "by_sigma_per_term_4": exp_2 * pi * power_1 * sigma * sum_1 * tau2,
+        "by_lambda_per_term": sum_1
+        * (exp_1 * power_2 * sum_3 * (1 - pi) + exp_1 * lambda_ * power_1 * tau1 * (1 - pi)),
+        "by_lambda_per_term_2": sum_1 * (exp_2 * pi * power_2 * sum_3 + exp_2 * lambda_ * pi * power_1 * tau2),
+        "by_pi_per_term": sum_1 * (exp_1 * power_2 * sum_4 * (1 - pi) - exp_1 * power_1),
+        "by_pi_per_term_2": sum_1 * (exp_2 * power_1 + exp_2 * pi * power_2 * sum_4),
+        "by_tau1_per_term": sum_1
+        * (
+            exp_1 * power_1 * lambda_**2 * (1 - pi) / 2
+            - power_2 * lambda_**2 * _exp(tau1 * lambda_**2) * (1 - pi) ** 2 / 2
+        ),
+        "by_tau1_per_term_2": exp_1 * exp_2 * pi * power_2 * sum_1 * lambda_**2 * (1 - pi) / 2,
+        "by_tau1_per_term_3": exp_1 * lambda_ * power_1 * sigma * sum_1 * (1 - pi),
+        "by_tau1_per_term_4": exp_1 * power_1 * sum_1 * sigma**2 * (1 - pi) / 2,
+        "by_tau2_per_term": sum_1
+        * (exp_2 * pi * power_1 * lambda_**2 / 2 - power_2 * lambda_**2 * pi**2 * _exp(tau2 * lambda_**2) / 2),
+        "by_tau2_per_term_2": exp_2 * lambda_ * pi * power_1 * sigma * sum_1,
+        "by_tau2_per_term_3": exp_2 * pi * power_1 * sum_1 * sigma**2 / 2,
     }
 
 
@@ -789,9 +810,13 @@ def _pricing(c: Any, B: Any, discounting: int = 1) -> Any:
     """A[n+1] - A[n] and each B[n+1]. Without discounting they give the risk-neutral transform of the state."""
     return (
         c.dA_per_B * B
-        - _log1p(
+        - _log_ratio(
             c.dA_inner_per_term * _expm1(c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2)
-            + c.dA_inner_per_term_2 * _expm1(c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2)
+            + c.dA_inner_per_term_2 * _expm1(c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2),
+            lambda: c.dA_inner_per_term_3
+            * _exp(c.half_tau1_lambda_squared + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2)
+            + c.dA_inner_per_term_4
+            * _exp(c.half_tau2_lambda_squared + c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2)
         ),
         discounting + c.phi * B,
     )
@@ -799,14 +824,18 @@ def _pricing(c: Any, B: Any, discounting: int = 1) -> Any:
 
 def _jacobian(c: Any, B: Any) -> Any:
     """Their derivatives, by equation and coefficient."""
-    sum_1 = c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2
-    exp_1 = _exp(sum_1)
-    sum_2 = c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2
-    power_1 = 1 / (1 + c.dA_inner_per_term * _expm1(sum_1) + c.dA_inner_per_term_2 * _expm1(sum_2))
-    exp_2 = _exp(sum_2)
+    exp_1 = _exp(c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2)
+    power_1 = (
+        1 / (
+            c.pi * _exp(c.half_tau2_lambda_squared + c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2)
+            + c.slope_inner_per_term
+            * _exp(c.half_tau1_lambda_squared + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2)
+        )
+    )
+    exp_2 = _exp(c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2)
     return {
-        (0, 1): c.dA_per_B - c.slope_per_term * exp_1 * power_1 - c.slope_per_term_2 * exp_2 * power_1
-        - c.slope_per_term_3 * B * exp_1 * power_1 - c.slope_per_term_4 * B * exp_2 * power_1,
+        (0, 1): c.dA_per_B + c.slope_per_term * exp_1 * power_1 + c.slope_per_term_2 * exp_2 * power_1
+        + c.slope_per_term_3 * B * exp_1 * power_1 + c.slope_per_term_4 * B * exp_2 * power_1,
         (1, 1): c.phi,
     }
 
@@ -820,24 +849,30 @@ def _partials(c: Any, B: Any) -> Any:
     """The pricing equations' derivatives, by equation and parameter."""
     sum_1 = c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2
     exp_1 = _exp(sum_1)
-    expm1_1 = _expm1(sum_1)
+    power_1 = (
+        1 / (
+            c.by_sigma_inner_per_term
+            * _exp(c.half_tau1_lambda_squared + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2)
+            + c.pi * _exp(c.half_tau2_lambda_squared + c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2)
+        )
+    )
     sum_2 = c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2
-    expm1_2 = _expm1(sum_2)
-    power_1 = 1 / (1 + c.by_sigma_inner_per_term * expm1_1 + c.by_sigma_inner_per_term_2 * expm1_2)
     exp_2 = _exp(sum_2)
+    expm1_1 = _expm1(sum_1)
+    expm1_2 = _expm1(sum_2)
     return {
         (0, 0): c.by_theta_per_B * B,
         (0, 1): -c.theta * B,
         (1, 1): B,
-        (0, 2): -c.by_sigma_per_term * B * exp_1 * power_1 - c.by_sigma_per_term_2 * B * exp_2 * power_1
-        - c.by_sigma_per_term_3 * exp_1 * power_1 * B**2 - c.by_sigma_per_term_4 * exp_2 * power_1 * B**2,
+        (0, 2): c.by_sigma_per_term * B * exp_1 * power_1 + c.by_sigma_per_term_2 * B * exp_2 * power_1
+        + c.by_sigma_per_term_3 * exp_1 * power_1 * B**2 + c.by_sigma_per_term_4 * exp_2 * power_1 * B**2,
         (0, 3): c.by_lambda_per_term * expm1_1 * power_1 + c.by_lambda_per_term_2 * expm1_2 * power_1
-        - c.by_sigma_per_term_3 * B * exp_1 * power_1 - c.by_sigma_per_term_4 * B * exp_2 * power_1,
+        + c.by_sigma_per_term_3 * B * exp_1 * power_1 + c.by_sigma_per_term_4 * B * exp_2 * power_1,
         (0, 4): c.by_pi_per_term * expm1_1 * power_1 + c.by_pi_per_term_2 * expm1_2 * power_1,
-        (0, 5): c.by_tau1_per_term * expm1_1 * power_1 + c.by_tau1_per_term_2 * expm1_2 * power_1
-        - c.by_tau1_per_term_3 * B * exp_1 * power_1 - c.by_tau1_per_term_4 * exp_1 * power_1 * B**2,
-        (0, 6): c.by_tau1_per_term_2 * expm1_1 * power_1 + c.by_tau2_per_term * expm1_2 * power_1
-        - c.by_tau2_per_term_2 * B * exp_2 * power_1 - c.by_tau2_per_term_3 * exp_2 * power_1 * B**2,
+        (0, 5): c.by_tau1_per_term * expm1_1 * power_1 + c.by_tau1_per_term_3 * B * exp_1 * power_1
+        + c.by_tau1_per_term_4 * exp_1 * power_1 * B**2 - c.by_tau1_per_term_2 * expm1_2 * power_1,
+        (0, 6): c.by_tau2_per_term * expm1_2 * power_1 + c.by_tau2_per_term_2 * B * exp_2 * power_1
+        + c.by_tau2_per_term_3 * exp_2 * power_1 * B**2 - c.by_tau1_per_term_2 * expm1_1 * power_1,
     }
 
 
@@ -855,12 +890,22 @@ def _forward_drift(c: Any, B: Any, dB: Any, z: Any) -> Any:
     """The forward rate's drift that rules out arbitrage, from B[n-1] and B[n] - B[n-1]."""
     exp_1 = _exp(c.half_tau2_lambda_squared + c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2)
     exp_2 = _exp(c.half_tau1_lambda_squared + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2)
-    power_1 = 1 / (c.pi * exp_1 + c.premium_inner_per_term * exp_2)
-    return _log1p(
+    power_1 = 1 / (c.pi * exp_1 + c.slope_inner_per_term * exp_2)
+    return _log_ratio(
         c.pi * exp_1 * power_1
         * _expm1(c.lambda_sigma_tau2 * dB + c.tau2_sigma_squared * B * dB + c.half_tau2_sigma_squared * dB**2)
-        + c.premium_inner_per_term * exp_2 * power_1
-        * _expm1(c.lambda_sigma_tau1 * dB + c.tau1_sigma_squared * B * dB + c.half_tau1_sigma_squared * dB**2)
+        + c.slope_inner_per_term * exp_2 * power_1
+        * _expm1(c.lambda_sigma_tau1 * dB + c.tau1_sigma_squared * B * dB + c.half_tau1_sigma_squared * dB**2),
+        lambda: c.pi * power_1
+        * _exp(
+            c.half_tau2_lambda_squared + c.lambda_sigma_tau2 * B + c.lambda_sigma_tau2 * dB
+            + c.tau2_sigma_squared * B * dB + c.half_tau2_sigma_squared * B**2 + c.half_tau2_sigma_squared * dB**2
+        )
+        + c.slope_inner_per_term * power_1
+        * _exp(
+            c.half_tau1_lambda_squared + c.lambda_sigma_tau1 * B + c.lambda_sigma_tau1 * dB
+            + c.tau1_sigma_squared * B * dB + c.half_tau1_sigma_squared * B**2 + c.half_tau1_sigma_squared * dB**2
+        )
     )
 
 
@@ -868,9 +913,11 @@ def _real_world(c: Any, B: Any) -> Any:
     """The equations of the state's transform under the spec's own measure."""
     return (
         c.dA_per_B * B
-        - _log1p(
+        - _log_ratio(
             c.pi * _expm1(c.half_tau2_sigma_squared * B**2)
-            + c.premium_inner_per_term * _expm1(c.half_tau1_sigma_squared * B**2)
+            + c.slope_inner_per_term * _expm1(c.half_tau1_sigma_squared * B**2),
+            lambda: c.pi * _exp(c.half_tau2_sigma_squared * B**2)
+            + c.slope_inner_per_term * _exp(c.half_tau1_sigma_squared * B**2)
         ),
         c.phi * B,
     )
@@ -958,12 +1005,12 @@ def _blocks(out: Array, *operands: Array) -> Iterator[tuple[Array, ...]]:
 
 
 def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
-    """The same pieces of arrays that are only read."""
+    """The same pieces of arrays that are only read, in the order of their indices."""
     joint = np.broadcast(*arrays)
     if joint.size <= _BLOCK:
         yield arrays
         return
-    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_BLOCK):
         yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
@@ -1051,6 +1098,9 @@ def _periods(name: str, value: Any) -> Array:
     if counts and value.min(initial=0) >= 0 and value.max(initial=0) <= _MAX_PERIODS:
         return np.asarray(value)
     array = _numbers(name, value, 0)
+    large = array.size > _BLOCK and array.max() <= _MAX_PERIODS
+    if large and all((part == np.rint(part)).all() for (part,) in _slices(array)):
+        return array  # left as floats, since a copy would be as large as the result
     whole = np.rint(array)
     wrong = abs(array - whole) > 1e-13 * whole
     if wrong.any():
@@ -1277,10 +1327,18 @@ def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array
     """
     pieces = []
     for values, floor in zip(-rows, floors, strict=True):
-        pieces.append(_fit_cells(values, np.maximum.accumulate(abs(values).max(axis=0, initial=floor))))
+        sizes = np.maximum.accumulate(abs(values).max(axis=0, initial=floor))
+        pieces.append(_fit_cells(values, sizes))
         if first:
-            pieces[-1][-1, 0] = 0
+            _start_at(pieces[-1], 0, sizes[0])
     return pieces
+
+
+def _start_at(powers: Array, value: float, size: float) -> None:
+    """Make the value at maturity 0 exact. A fit that misses it has stepped over a change before its first node."""
+    if abs(powers[-1, 0] - value) > 1e-14 * size:
+        raise ValueError("the cells are too wide for this function")
+    powers[-1, 0] = value
 
 
 def _polynomials(powers: Array, cell: Array, place: Array) -> Any:
@@ -1361,7 +1419,7 @@ def _surface(
     def combined(rows: Any, x: Any) -> Any:
         return _without_nan(np.asarray(np.exp(-_at(rows, x)) if exp else _at(rows, x)))
 
-    if _unshared(tau, t, state):
+    if _unshared((tau, t), state):
         return _blockwise(lambda tau, t, *x: combined(coefficients(tau, t), x), tau, t, *state)
     rows, count = coefficients(tau, t), len(state)
     shape = np.broadcast_shapes(rows.shape[1:], *(x.shape for x in state))
@@ -1386,14 +1444,27 @@ def _surface(
     return (out if bounded else _without_nan(out)).reshape(shape)
 
 
+def _pairwise(function: Callable[..., Any], dates: _State, state: _State = ()) -> Array:
+    """function(*dates, *state), whose result may have leading axes of its own; in blocks if it has many dates."""
+    if not _unshared(dates, state):
+        return np.asarray(function(*dates, *state))
+    joint, out, done = np.broadcast(*dates, *state), np.empty(0), 0
+    for pieces in _slices(*dates, *state):
+        block = function(*pieces)
+        out = out if done else np.empty((*block.shape[:-1], joint.size))
+        out[..., done : done + block.shape[-1]] = block
+        done += block.shape[-1]
+    return out.reshape(*out.shape[:-1], *joint.shape)
+
+
 def _exp_in_place(values: Array) -> None:
     np.exp(values, out=values)
 
 
-def _unshared(tau: Array, t: Array, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
+def _unshared(dates: _State, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
     """Whether there are many maturities, and each serves too few states to be worth storing its coefficients."""
-    dates = np.broadcast(tau, t).size
-    return dates >= many and 16 * dates > np.broadcast(tau, t, *state).size
+    count = np.broadcast(*dates).size
+    return count >= many and 16 * count > np.broadcast(*dates, *state).size
 
 
 def _leads(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
@@ -1537,12 +1608,23 @@ class _Precise:
         except ArithmeticError:
             if self.moved:
                 raise ValueError("the model's equations have no value at these parameters") from None
+        return self._nearby(2)._evaluate(constants)
+
+    def _nearby(self, direction: int) -> "_Precise":
         near = _Precise([], {})
         near.digits, near.moved = self.digits + 170, True
         with near.context():
-            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True)):
-                near.values.append(value + Decimal(math.sqrt(index + 2)).scaleb(-40) * (1 if value < high else -1))
-        return near._evaluate(constants)
+            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True), direction):
+                near.values.append(value + Decimal(math.sqrt(index)).scaleb(-40) * (1 if value < high else -1))
+        return near
+
+    def require_limits(self, constants: Callable[..., dict[str, Any]], results: Callable[[Any], Any]) -> None:
+        """A pole leaves its mark on results computed 1e-40 away from it, and so does a 0/0 such as a/b."""
+        used, values = self._evaluate(constants)
+        found = np.array(results(SimpleNamespace(**_floats(values))))
+        other = results(self._nearby(3).rounded(constants)) if used.moved else found
+        if not (np.all(abs(found) < 1e18) and np.all(abs(found - other) <= 1e-9 * abs(found) + 1e-15)):
+            raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
     def rounded(self, constants: Callable[..., dict[str, Any]]) -> Any:
         """The named constants as floats."""
@@ -1557,6 +1639,10 @@ def _floats(value: Any) -> Any:
 
 def _exp(x: Any) -> Any:
     return x.exp() if type(x) is Decimal else np.exp(x)
+
+
+def _log(x: Any) -> Any:
+    return x.ln() if type(x) is Decimal else np.log(x)
 
 
 def _sqrt(x: Any) -> Any:
@@ -1587,6 +1673,14 @@ def _log1p(x: Any) -> Any:
     a, b = np.real(x), np.imag(x)
     modulus = np.where(abs(x) < 0.5, np.log1p(a * (2 + a) + b * b) / 2, np.log(abs(1 + x)))
     return modulus + 1j * np.arctan2(b, 1 + a)
+
+
+def _log_ratio(excess: Any, ratio: Callable[[], Any]) -> Any:
+    """log(1 + excess), where `ratio()` is that sum found directly: near 0 the excess has lost its digits."""
+    fallen = abs(1 + excess) < (Decimal("1e-9") if type(excess) is Decimal else 0.1)
+    if not np.any(fallen):
+        return _log1p(excess)
+    return _log(ratio()) if np.all(fallen) else np.where(fallen, _log(ratio()), _log1p(excess))
 
 
 def _draw_one_of(weights: Sequence[Any], values: Sequence[Any], normal: Array) -> Any:
@@ -1684,7 +1778,7 @@ class _Shortcuts:
                     return _fit_pieces(rows, self.floors, cells[0] == 0)
                 prices = np.exp(-_at(rows, self.initial))
                 powers = _fit_cells(prices, prices.min(axis=0))
-                powers[-1, 0] = 1
+                _start_at(powers, 1, 1)
                 return [powers] if prices.min() > 1e-100 else None
         except ValueError:  # prices end before these cells do, or vary too fast within one
             return None
@@ -1704,7 +1798,7 @@ class _Shortcuts:
         t, *state_arrays = arrays = [np.asarray(value) for value in (t, *state)]
         if any(array.dtype not in (np.float64, np.intp) for array in (tau, *arrays)):
             return None
-        if t.ndim or not 0 <= t <= self.longest or not _unshared(tau, t, state_arrays, _MANY):
+        if t.ndim or not 0 <= t <= self.longest or not _unshared((tau, t), state_arrays, _MANY):
             return None
         floats = [array for array in (tau, t) if self.discrete and array.dtype == float]
         if any((part != np.floor(part)).any() for array in floats for (part,) in _slices(array)):
@@ -1802,7 +1896,7 @@ class _Table:
                     self.columns = np.concatenate([self.columns, np.transpose(more, (1, 2, 0))], axis=2)
             if needed > self.columns.shape[2]:
                 raise _no_price(f"at a maturity tau beyond {self.columns.shape[2] - 1} periods")
-        return np.asarray(self.columns[int(changes)].take(n, axis=1))
+        return np.asarray(self.columns[int(changes)].take(n.astype(np.intp, copy=False), axis=1))
 
 
 def _iterate(equations: _Equations, y: Array, horizon: Array) -> Array:
@@ -1816,11 +1910,11 @@ def _iterate(equations: _Equations, y: Array, horizon: Array) -> Array:
 
 def _tangents(equations: _Equations, table: _Table, parameters: int, n: Array) -> Array:
     """Derivatives of A[n] and B[n] with respect to the parameters, along the second axis."""
-    levels = table(np.arange(n.max(initial=0) + 1))[:, None]
+    levels = table(np.arange(int(n.max(initial=0)) + 1))[:, None]
     slopes = equations.linearised(levels)
     slopes[0, 0] = 1
     sources = equations(np.concatenate([levels, np.zeros((len(levels), parameters, levels.shape[2]))], axis=1))[:, 1:]
     out = np.zeros_like(sources)
     for period in range(1, levels.shape[2]):
         out[..., period] = slopes[..., period - 1] @ out[..., period - 1] + sources[..., period - 1]
-    return np.asarray(out.take(n, axis=2))
+    return np.asarray(out.take(n.astype(np.intp), axis=2))

@@ -167,7 +167,7 @@ class Model:
     @_quiet
     def coefficients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Any, Array]:
         """(A, B) with -log P = A + B @ state. The last axis of B runs over `states`."""
-        rows = self._fitted(_years("tau", tau), _years("t", t))
+        rows = _pairwise(self._fitted, (_years("tau", tau), _years("t", t)))
         return _result(rows[0]), _result(_last(rows[1:]))
 
     def discount(
@@ -219,11 +219,14 @@ class Model:
     ) -> Array:
         """The loadings of the forward rate on the shocks, as the spec declares them, along the last axis."""
         state = self._state(x, y)
-        changes = self._moving(_years("tau", tau), _years("t", t))[1]
-        loadings = np.zeros((*np.broadcast(changes[0], *state).shape, len(self.shocks)))
+        return _without_nan(_last(_pairwise(self._forward_loadings, (_years("tau", tau), _years("t", t)), state)))
+
+    def _forward_loadings(self, tau: Array, t: Array, *state: Array) -> Array:
+        changes = self._moving(tau, t)[1]
+        loadings = np.zeros((len(self.shocks), *np.broadcast(changes[0], *state).shape))
         for (row, column), exposure in _exposures(self._c, *state).items():
-            loadings[..., column] += changes[row] * exposure
-        return np.asarray(_result(loadings))
+            loadings[column] += changes[row] * exposure
+        return loadings
 
     @_quiet
     def forward_drift(
@@ -231,8 +234,11 @@ class Model:
     ) -> Any:
         """The drift of that forward rate under the spec's own measure, which absence of arbitrage dictates."""
         state = self._state(x, y)
-        levels, changes = self._moving(_years("tau", tau), _years("t", t))
-        return _result(_stack([_forward_drift(self._c, *levels, *changes, *state)], levels[0], *state)[0])
+        return _result(_pairwise(self._forward_drift, (_years("tau", tau), _years("t", t)), state))
+
+    def _forward_drift(self, tau: Array, t: Array, *state: Array) -> Any:
+        levels, changes = self._moving(tau, t)
+        return _stack([_forward_drift(self._c, *levels, *changes, *state)], levels[0], *state)[0]
 
     # Options and futures
 
@@ -242,12 +248,12 @@ class Model:
         x: ArrayLike | None = None, y: ArrayLike | None = None
     ) -> Any:
         """The variance of log P(expiry, maturity), given the state; by default under the spec's own measure."""
-        state = self._state(x, y)
-        start = np.asarray(_years("expiry", expiry) + 0 * _years("t", t))
-        tenor = _tenor(start, _years("maturity", maturity))
-        return _result(
-            _blockwise(partial(self._variance, _choice("measure", measure, _MEASURES)), start, tenor, *state)
-        )
+        state, which = self._state(x, y), _choice("measure", measure, _MEASURES)
+
+        def variance(start: Array, end: Array, _t: Array, *x: Array) -> Any:
+            return self._variance(which, start, _tenor(start, end), *x)
+
+        return _result(_blockwise(variance, *self._dates(expiry, maturity, t), *state))
 
     @_quiet
     def zero_option(
@@ -266,9 +272,11 @@ class Model:
     ) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
         state = self._state(x, y)
-        start = _years("expiry", expiry)
-        rows = self._fitted(_tenor(start, _years("maturity", maturity)), np.asarray(_years("t", t) + start))
-        return _result(np.exp(self._expected(start, _last(rows[1:]), self._equations(0), state) - rows[0]))
+        return _result(_pairwise(self._futures, self._dates(expiry, maturity, t), state))
+
+    def _futures(self, expiry: Array, maturity: Array, t: Array, *state: Array) -> Any:
+        rows = self._fitted(_tenor(expiry, maturity), np.asarray(t + expiry))
+        return np.exp(self._expected(expiry, _last(rows[1:]), self._equations(0), state) - rows[0])
 
     @_quiet
     def transform(
@@ -289,10 +297,13 @@ class Model:
             raise _no_price("at this expiry")
         return -_at(rows.reshape(3, *horizon.shape), state)
 
+    def _dates(self, expiry: Any, maturity: Any, t: Any) -> tuple[Array, Array, Array]:
+        return _years("expiry", expiry), _years("maturity", maturity), _years("t", t)
+
     def _option_terms(self, expiry: Any, maturity: Any, strike: Any, kind: str, t: Any) -> tuple[Any, ...]:
-        start, end = _years("expiry", expiry), _years("maturity", maturity)
+        start, end, date = self._dates(expiry, maturity, t)
         _tenor(start, end)
-        return 1 - 2 * _choice("kind", kind, ("call", "put")), start, end, _numbers("strike", strike, 0), _years("t", t)
+        return 1 - 2 * _choice("kind", kind, ("call", "put")), start, end, _numbers("strike", strike, 0), date
 
     def _variance(self, measure: int, expiry: Array, tenor: Array, *state: Array) -> Any:
         B = _closed_loadings(self._c, tenor)
@@ -878,12 +889,12 @@ def _blocks(out: Array, *operands: Array) -> Iterator[tuple[Array, ...]]:
 
 
 def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
-    """The same pieces of arrays that are only read."""
+    """The same pieces of arrays that are only read, in the order of their indices."""
     joint = np.broadcast(*arrays)
     if joint.size <= _BLOCK:
         yield arrays
         return
-    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_BLOCK):
         yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 
@@ -1128,10 +1139,18 @@ def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array
     """
     pieces = []
     for values, floor in zip(-rows, floors, strict=True):
-        pieces.append(_fit_cells(values, np.maximum.accumulate(abs(values).max(axis=0, initial=floor))))
+        sizes = np.maximum.accumulate(abs(values).max(axis=0, initial=floor))
+        pieces.append(_fit_cells(values, sizes))
         if first:
-            pieces[-1][-1, 0] = 0
+            _start_at(pieces[-1], 0, sizes[0])
     return pieces
+
+
+def _start_at(powers: Array, value: float, size: float) -> None:
+    """Make the value at maturity 0 exact. A fit that misses it has stepped over a change before its first node."""
+    if abs(powers[-1, 0] - value) > 1e-14 * size:
+        raise ValueError("the cells are too wide for this function")
+    powers[-1, 0] = value
 
 
 def _polynomials(powers: Array, cell: Array, place: Array) -> Any:
@@ -1270,7 +1289,7 @@ def _surface(
     def combined(rows: Any, x: Any) -> Any:
         return _without_nan(np.asarray(np.exp(-_at(rows, x)) if exp else _at(rows, x)))
 
-    if _unshared(tau, t, state):
+    if _unshared((tau, t), state):
         return _blockwise(lambda tau, t, *x: combined(coefficients(tau, t), x), tau, t, *state)
     rows, count = coefficients(tau, t), len(state)
     shape = np.broadcast_shapes(rows.shape[1:], *(x.shape for x in state))
@@ -1295,14 +1314,27 @@ def _surface(
     return (out if bounded else _without_nan(out)).reshape(shape)
 
 
+def _pairwise(function: Callable[..., Any], dates: _State, state: _State = ()) -> Array:
+    """function(*dates, *state), whose result may have leading axes of its own; in blocks if it has many dates."""
+    if not _unshared(dates, state):
+        return np.asarray(function(*dates, *state))
+    joint, out, done = np.broadcast(*dates, *state), np.empty(0), 0
+    for pieces in _slices(*dates, *state):
+        block = function(*pieces)
+        out = out if done else np.empty((*block.shape[:-1], joint.size))
+        out[..., done : done + block.shape[-1]] = block
+        done += block.shape[-1]
+    return out.reshape(*out.shape[:-1], *joint.shape)
+
+
 def _exp_in_place(values: Array) -> None:
     np.exp(values, out=values)
 
 
-def _unshared(tau: Array, t: Array, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
+def _unshared(dates: _State, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
     """Whether there are many maturities, and each serves too few states to be worth storing its coefficients."""
-    dates = np.broadcast(tau, t).size
-    return dates >= many and 16 * dates > np.broadcast(tau, t, *state).size
+    count = np.broadcast(*dates).size
+    return count >= many and 16 * count > np.broadcast(*dates, *state).size
 
 
 def _leads(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
@@ -1605,12 +1637,23 @@ class _Precise:
         except ArithmeticError:
             if self.moved:
                 raise ValueError("the model's equations have no value at these parameters") from None
+        return self._nearby(2)._evaluate(constants)
+
+    def _nearby(self, direction: int) -> "_Precise":
         near = _Precise([], {})
         near.digits, near.moved = self.digits + 170, True
         with near.context():
-            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True)):
-                near.values.append(value + Decimal(math.sqrt(index + 2)).scaleb(-40) * (1 if value < high else -1))
-        return near._evaluate(constants)
+            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True), direction):
+                near.values.append(value + Decimal(math.sqrt(index)).scaleb(-40) * (1 if value < high else -1))
+        return near
+
+    def require_limits(self, constants: Callable[..., dict[str, Any]], results: Callable[[Any], Any]) -> None:
+        """A pole leaves its mark on results computed 1e-40 away from it, and so does a 0/0 such as a/b."""
+        used, values = self._evaluate(constants)
+        found = np.array(results(SimpleNamespace(**_floats(values))))
+        other = results(self._nearby(3).rounded(constants)) if used.moved else found
+        if not (np.all(abs(found) < 1e18) and np.all(abs(found - other) <= 1e-9 * abs(found) + 1e-15)):
+            raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
     def rounded(self, constants: Callable[..., dict[str, Any]]) -> Any:
         """The named constants as floats."""
@@ -1783,7 +1826,7 @@ class _Shortcuts:
                     return _fit_pieces(rows, self.floors, cells[0] == 0)
                 prices = np.exp(-_at(rows, self.initial))
                 powers = _fit_cells(prices, prices.min(axis=0))
-                powers[-1, 0] = 1
+                _start_at(powers, 1, 1)
                 return [powers] if prices.min() > 1e-100 else None
         except ValueError:  # prices end before these cells do, or vary too fast within one
             return None
@@ -1803,7 +1846,7 @@ class _Shortcuts:
         t, *state_arrays = arrays = [np.asarray(value) for value in (t, *state)]
         if any(array.dtype not in (np.float64, np.intp) for array in (tau, *arrays)):
             return None
-        if t.ndim or not 0 <= t <= self.longest or not _unshared(tau, t, state_arrays, _MANY):
+        if t.ndim or not 0 <= t <= self.longest or not _unshared((tau, t), state_arrays, _MANY):
             return None
         floats = [array for array in (tau, t) if self.discrete and array.dtype == float]
         if any((part != np.floor(part)).any() for array in floats for (part,) in _slices(array)):

@@ -11,7 +11,7 @@ from functools import partial
 import mpmath as mp
 
 from ...derive import Derivation
-from ...derive.names import python_name
+from ...files.keywords import as_keyword
 from ...files.modules import import_text
 from ..emit import Emitted
 from .bonds import check_bonds
@@ -35,7 +35,7 @@ def guard(derivation: Derivation, emitted: Emitted) -> Report:
             warnings.simplefilter("error", RuntimeWarning)
             model_class = import_text(spec.name, emitted.text).Model
             for number, sample in enumerate(parameter_samples(derivation)):
-                keywords = {python_name(symbol.name): value for symbol, value in sample.items()}
+                keywords = {as_keyword(symbol.name): value for symbol, value in sample.items()}
                 ledger.where = ", ".join(f"{name}={value!r}" for name, value in keywords.items())
                 reference = Reference(derivation, sample)
                 if number and not reference.exists():

@@ -113,21 +113,21 @@ def check_gradients(trial: Trial) -> None:
         ]
         step *= 2
 
-    def slopes(before: Any, after: Any) -> list[Any]:
-        with mp.workdps(60):
-            return [(b - a) / step for a, b in zip(before, after, strict=True)]
-
     model, at = trial.model.replace(curve=FLAT_RATE) if trial.model.needs_curve else trial.model, f"tau {tau}"
-    points = [side.curve([tau], 16).get(tau) for side in shifted]
-    if points[0] and points[1] and size_of(points[0].level_sizes, state) < 300:
-        exponents = [
-            [-combine(p.levels, state) + model.needs_curve * combine(p.levels, side.initial)]
-            for p, side in zip((points[0], points[1]), shifted, strict=True)
-        ]
+    sides = [(side, side.curve([tau], 16).get(tau)) for side in shifted] + [(reference, trial.points.get(tau))]
+    points = [(side, point) for side, point in sides if point and size_of(point.level_sizes, state) < 300]
+    if len(points) == 3:
+        with mp.workdps(60):
+            low, high, middle = (
+                model.needs_curve * combine(point.levels, side.initial) - combine(point.levels, state)
+                for side, point in points
+            )
+            slope, bend = (high - low) / step, abs(high + low - 2 * middle) / step
         terms = np.array([model.discount_gradient(tau, **trial.keywords(state))[name] for name in model.domains]) * way
         terms /= model.discount(tau, **trial.keywords(state))
-        size = abs(terms).sum() + size_of(points[0].level_sizes, state)
-        trial.ledger.compare("discount_gradient", terms.sum, slopes(*exponents)[0], size, GRADIENT_BOUND, at)
+        size = abs(terms).sum() + size_of(points[0][1].level_sizes, state)
+        if bend < 1e-6 * size:  # or else the step is too long for the difference to be the derivative
+            trial.ledger.compare("discount_gradient", terms.sum, slope, size, GRADIENT_BOUND, at)
     measure = MEASURES[trial.number % 2]
     if trial.number < ORDINARY and reference.derivation.has_affine_moments(measure):
         laws = [side.moments(state, tau, measure) for side in shifted]
@@ -142,8 +142,8 @@ def check_gradients(trial: Trial) -> None:
                 )
                 * way
             )
-            before, after = ([*law[0], *np.ravel(law[1])] for law in (laws[0], laws[1]))
+            before, after = (np.array([*law[0], *np.ravel(law[1])]) for law in (laws[0], laws[1]))
             sizes = abs(terms).sum(axis=1) + np.append(_mean_sizes(laws[0][0], state), _spread(laws[0][1]))
             trial.ledger.compare(
-                "transition_gradients", partial(terms.sum, 1), slopes(before, after), sizes, GRADIENT_BOUND, at
+                "transition_gradients", partial(terms.sum, 1), (after - before) / step, sizes, GRADIENT_BOUND, at
             )

@@ -13,9 +13,9 @@ from sympy.core.function import AppliedUndef
 from ...derive.derivation import MEASURES
 from ...derive.expectation import brownian_loadings, exponent
 from ...derive.lamperti import unit_volatility
-from ...derive.names import python_name
 from ...derive.numeric import evaluate, evaluate_all
 from ...derive.spec import DATE, DT
+from ...files.keywords import as_keyword
 from ..emit import CLOSED_BOUND, SOLVED_BOUND
 from .reference import magnitude
 from .trial import FLAT_RATE, Trial
@@ -67,7 +67,7 @@ def check_functions(trial: Trial) -> None:
     def stand_in(*arguments: Any) -> Any:
         return 1 / (100 + sum((i + 1) * x * x for i, x in enumerate(arguments)))
 
-    model = trial.model.replace(curve=FLAT_RATE, **dict.fromkeys(map(python_name, spec.functions), stand_in))
+    model = trial.model.replace(curve=FLAT_RATE, **dict.fromkeys(map(as_keyword, spec.functions), stand_in))
     loadings = [
         v.replace(lambda e: isinstance(e, AppliedUndef), lambda e: stand_in(*e.args)) for v in spec.volatilities
     ]

@@ -1,7 +1,6 @@
 """Options on zeros."""
 
 import math
-import sys
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
@@ -69,7 +68,7 @@ def check_options(trial: Trial, method: str) -> None:
 
 def _exacting(trial: Trial) -> AbstractContextManager[Any]:
     """A module returns a price whose own error bound is below `_DOUBT`. Here it is to own up to any above 1e-9."""
-    return patch.dict(vars(sys.modules[type(trial.model).__module__]), _DOUBT=INVERTED_BOUND)
+    return patch.dict(trial.namespace, _DOUBT=INVERTED_BOUND)
 
 
 def _worthless(log_moment: Any, deviation: float, sign: int) -> float | None:

@@ -59,11 +59,16 @@ class Reference:
         try:
             evaluate_all(formulas, values | dict.fromkeys(self.derivation.B, 1e-9))
         except ZeroDivisionError:
-            for index, parameter in enumerate(spec.parameters):
-                inward = 1 if values[parameter.symbol] < float(parameter.domain.high) else -1
-                values[parameter.symbol] = mp.fadd(values[parameter.symbol], inward * (index + 3) * 1e-45, exact=True)
-            return values, 140
+            return self._nearby(3), 140
         return values, int(-2 * min([0, *(mp.log10(abs(value)) for value in values.values() if value)]))
+
+    def _nearby(self, direction: int) -> dict[sp.Expr, Number]:
+        values = {}
+        for index, parameter in enumerate(self.derivation.spec.parameters, direction):
+            value = self.parameters[parameter.symbol]
+            inward = 1 if value < float(parameter.domain.high) else -1
+            values[parameter.symbol] = mp.fadd(value, inward * index * 1e-45, exact=True)
+        return values
 
     @property
     def values(self) -> dict[sp.Expr, Number]:
@@ -87,7 +92,7 @@ class Reference:
             return any(abs(size) < 1e-3 for size in sizes)
 
     def exists(self) -> bool:
-        """Whether the model has a state today and a short rate: it may have a true pole here, or no finite kernel."""
+        """Whether the model has a state today and a short rate: here may be a pole, no limit, or no finite kernel."""
         derivation, spec = self.derivation, self.derivation.spec
         values = self.values | dict(zip(spec.states, self.initial, strict=True)) | dict.fromkeys(derivation.B, 0)
         pricing = spec.affine and spec.states
@@ -97,10 +102,14 @@ class Reference:
         try:
             with self.precision():
                 numbers = evaluate_all(formulas, values | dict.fromkeys(derivation.B, 1e-9))
+                aside = self._nearby(4) if self.values != self.parameters else {}
+                beside = evaluate_all(formulas, values | aside | dict.fromkeys(derivation.B, 1e-9))
                 margins = evaluate_all(derivation.margins if pricing else (), values)
         except ArithmeticError:
             return False
-        return all(not mp.im(n) and abs(n) < 1e15 for n in numbers) and all(mp.re(m) > 0 for m in margins)
+        # Two ways to a 0/0 differ if it has no limit, or nears it too slowly for a comparison to mean anything.
+        steady = all(abs(n - other) < 1e-9 * abs(n) + 1e-35 for n, other in zip(numbers, beside, strict=True))
+        return steady and all(not mp.im(n) and abs(n) < 1e15 for n in numbers) and all(mp.re(m) > 0 for m in margins)
 
     def precision(self, digits: int = PRECISIONS[-1]) -> Any:
         return mp.workdps(digits + 5 + self._regular[1])

@@ -7,22 +7,24 @@ time the exponent is its rate of change, which is integrated along the paths (Dy
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import sympy as sp
 
-from ...derive.derivation import Measure
+from ...derive.derivation import MEASURES, Measure
 from ...derive.expectation import NoExpectationError, brownian_loadings, exponent, jump_in
 from ...derive.laws import Jumps
-from ...derive.names import python_name
 from ...derive.numeric import Computed, evaluate
 from ...derive.spec import DT
+from ...files.keywords import as_keyword
 from .report import Finding, GuardError
 from .trial import FLAT_RATE, Trial
 
-PAIRS, STEPS, YEARS = 4096, 8, 0.25
+PAIRS, STEPS, YEARS, JUMPS = 4096, 8, 0.25, 65536
 DEVIATIONS = 6
 SLACK = 5e-3
 """For events too rare to show in the standard error, and for the schemes' own small errors."""
@@ -39,18 +41,21 @@ def check_steps(trial: Trial) -> None:
         _check_law(trial, "risk-neutral", _simulate(trial, "risk-neutral"), priced=True)
         states, deflators = _simulate(trial, "real-world")
         _check_law(trial, "real-world", (states, np.ones_like(deflators)), priced=False)
+        for measure in MEASURES if trial.reference.derivation.has_jumps else ():
+            _check_jumps(trial, measure)
         # A kernel with a large variance has its mean where no sample of this size goes.
         if (variance := _kernel_variance(trial)) < 0.5:
             _check_law(trial, "real-world", (states, deflators), priced=True, slack=3 * math.sqrt(variance / PAIRS))
 
 
+def _scheme(trial: Trial, measure: Measure) -> Any:
+    model = trial.model.replace(curve=FLAT_RATE) if trial.model.needs_curve else trial.model
+    return model.steps(*((1, 1) if trial.spec.discrete else (YEARS, STEPS)), measure=measure)
+
+
 def _simulate(trial: Trial, measure: Measure) -> tuple[Any, Any]:
     """States and deflators by date, on mirrored pairs of paths, without any shift that fits a curve."""
-    model, rng = trial.model, np.random.default_rng(0)
-    scheme = (model.replace(curve=FLAT_RATE) if model.needs_curve else model).steps(
-        *((1, 1) if trial.spec.discrete else (YEARS, STEPS)), measure=measure
-    )
-    scheme = scheme._replace(shifts=None)
+    scheme, rng = _scheme(trial, measure)._replace(shifts=None), np.random.default_rng(0)
     states, deflators = (
         [np.repeat(np.array(trial.reference.initial, float)[:, None], 2 * PAIRS, 1)],
         [np.ones(2 * PAIRS)],
@@ -70,14 +75,11 @@ def _check_law(trial: Trial, measure: Measure, paths: tuple[Any, Any], *, priced
     except NoExpectationError:
         return
     moves = states - states[0]
-    sizes = np.sqrt(np.mean(moves[-1] ** 2, axis=-1))
-    if not (np.isfinite(sizes).all() and np.isfinite(deflators).all()):
+    if not (np.isfinite(moves).all() and np.isfinite(deflators).all()):
         raise GuardError(f"a {measure} step gave a number that is not finite at {trial.ledger.where}")
-    frequencies = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-9 * np.abs(states[0, :, 0]))
     # Where a path stops at a boundary, the spec's own law would have crossed it.
     slack += SLACK + 10 * _share_on_boundary(trial, states)
-    signs = (-1.0) ** np.arange(len(sizes))
-    for u in np.unique([*np.diag(frequencies), signs * frequencies / math.sqrt(len(sizes))], axis=0):
+    for u in _frequencies(states):
         known = {
             **dict(zip(spec.states, states.swapaxes(0, 1), strict=True)),
             **dict(zip(derivation.B, -1j * u, strict=True)),
@@ -97,6 +99,37 @@ def _check_law(trial: Trial, measure: Measure, paths: tuple[Any, Any], *, priced
             if abs(part.mean()) > bound:
                 quantity = f"the {'deflated ' * priced}characteristic function of a {measure} step"
                 raise GuardError(str(Finding(quantity, abs(part.mean()), bound, trial.ledger.where)))
+
+
+def _frequencies(states: Any) -> Any:
+    """For each state alone and for all together, a `u` at which a typical move turns the wave by about a radian."""
+    sizes = np.sqrt(np.mean((states[-1] - states[0]) ** 2, axis=-1))
+    alone = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-9 * np.abs(states[0, :, 0]))
+    return np.unique([*np.diag(alone), (-1.0) ** np.arange(len(sizes)) * alone / math.sqrt(len(sizes))], axis=0)
+
+
+def _check_jumps(trial: Trial, measure: Measure) -> None:
+    """Jumps alone, each path taking one: along ordinary paths, the diffusion hides those that are small or rare."""
+    spec, B, rng = trial.spec, trial.reference.derivation.B, np.random.default_rng(0)
+    still = {DT: sp.S.Zero} | {s.symbol: sp.S.Zero for s in spec.shocks if not isinstance(s.law, Jumps)}
+    kernel = spec.kernel.xreplace(still) if measure == "risk-neutral" else sp.S.Zero
+    try:
+        formula = exponent(replace(spec, motion=tuple(move.xreplace(still) for move in spec.motion)), B, kernel).value
+    except NoExpectationError:
+        return
+    with patch.dict(trial.namespace, _with_jumps=lambda *parts: parts):
+        _, width, _, ceiling, jump = _scheme(trial, measure).move
+    today = np.repeat(np.array(trial.reference.initial, float)[:, None], JUMPS, 1)
+    rate, draw = np.max(ceiling(0.0, *today)), trial.namespace["_Draw"](rng, JUMPS)
+    after = jump(rate * draw.uniform(), rng.standard_normal((width, JUMPS)), draw, *today)[0]
+    states, known = np.array([today, after]), dict(zip(spec.states, today[:, :1], strict=True))
+    for u in _frequencies(states):
+        moved, unmoved = (_at(formula, known | dict(zip(B, w, strict=True)), trial) for w in (1j * u, 0 * u))
+        gaps = rate * (np.exp(1j * u @ (states[1] - today)) - 1) - (moved - unmoved)
+        bound = DEVIATIONS * gaps.std() / math.sqrt(JUMPS) + rate * (SLACK + 10 * _share_on_boundary(trial, states))
+        if not abs(gaps.mean()) <= bound + 1e-12:
+            quantity = f"the characteristic function of a {measure} jump"
+            raise GuardError(str(Finding(quantity, abs(gaps.mean()), bound, trial.ledger.where)))
 
 
 def _at(expression: sp.Expr, known: Mapping[sp.Expr, Any], trial: Trial) -> Any:
@@ -142,7 +175,7 @@ def _kernel_variance(trial: Trial) -> float:
 
 def _check_exposures(trial: Trial) -> None:
     """The variance that the scheme gives a future price, against the module's own, which is guarded."""
-    stand_ins = dict.fromkeys(map(python_name, trial.spec.functions), lambda *x: 0.01 + 1e-4 * sum(x))
+    stand_ins = dict.fromkeys(map(as_keyword, trial.spec.functions), lambda *x: 0.01 + 1e-4 * sum(x))
     model = trial.model.replace(curve=FLAT_RATE, **stand_ins)
     scheme, expected = model.steps(2, 2), model.option_variance(2, 5)
     variance = np.square(scheme.exposures(scheme.size, 5)[0] - scheme.exposures(scheme.size, 2)[0]).sum()

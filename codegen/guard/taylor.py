@@ -136,7 +136,10 @@ def integrate(tape: Tape, y: list[Number], times: Sequence[float], digits: int, 
     for _ in range(steps):
         series, resting = tape.fresh(y), set()
         for n in range(order):
-            outputs = tape.advance(series, n)
+            try:
+                outputs = tape.advance(series, n)
+            except ArithmeticError:
+                return
             if n == 0 and not _sound(y, outputs[count:]):
                 return
             for i in range(count):

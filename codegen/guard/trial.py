@@ -1,5 +1,6 @@
 """One sample of parameters: the emitted model beside its reference."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
-from ...derive.numeric import Number
+from ...derive.numeric import Number, evaluate
 from ...derive.spec import Spec
 from .reference import Point, Reference
 from .report import Ledger
@@ -35,6 +36,11 @@ class Trial:
         return self.reference.derivation.spec
 
     @property
+    def namespace(self) -> dict[str, Any]:
+        """The emitted module's own names."""
+        return vars(sys.modules[type(self.model).__module__])
+
+    @property
     def year(self) -> int:
         """A unit for maturities, such that a few of them matter: 12 periods, or 1 year."""
         return 12 if self.spec.discrete else 1
@@ -47,7 +53,16 @@ class Trial:
         points = self.reference.curve(
             ladder if long else ladder[: -1 if self.spec.discrete else -2], 40 if long else 10
         )
-        return {tau: point for tau, point in points.items() if max(point.level_sizes) < 1e60}
+        return {tau: point for tau, point in points.items() if self._within_range(point)}
+
+    def _within_range(self, point: Point) -> bool:
+        """Equations take exponentials of their own coefficients: a recursion in decimals, and a solver in floats."""
+        if self.spec.discrete:
+            return bool(max(point.level_sizes) < 1e15)
+        derivation = self.reference.derivation
+        values = self.reference.values | dict(zip(derivation.B, point.levels[1:], strict=True))
+        exponents = (evaluate(e.args[0], values) for rate in derivation.increments for e in rate.atoms(sp.exp))
+        return max(point.level_sizes) < 1e60 and all(exponent < 600 for exponent in exponents)
 
     def among(self, *maturities: Any) -> dict[Any, Point]:
         return {tau: self.points[tau] for tau in maturities if tau in self.points}

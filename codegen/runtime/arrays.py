@@ -83,12 +83,12 @@ def _blocks(out: Array, *operands: Array) -> Iterator[tuple[Array, ...]]:
 
 
 def _slices(*arrays: Array) -> Iterator[tuple[Array, ...]]:
-    """The same pieces of arrays that are only read."""
+    """The same pieces of arrays that are only read, in the order of their indices."""
     joint = np.broadcast(*arrays)
     if joint.size <= _BLOCK:
         yield arrays
         return
-    for pieces in np.nditer(arrays, ["external_loop", "buffered"], buffersize=_BLOCK):
+    for pieces in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_BLOCK):
         yield pieces if isinstance(pieces, tuple) else (pieces,)
 
 

@@ -93,13 +93,18 @@ def _shifted_root_step(a: float, b: float, x: Any, level: Any, speed: Any, sigma
     return (end - a) / b, (mean - a) / b, integral
 
 
-def _skewed(noise: Any, variance: Any, scale: Any, draw: _Draw) -> Any:
+def _skewed(noise: Any, variance: Any, scale: Any, draw: _Draw, *gaps: Array) -> Any:
     """Normal `noise` of that `variance`, bent into the exact move of a driftless square-root process.
 
     That process's variance rises with the state at 4*scale, so it stops where the tangent to the variance meets 0.
+    `gaps` are the state less each of its bounds. Where the process could cross one it stops there, and keeps its mean.
     """
+    for gap in gaps:
+        variance = np.where(gap == 0, 0, variance)
+        crossing = (gap * gap < 36 * variance) & (4 * scale * gap < variance)
+        scale = np.where(crossing, variance / (4 * gap), scale)
     scale = np.where(variance > 0, scale, 0)
-    normal, wait = noise / np.sqrt(np.maximum(variance, 1e-300)), draw.exponential()
+    normal, wait = np.where(variance > 0, noise / np.sqrt(variance), 0), draw.exponential()
     room = variance - 8 * scale**2 * wait
     moved = normal * np.sqrt(np.maximum(room, 0)) + scale * (normal**2 + draw.normal() ** 2 - 2 * wait)
     return np.where(room >= 0, moved, -variance / np.where(room >= 0, 1, 4 * scale))

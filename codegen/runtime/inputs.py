@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import _R, Array
+from .arrays import _BLOCK, _R, Array, _slices
 
 _Domain = tuple[float, float, bool, bool]
 _MEASURES = ("real-world", "risk-neutral")
@@ -53,6 +53,9 @@ def _periods(name: str, value: Any) -> Array:
     if counts and value.min(initial=0) >= 0 and value.max(initial=0) <= _MAX_PERIODS:
         return np.asarray(value)
     array = _numbers(name, value, 0)
+    large = array.size > _BLOCK and array.max() <= _MAX_PERIODS
+    if large and all((part == np.rint(part)).all() for (part,) in _slices(array)):
+        return array  # left as floats, since a copy would be as large as the result
     whole = np.rint(array)
     wrong = abs(array - whole) > 1e-13 * whole
     if wrong.any():
@@ -97,7 +100,7 @@ def _interval(*lines: tuple[float, float]) -> tuple[float, float]:
 
 
 def _also_spelt(aliases: Mapping[str, str]) -> Callable[[_R], _R]:
-    """Let a class take, as keywords, the Greek letters in which its spec was written."""
+    """Let a class take, as keywords, the names as its spec wrote them: in Greek, or with no underscore."""
 
     def translating(method: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(method)

@@ -46,10 +46,18 @@ def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array
     """
     pieces = []
     for values, floor in zip(-rows, floors, strict=True):
-        pieces.append(_fit_cells(values, np.maximum.accumulate(abs(values).max(axis=0, initial=floor))))
+        sizes = np.maximum.accumulate(abs(values).max(axis=0, initial=floor))
+        pieces.append(_fit_cells(values, sizes))
         if first:
-            pieces[-1][-1, 0] = 0
+            _start_at(pieces[-1], 0, sizes[0])
     return pieces
+
+
+def _start_at(powers: Array, value: float, size: float) -> None:
+    """Make the value at maturity 0 exact. A fit that misses it has stepped over a change before its first node."""
+    if abs(powers[-1, 0] - value) > 1e-14 * size:
+        raise ValueError("the cells are too wide for this function")
+    powers[-1, 0] = value
 
 
 def _polynomials(powers: Array, cell: Array, place: Array) -> Any:

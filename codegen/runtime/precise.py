@@ -45,12 +45,23 @@ class _Precise:
         except ArithmeticError:
             if self.moved:
                 raise ValueError("the model's equations have no value at these parameters") from None
+        return self._nearby(2)._evaluate(constants)
+
+    def _nearby(self, direction: int) -> "_Precise":
         near = _Precise([], {})
         near.digits, near.moved = self.digits + 170, True
         with near.context():
-            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True)):
-                near.values.append(value + Decimal(math.sqrt(index + 2)).scaleb(-40) * (1 if value < high else -1))
-        return near._evaluate(constants)
+            for index, (value, high) in enumerate(zip(self.values, self.highs, strict=True), direction):
+                near.values.append(value + Decimal(math.sqrt(index)).scaleb(-40) * (1 if value < high else -1))
+        return near
+
+    def require_limits(self, constants: Callable[..., dict[str, Any]], results: Callable[[Any], Any]) -> None:
+        """A pole leaves its mark on results computed 1e-40 away from it, and so does a 0/0 such as a/b."""
+        used, values = self._evaluate(constants)
+        found = np.array(results(SimpleNamespace(**_floats(values))))
+        other = results(self._nearby(3).rounded(constants)) if used.moved else found
+        if not (np.all(abs(found) < 1e18) and np.all(abs(found - other) <= 1e-9 * abs(found) + 1e-15)):
+            raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
     def rounded(self, constants: Callable[..., dict[str, Any]]) -> Any:
         """The named constants as floats."""
@@ -61,12 +72,6 @@ def _floats(value: Any) -> Any:
     if type(value) is dict:
         return {key: _floats(entry) for key, entry in value.items()}
     return tuple(map(_floats, value)) if type(value) is tuple else float(value)
-
-
-def _finite_limit(*values: Any) -> None:
-    """A pole leaves its mark on what is computed 1e-40 away from it."""
-    if not all(abs(value) < 1e18 for value in values):
-        raise ValueError("the model's equations divide by zero, or overflow, at these parameters")
 
 
 def _exp(x: Any) -> Any:
@@ -105,6 +110,14 @@ def _log1p(x: Any) -> Any:
     a, b = np.real(x), np.imag(x)
     modulus = np.where(abs(x) < 0.5, np.log1p(a * (2 + a) + b * b) / 2, np.log(abs(1 + x)))
     return modulus + 1j * np.arctan2(b, 1 + a)
+
+
+def _log_ratio(excess: Any, ratio: Callable[[], Any]) -> Any:
+    """log(1 + excess), where `ratio()` is that sum found directly: near 0 the excess has lost its digits."""
+    fallen = abs(1 + excess) < (Decimal("1e-9") if type(excess) is Decimal else 0.1)
+    if not np.any(fallen):
+        return _log1p(excess)
+    return _log(ratio()) if np.all(fallen) else np.where(fallen, _log(ratio()), _log1p(excess))
 
 
 def _log1p_ratio(x: Any) -> Any:

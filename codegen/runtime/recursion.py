@@ -47,7 +47,7 @@ class _Table:
                     self.columns = np.concatenate([self.columns, np.transpose(more, (1, 2, 0))], axis=2)
             if needed > self.columns.shape[2]:
                 raise _no_price(f"at a maturity tau beyond {self.columns.shape[2] - 1} periods")
-        return np.asarray(self.columns[int(changes)].take(n, axis=1))
+        return np.asarray(self.columns[int(changes)].take(n.astype(np.intp, copy=False), axis=1))
 
 
 def _iterate(equations: _Equations, y: Array, horizon: Array) -> Array:
@@ -61,11 +61,11 @@ def _iterate(equations: _Equations, y: Array, horizon: Array) -> Array:
 
 def _tangents(equations: _Equations, table: _Table, parameters: int, n: Array) -> Array:
     """Derivatives of A[n] and B[n] with respect to the parameters, along the second axis."""
-    levels = table(np.arange(n.max(initial=0) + 1))[:, None]
+    levels = table(np.arange(int(n.max(initial=0)) + 1))[:, None]
     slopes = equations.linearised(levels)
     slopes[0, 0] = 1
     sources = equations(np.concatenate([levels, np.zeros((len(levels), parameters, levels.shape[2]))], axis=1))[:, 1:]
     out = np.zeros_like(sources)
     for period in range(1, levels.shape[2]):
         out[..., period] = slopes[..., period - 1] @ out[..., period - 1] + sources[..., period - 1]
-    return np.asarray(out.take(n, axis=2))
+    return np.asarray(out.take(n.astype(np.intp), axis=2))

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import _MANY, Array, _at, _blocks, _slices, _without_nan
 from .curves import _curve_exponent
 from .inputs import _MAX_PERIODS
-from .pieces import _chebyshev, _fit_cells, _fit_pieces, _piecewise
+from .pieces import _chebyshev, _fit_cells, _fit_pieces, _piecewise, _start_at
 from .surfaces import _unshared
 
 _NOT_PLAIN = SimpleNamespace(reach=-1.0, limit=-1.0)
@@ -120,7 +120,7 @@ class _Shortcuts:
                     return _fit_pieces(rows, self.floors, cells[0] == 0)
                 prices = np.exp(-_at(rows, self.initial))
                 powers = _fit_cells(prices, prices.min(axis=0))
-                powers[-1, 0] = 1
+                _start_at(powers, 1, 1)
                 return [powers] if prices.min() > 1e-100 else None
         except ValueError:  # prices end before these cells do, or vary too fast within one
             return None
@@ -140,7 +140,7 @@ class _Shortcuts:
         t, *state_arrays = arrays = [np.asarray(value) for value in (t, *state)]
         if any(array.dtype not in (np.float64, np.intp) for array in (tau, *arrays)):
             return None
-        if t.ndim or not 0 <= t <= self.longest or not _unshared(tau, t, state_arrays, _MANY):
+        if t.ndim or not 0 <= t <= self.longest or not _unshared((tau, t), state_arrays, _MANY):
             return None
         floats = [array for array in (tau, t) if self.discrete and array.dtype == float]
         if any((part != np.floor(part)).any() for array in floats for (part,) in _slices(array)):

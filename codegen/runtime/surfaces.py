@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import _BLOCK, Array, _at, _blockwise, _State, _without_nan
+from .arrays import _BLOCK, Array, _at, _blockwise, _slices, _State, _without_nan
 
 
 def _surface(
@@ -20,7 +20,7 @@ def _surface(
     def combined(rows: Any, x: Any) -> Any:
         return _without_nan(np.asarray(np.exp(-_at(rows, x)) if exp else _at(rows, x)))
 
-    if _unshared(tau, t, state):
+    if _unshared((tau, t), state):
         return _blockwise(lambda tau, t, *x: combined(coefficients(tau, t), x), tau, t, *state)
     rows, count = coefficients(tau, t), len(state)
     shape = np.broadcast_shapes(rows.shape[1:], *(x.shape for x in state))
@@ -45,14 +45,27 @@ def _surface(
     return (out if bounded else _without_nan(out)).reshape(shape)
 
 
+def _pairwise(function: Callable[..., Any], dates: _State, state: _State = ()) -> Array:
+    """function(*dates, *state), whose result may have leading axes of its own; in blocks if it has many dates."""
+    if not _unshared(dates, state):
+        return np.asarray(function(*dates, *state))
+    joint, out, done = np.broadcast(*dates, *state), np.empty(0), 0
+    for pieces in _slices(*dates, *state):
+        block = function(*pieces)
+        out = out if done else np.empty((*block.shape[:-1], joint.size))
+        out[..., done : done + block.shape[-1]] = block
+        done += block.shape[-1]
+    return out.reshape(*out.shape[:-1], *joint.shape)
+
+
 def _exp_in_place(values: Array) -> None:
     np.exp(values, out=values)
 
 
-def _unshared(tau: Array, t: Array, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
+def _unshared(dates: _State, state: Sequence[Array], many: int = _BLOCK + 1) -> bool:
     """Whether there are many maturities, and each serves too few states to be worth storing its coefficients."""
-    dates = np.broadcast(tau, t).size
-    return dates >= many and 16 * dates > np.broadcast(tau, t, *state).size
+    count = np.broadcast(*dates).size
+    return count >= many and 16 * count > np.broadcast(*dates, *state).size
 
 
 def _leads(first: tuple[int, ...], second: tuple[int, ...]) -> bool:

@@ -331,3 +331,49 @@ def test_any_diffusion_gets_unit_volatility(model_of, volatility):
     slope = (model.to_unit_volatility(x + h) - model.to_unit_volatility(x - h)) / (2 * h)
     assert slope * model.volatility(r=x)[:, 0, 0] == pytest.approx(1, rel=1e-6)
     assert model.from_unit_volatility(model.to_unit_volatility(x)) == pytest.approx(x, rel=1e-12)
+
+
+def test_a_speed_faster_than_any_cell_of_the_table():
+    model, tau = vasicek.Model(kappa=7e6, theta=0.05, r0=0), np.full(9000, 0.001)
+    expected = math.exp(-0.05 * (0.001 - 1 / 7e6))
+    assert model.discount(tau, r=0 * tau) == pytest.approx(expected, rel=1e-14)
+    assert model.discount(tau) == pytest.approx(expected, rel=1e-14)
+
+
+def test_a_mixture_whose_every_branch_falls_away(model_of):
+    model = model_of(
+        """time = "discrete"
+        state = ["z[t+1] = z[t] + e[t+1]"]
+        kernel = "-log(m[t+1]) = z[t]"
+        shocks.e = "Discrete((1/4, 1), (3/4, 2))"
+        """
+    )()
+    assert model.forward(300) == pytest.approx(300 + math.log(4), rel=1e-14)
+    assert model.cgf(1, [-300.0]) == pytest.approx(-300 - math.log(4), rel=1e-14)
+
+
+def test_names_that_a_pricer_uses_itself(model_of):
+    Model = model_of(
+        """time = "continuous"
+        state = ["dx = drift*dt + volatility*dW"]
+        kernel = "dm/m = -(x + self)*dt"
+        shocks.dW = "Brownian"
+        parameters = { drift = 0, volatility = 0.01, self = 0 }
+        """
+    )
+    model = Model(drift=0.002, volatility_=0.02).replace(self=0.03)
+    assert model.parameters == {"drift_": 0.002, "volatility_": 0.02, "self_": 0.03}
+    assert model.discount(10) == pytest.approx(math.exp(-0.3 - 0.002 * 50 + 0.02**2 * 1000 / 6), rel=1e-14)
+
+
+def test_a_quotient_with_no_limit_is_refused(model_of):
+    Model = model_of(
+        """time = "continuous"
+        state = ["dr = (a - b*r)*dt"]
+        kernel = "dm/m = -r*dt"
+        parameters = { a = 0.01, b = 0.2 }
+        initial.r = "a/b"
+        """
+    )
+    with pytest.raises(ValueError, match="divide by zero"):
+        Model(a=0, b=0)

@@ -172,6 +172,12 @@ def test_the_general_scheme_meets_a_square_root_law_that_touches_zero():
     assert_mean(paths, paths.deflator, cir.Model(kappa=0.1, theta=0.1, sigma=0.5).discount(paths.times))
 
 
+def test_a_variance_that_is_concave_adds_no_drift_at_its_bound():
+    model = ckls.Model(alpha=0, beta=0, sigma=0.2, gamma=0.25)
+    paths = scenarios(model, 8192, 2, 2, seed=1)
+    assert_mean(paths, paths.states["r"], model.initial["r"])
+
+
 def test_a_fast_reversion_gets_shorter_steps():
     (rate,) = ends(scenarios(ogden.Model(kappa=40, sigma=1), 8000, 0.25, 1, seed=1))
     assert rate.var() == pytest.approx(0.04**2 / (2 * 40 - 1), rel=0.05)
@@ -263,7 +269,7 @@ def test_a_censored_normal_keeps_its_moments_and_its_bound(gap):
         (ogden, "c.kappa * c.theta", "1.2 * c.kappa * c.theta"),
         (cir, "c.sigma, dt", "1.1 * c.sigma, dt"),
         (vasicek, "future += intercept", "future += 1.1 * intercept"),
-        (vasicek_jump, "c.eta * _draw", "2.5 * c.eta * _draw"),
+        (vasicek_jump, "c.eta * _draw", "1.05 * c.eta * _draw"),
         (vasicek_discrete, "normals[0] - c.lambda_", "normals[0]"),
         (vasicek_discrete, "- c.lambda_ * eps", "+ c.lambda_ * eps"),
         (hjm_general, "dates[1] / 2", "dates[1]"),

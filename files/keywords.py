@@ -1,0 +1,22 @@
+"""A spec's names as the keywords of a pricer."""
+
+import keyword
+
+_IN_A_PRICER = """
+    name time period affine gaussian has_jumps needs_curve states shocks domains parameters initial state_bounds replace
+    drift volatility to_unit_volatility from_unit_volatility transform transition moments cgf steps
+    coefficient_gradients transition_gradients discount_gradient zero_option_gradient
+    self np math float int bool str dict tuple type property cached_property ClassVar ArrayLike Any Array Decimal Mapping
+"""
+TAKEN = frozenset(_IN_A_PRICER.split())
+"""What a pricer's class holds or refers to, and that a spec may use all the same."""
+
+
+def as_keyword(name: str) -> str:
+    """A spec's name as a model takes it: `lambda` becomes `lambda_`."""
+    return f"{name}_" if keyword.iskeyword(name) or name in TAKEN else name
+
+
+def as_written(name: str) -> str:
+    """A keyword as its spec writes it: `lambda_` becomes `lambda`."""
+    return name[:-1] if as_keyword(name[:-1]) == name else name
