@@ -31,8 +31,8 @@ def plan_loop(draft: Draft) -> Loop | None:
     local = {symbol: draft.local(sp.Dummy(symbol.name.replace(".", "_"))) for symbol in constants}
 
     def inlined(expression: sp.Expr) -> sp.Expr:
-        for name in ("exp", "log1p"):
-            expression = expression.replace(sp.Function(name), sp.Function(f"_inline_{name}"))
+        for name, own in (("exp", "_moderate_exp"), ("log1p", "_inline_log1p")):
+            expression = expression.replace(sp.Function(name), sp.Function(own))
         return expression.xreplace(local)
 
     steps = tuple((target, inlined(value)) for target, value in formula.steps)

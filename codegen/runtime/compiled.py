@@ -13,7 +13,8 @@ from .arrays import _BLOCK, Array
 from .shortcuts import _Shortcuts
 
 _THREAD_SHARE = 1 << 17
-_INVERSE_FACTORIALS = np.array([1 / math.factorial(n) for n in range(14)])
+_EXP_SERIES = np.polynomial.Polynomial([1 / math.factorial(n) for n in range(2, 15)])  # of (exp(x) - 1 - x)/x²
+_EXP_TAIL = (_EXP_SERIES % np.polynomial.Chebyshev.basis(10, (-0.35, 0.35)).convert(kind=np.polynomial.Polynomial)).coef
 
 
 def _numba() -> Any:
@@ -43,23 +44,36 @@ def _loop(function: Callable[..., Any]) -> Any:
 
 
 @_inlined
-def _inline_exp(x: float) -> Any:
-    """exp(x) = 2^k·exp(rest), to about one unit in the last place. A call to the C library would not vectorise."""
-    x = -746.0 if x < -746.0 else x
-    x = 710.0 if x > 710.0 else x
-    # Adding 1.5·2^52 rounds to a whole number, and leaves that in the last bits: here k + 2·1023.
-    shifted = x * 1.4426950408889634 + (1.5 * 2.0**52 + 2046)
-    k = shifted - (1.5 * 2.0**52 + 2046)
+def _reduced_exp(x: float) -> tuple[Any, Any]:
+    """exp(x)/2^k, to about one unit in the last place, and bits that end in k + 1023.
+
+    A call to the C library would not vectorise.
+    """
+    shifted = x * 1.4426950408889634 + (1.5 * 2.0**52 + 1023)  # adding 1.5·2^52 rounds to a whole number
+    k = shifted - (1.5 * 2.0**52 + 1023)
     rest = x - k * 0.6931471803691238 - k * 1.9082149292705877e-10  # log 2 in two parts; the first product is exact
-    # Four terms at a time, which the processor can overlap as it cannot the steps of Horner's rule.
-    square, c = rest * rest, _INVERSE_FACTORIALS
-    tail = c[10] + c[11] * rest + square * (c[12] + c[13] * rest)
-    tail = c[6] + c[7] * rest + square * (c[8] + c[9] * rest) + square * square * tail
-    tail = c[2] + c[3] * rest + square * (c[4] + c[5] * rest) + square * square * tail
-    # 2^k goes in as two factors, so that the products themselves overflow and underflow as they should.
-    biased = np.float64(shifted).view(np.int64) & 0xFFF
+    # Even and odd terms apart, which the processor can overlap as it cannot the steps of Horner's rule.
+    square, even, odd = rest * rest, _EXP_TAIL[8], _EXP_TAIL[9]
+    for n in range(6, -1, -2):
+        even, odd = even * square + _EXP_TAIL[n], odd * square + _EXP_TAIL[n + 1]
+    return 1 + (rest + square * (even + rest * odd)), np.float64(shifted).view(np.int64)
+
+
+@_inlined
+def _inline_exp(x: float) -> Any:
+    """2^k goes in as two factors, so that the products themselves overflow and underflow as they should."""
+    x = -746.0 if x < -746.0 else x
+    reduced, bits = _reduced_exp(710.0 if x > 710.0 else x)
+    biased = (bits + 1023) & 0xFFF
     first, second = np.int64(biased >> 1 << 52), np.int64(biased - (biased >> 1) << 52)
-    return (1 + (rest + square * tail)) * first.view(np.float64) * second.view(np.float64)
+    return reduced * first.view(np.float64) * second.view(np.float64)
+
+
+@_inlined
+def _moderate_exp(x: float) -> Any:
+    """For x below 709, where a result under 1e-307 is as good as 0. The textbook formula's limits ensure both."""
+    reduced, bits = _reduced_exp(-707.0 if x < -707.0 else x)
+    return reduced * np.int64(bits << 52).view(np.float64)
 
 
 @_inlined
