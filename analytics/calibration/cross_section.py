@@ -12,7 +12,7 @@ from ..instruments.schedules import todays_state
 from ..protocol import Array, Model
 from . import tangents
 from .charts import Chart
-from .fit import Fit, conclude, root_mean_square, tabulate
+from .fit import Fit, conclude, degenerate, root_mean_square, tabulate
 from .observations import in_units, require_own_curve, zero_panel
 from .search import DIFFERENCED, Criterion, search
 from .unknowns import Names, Point, anchors, at, choose, differences
@@ -72,7 +72,8 @@ def fit_curve(
     statistics = {"rmse": root_mean_square(solution.residuals * BASIS_POINT), "observations": len(tau)}
     estimates = tabulate(solution, solution.regression_errors(), solution.spare)
     found = at(model, solution.point).initial | own(solution.point)
-    return conclude("curve", model, solution, estimates, comparison, statistics, charts, state=found)
+    doubts = degenerate(model, estimates) if solution.converged else []
+    return conclude("curve", model, solution, estimates, comparison, statistics, charts, state=found, doubts=doubts)
 
 
 def _one_row(rates: Rates) -> pd.DataFrame:

@@ -12,7 +12,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ...files.atomic import replacing, write_text
-from ...files.parameters import ParameterFile, as_written, write_parameters
+from ...files.keywords import as_written
+from ...files.parameters import ParameterFile, write_parameters
 from ..protocol import Array, Model
 from ..simulation.charts import chart_format
 from ..yields.maturities import maturity_label
@@ -133,6 +134,8 @@ def conclude(
         return ", ".join(as_written(str(name)) for name in estimates.index[estimates["status"] == status])
 
     stalled = "did not converge: the search stopped short of an optimum; try other starting values, or more starts"
+    if loose := [as_written(str(name)) for name in estimates.index[estimates["error"] > estimates["value"].abs()]]:
+        stalled += f", or fix some of what these data barely determine: {', '.join(loose)}"
     complaints = {
         "on a bound": "stopped on a bound of the domain, where there is no standard error: {}",
         "not identified": "not identified, since other values fit as well: {}; fix at least one",
@@ -160,6 +163,17 @@ def conclude(
         filtered,
         charts,
     )
+
+
+def degenerate(model: Model, estimates: pd.DataFrame) -> list[str]:
+    """A search that runs along a ridge towards an open end of the domain stops near it, and never on it."""
+    near = [
+        as_written(name)
+        for name, value, error in zip(estimates.index, estimates["value"], estimates["error"], strict=True)
+        if name in model.domains and any(abs(value - end) < error / 2 for end in model.domains[name][:2])
+    ]
+    cause = "within half a standard error of an end of the domain, so the fit may be degenerate"
+    return [f"{cause}: {', '.join(near)}; fix at least one"] if near else []
 
 
 def root_mean_square(errors: Array) -> float:

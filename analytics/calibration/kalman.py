@@ -58,16 +58,23 @@ class Pass:
     """`I - K H`, for the gain `K`."""
     states: Array
     clipped: Array
-    """The states moved inside their bounds, as they enter the next step's covariance."""
+    """The states moved inside their bounds, as the next step starts from them."""
     errors: Array
     """Observations less their fitted values after the update, and 0 where they are missing."""
     loglikelihoods: Array
+
+    def impossible(self) -> NDArray[np.bool_]:
+        """The dates whose state makes a variance negative, by more than three of the filter's standard deviations."""
+        V0, V1 = (np.einsum("tii...->ti...", piece[self.gaps]) for piece in (self.system.V0, self.system.V1))
+        spreads = np.sqrt(np.abs(np.sum(V1 @ self.N @ self.P * V1, axis=-1)))
+        return np.asarray(np.any((V0 + _apply(V1, self.states) < -3 * spreads) & (spreads > 0), axis=1))
 
 
 def run(system: System, y: Array, gaps: NDArray[np.intp], bounds: Array) -> Pass:
     """Filter `y` (dates, series). `gaps[t]` indexes the step that follows date `t`; `bounds` is (2, states).
 
-    Where the covariance depends on the state, it is evaluated at the filtered state.
+    Each step starts from the filtered state, moved inside its bounds. Left outside, a square-root factor could stay
+    negative for years, and a fit would use it as a Gaussian one whose variance is the floor.
     """
     d, H, R, c, M, V0, V1, mean, covariance = system
     seen = ~np.isnan(y)
@@ -75,14 +82,16 @@ def run(system: System, y: Array, gaps: NDArray[np.intp], bounds: Array) -> Pass
     excess = np.where(seen, y - d, 0)
     J = np.tensordot(precision, H[:, :, None] * H[:, None, :], 1)
     collapsed = (precision * excess) @ H
-    if V1.any():
-        P = _in_turn(system, gaps, J, collapsed, bounds)
+    in_turn = V1.any() or np.isfinite(bounds).any()
+    if in_turn:
+        P, predicted = _in_turn(system, gaps, J, collapsed, bounds)
     else:
         P = _riccati(covariance, M[gaps[:-1]], V0[gaps[:-1]], J[:-1])
     inflation = np.eye(len(mean)) + P @ J
     N = np.asarray(np.linalg.inv(inflation), dtype=float)
-    step = M[gaps] @ N
-    predicted = _recur(mean[:, None], step[:-1], (c[gaps] + _apply(step @ P, collapsed))[:-1, :, None])[..., 0]
+    if not in_turn:
+        step = M[gaps] @ N
+        predicted = _recur(mean[:, None], step[:-1], (c[gaps] + _apply(step @ P, collapsed))[:-1, :, None])[..., 0]
     pull = _apply(N.swapaxes(1, 2), (precision * (excess - predicted @ H.T)) @ H)
     update = _apply(P, pull)
     states = predicted + update
@@ -140,9 +149,11 @@ def _differentiate_block(filtered: Pass, slopes: System, dates: slice, carried: 
     half = dM @ (M @ Pf).swapaxes(1, 2)[:, None]
     by_state = (V1 * live[..., None] * (clipped == f)[:, None, None]).reshape(n, k * k, k)
     by_floor = (pull[..., None] * V1[..., None, :] / 2).reshape(n, k * k, k * k)
-    predict = np.block([[M, np.zeros((n, k, k * k))], [by_state, _twice(M) + by_floor]])
+    predict = np.block([[M * (clipped == f)[:, None], np.zeros((n, k, k * k))], [by_state, _twice(M) + by_floor]])
     forcing = np.concatenate([df, dPf], axis=2) @ predict.swapaxes(1, 2)
-    forcing += np.concatenate([slopes.c[gaps] + _apply(dM, f[:, None]), _flat(half + half.swapaxes(2, 3) + dQ)], axis=2)
+    forcing += np.concatenate(
+        [slopes.c[gaps] + _apply(dM, clipped[:, None]), _flat(half + half.swapaxes(2, 3) + dQ)], axis=2
+    )
     path = _recur(carried.T, predict @ update, forcing.swapaxes(1, 2)).swapaxes(1, 2)
     da, dP = path[:-1, :, :k], path[:-1, :, k:].reshape(n, count, k, k)
 
@@ -199,19 +210,20 @@ def _floors(V1: Array, P: Array) -> Array:
     return np.where(np.eye(P.shape[-1]), FLOOR * np.sqrt(np.abs((V1 @ P[..., None, :, :] * V1).sum(axis=-1))), -np.inf)
 
 
-def _in_turn(system: System, gaps: NDArray[np.intp], J: Array, collapsed: Array, bounds: Array) -> Array:
-    """Every `P[t]` where each depends on the filtered state before it, so that steps cannot be composed."""
+def _in_turn(system: System, gaps: NDArray[np.intp], J: Array, collapsed: Array, bounds: Array) -> tuple[Array, Array]:
+    """Every `P[t]` and prediction, where each depends on the filtered state before it, so steps cannot be composed."""
     state, P, identity, (low, high) = system.mean, system.covariance, np.eye(len(system.mean)), bounds
     steps = list(zip(system.c, system.M, system.V0, system.V1, strict=True))
-    covariances = np.empty_like(J)
+    covariances, means = np.empty_like(J), np.empty_like(collapsed)
     for date, gap in enumerate(gaps.tolist()):
-        covariances[date] = P
+        covariances[date], means[date] = P, state
         c, M, V0, V1 = steps[gap]
         P = dgesv(identity + P @ J[date], P)[2]  # on so small a matrix, NumPy's solve is mostly overhead
         state = state + P @ (collapsed[date] - J[date] @ state)
-        Q = np.maximum(V0 + V1 @ np.minimum(np.maximum(state, low), high), _floors(V1, P))
+        state = np.minimum(np.maximum(state, low), high)
+        Q = np.maximum(V0 + V1 @ state, _floors(V1, P))
         state, P = c + M @ state, M @ P @ M.T + Q
-    return np.asarray((covariances + covariances.swapaxes(1, 2)) / 2)
+    return np.asarray((covariances + covariances.swapaxes(1, 2)) / 2), means
 
 
 def _recur(first: Array, step: Array, forcing: Array) -> Array:

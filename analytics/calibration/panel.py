@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...files.parameters import as_written
 from ..protocol import Array, Model, Values
 from ..yields.maturities import maturity_label
 from . import kalman, tangents
 from .charts import Chart, by_maturity
-from .fit import Filtered, Fit, conclude, root_mean_square, tabulate
+from .fit import Filtered, Fit, conclude, degenerate, root_mean_square, tabulate
 from .observations import Calendar, calendar, in_units, maturities_of, require_affine, require_own_curve, zero_panel
 from .search import likelihood, search
 from .unknowns import Names, Point, Unknown, at, choose, remembered
@@ -157,19 +156,17 @@ def fit_panel(
         _charts(panel.yields, found, comparison),
         state=dict(zip(model.states, result.clipped[-1].tolist(), strict=True)),
         filtered=found,
-        doubts=_degenerate(model, estimates),
+        doubts=[*degenerate(model, estimates), *_strained(model, result)],
     )
 
 
-def _degenerate(model: Model, estimates: pd.DataFrame) -> list[str]:
-    """A search that runs along a ridge towards an open end of the domain stops near it, and never on it."""
-    near = [
-        as_written(name)
-        for name, value, error in zip(estimates.index, estimates["value"], estimates["error"], strict=True)
-        if name in model.domains and any(abs(value - end) < error / 2 for end in model.domains[name][:2])
-    ]
-    cause = "within half a standard error of an end of the domain, so the fit may be degenerate"
-    return [f"{cause}: {', '.join(near)}; fix at least one"] if near else []
+def _strained(model: Model, result: kalman.Pass) -> list[str]:
+    outside = result.impossible()
+    complaint = (
+        f"on {outside.sum():,} of {len(outside):,} dates the yields call for a state that {model.name} does not "
+        "allow, since it makes a variance negative; the model does not suit these data"
+    )
+    return [complaint] if outside.mean() > 0.05 else []
 
 
 def _noise(noise: ArrayLike, count: int) -> Array:

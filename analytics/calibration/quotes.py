@@ -3,23 +3,25 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import newton
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...files.parameters import require_known
 from ..instruments import Bond, bond_option, cap, quoted_price, swaption, zero_price
 from ..instruments.quotes import flat_volatility, shifted_rates
 from ..instruments.schedules import MOST_DATES, todays_state
-from ..protocol import Array, Model
+from ..protocol import Array, Model, Values
+from .book import Book, Leg
 from .charts import Chart
 from .cross_section import BASIS_POINT
 from .fit import Fit, conclude, root_mean_square, tabulate
 from .observations import in_units
 from .search import DIFFERENCED, Criterion, search
-from .unknowns import Names, Point, at, choose, differences
+from .unknowns import Names, Point, at, choose, differences, remembered
 
 KINDS = ("call", "put", "cap", "floor", "payer", "receiver")
 UNITS = ("price", "normal_volatility", "black_volatility")
@@ -47,29 +49,14 @@ class Quote:
         pricer = cap if self.kind in ("cap", "floor") else swaption
         return float(pricer(model, self.times, self.strike, self.kind, state=state))
 
-    def gradient(self, model: Model, state: Point, names: Sequence[str]) -> Array | None:
-        """The derived derivatives of `price`, for a sum of options on zeros in a Gaussian model.
-
-        In other models they need a transform inverted for each option, which costs more than differences of prices.
-        """
-        expiries, amounts, strikes = self.times[:-1], np.ones(1), np.array([self.strike])
-        if not model.gaussian:
-            return None
-        if self.kind in ("cap", "floor"):
-            amounts = 1 + self.strike * np.diff(self.times)
-            strikes = 1 / amounts
-        elif self.kind in ("payer", "receiver"):
-            # Jamshidian's strikes move with the parameters, but their weighted sum stays 1, so the moves cancel.
-            expiries, amounts = self.times[:1], self.strike * np.diff(self.times)
-            amounts[-1] += 1
-            A, B = model.coefficients(self.times[1:] - expiries, t=expiries)
-            if B.shape[1] > 1 or not (np.all(B > 0) and np.all(amounts > 0)):
-                return None
-            critical = newton(lambda x: np.log(amounts @ np.exp(-A - B[:, 0] * x)), 0.0, tol=1e-14, disp=False)
-            strikes = np.exp(-A - B[:, 0] * critical)
-        option = "call" if self.kind in ("call", "floor", "receiver") else "put"
-        gradient = model.zero_option_gradient(expiries, self.times[1:], strikes, option, **state)
-        return np.array([np.sum(amounts * gradient[name]) for name in names])
+    def legs(self) -> list[Leg]:
+        side = 1 if self.kind in ("call", "floor", "receiver") else -1
+        if self.kind in ("call", "put"):
+            return [Leg(self.times, np.array([-self.strike, 1]), side)]
+        swaps = sliding_window_view(self.times, 2 if self.kind in ("cap", "floor") else len(self.times))
+        interest = self.strike * np.diff(swaps)
+        flows = np.column_stack([np.full(len(swaps), -1), interest[:, :-1], 1 + interest[:, -1]])
+        return [Leg(*leg, side) for leg in zip(swaps, flows, strict=True)]
 
     def market_price(self, volatility: float) -> float:
         side = "call" if self.kind in ("cap", "payer") else "put"
@@ -121,16 +108,25 @@ def fit_quotes(
     given, prices, vegas, weights = np.array([numbers for _, *numbers in checked]).T
     scales = np.sqrt(weights) / vegas / BASIS_POINT
 
-    def model_prices(point: Point, some: Sequence[Quote] = instruments) -> Array:
+    book = Book(model, state, [quote.legs() for quote in instruments]) if model.gaussian and model.states else None
+
+    def one_by_one(point: Point, wanted: Values) -> Array:
         trial = at(model, point)
-        return np.array([quote.price(trial, state) for quote in some])
+        return np.array([quote.price(trial, state) for quote in compress(instruments, wanted)])
+
+    @remembered
+    def model_prices(point: Point) -> Array:
+        found = book.prices(at(model, point)) if book else np.full(len(prices), np.nan)
+        if (rest := np.isnan(found)).any():
+            found[rest] = one_by_one(point, rest)
+        return found
 
     def jacobian(point: Point, names: Sequence[str]) -> Array:
-        trial = at(model, point)
-        rows = [quote.gradient(trial, state, names) for quote in instruments]
-        others = [quote for quote, row in zip(instruments, rows, strict=True) if row is None]
-        differenced = iter(differences(lambda moved: model_prices(moved, others), point, names) if others else ())
-        return np.asarray([next(differenced) if row is None else row for row in rows] * scales[:, None])
+        # In other models a derived derivative needs a transform inverted, which costs more than differences of prices.
+        slopes = book.slopes(at(model, point), names) if book else np.full((len(prices), len(names)), np.nan)
+        if (rest := np.isnan(slopes).any(axis=1)).any():
+            slopes[rest] = differences(lambda moved: one_by_one(moved, rest), point, names)
+        return np.asarray(slopes * scales[:, None])
 
     criterion = Criterion(
         lambda point: (model_prices(point) - prices) * scales, jacobian, absolute=1e-6, rounding=DIFFERENCED

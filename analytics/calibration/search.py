@@ -7,6 +7,7 @@ method keeps strictly inside the bounds, and steps back from points where the mo
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,8 @@ MOST_STARTS = 1000
 DIFFERENCED = 1e-6
 """The `rounding` of a Jacobian that comes from finite differences."""
 _ROUNDS, _EVALUATIONS = 6, 60
+_WALL = 1e-4
+"""How near, relatively, a point is to one where the model does not exist, if it is against it."""
 _DEPENDENT = 1e-6
 """Unit columns of a Jacobian that come this close to linear dependence carry no separate information."""
 
@@ -222,6 +225,7 @@ def _descend(
         try:
             return criterion.residuals(point(x))
         except (ValueError, ArithmeticError):
+            refused.append(x.copy())
             return np.full_like(first, np.inf)
 
     def jacobian(x: Array) -> Array:
@@ -233,7 +237,9 @@ def _descend(
 
     # A fresh round renews the scales and the trust region, which frees a search that has stalled or begun to creep.
     reached = [np.array([start[name] for name in names]) / size]
+    refused: list[Array] = []
     for _ in range(_ROUNDS):
+        refused.clear()
         try:
             result = least_squares(
                 residuals,
@@ -251,9 +257,29 @@ def _descend(
         before, squares = squares, 2 * float(result.cost)
         slopes = np.asarray(result.jac, dtype=float)
         promised = float(np.sum((slopes @ np.linalg.lstsq(slopes, result.fun, rcond=None)[0]) ** 2))
-        if min(before - squares, 100 * promised, squares) <= criterion.negligible(squares):
+        negligible = criterion.negligible(squares)
+        if min(100 * promised, squares) <= negligible:
+            break
+        walls = _walls(criterion, unknowns, names, point(reached[-1])) if refused else {}
+        for name, side in walls.items():  # as a bound, a wall no longer stops the steps along it
+            (high if side > 0 else low)[names.index(name)] = reached[-1][names.index(name)] * size[names.index(name)]
+        if before - squares <= negligible and not walls:
             break
     return point(reached[-1])
+
+
+def _walls(criterion: Criterion, unknowns: Mapping[str, Unknown], names: Sequence[str], point: Point) -> dict[str, int]:
+    """The unknowns that are against a limit which their domain does not state, each with its side, 1 or -1.
+
+    A correlation ends at 1 whether or not the spec says so, and a likelihood ends where the state stops reverting.
+    """
+    walls = {}
+    for name, side in product(names, (1, -1)):
+        unknown = unknowns[name]
+        beyond = point[name] + side * _WALL * max(unknown.size, abs(point[name]))
+        if unknown.low < beyond < unknown.high and math.isinf(_squares(criterion, {**point, name: beyond})):
+            walls[name] = side
+    return walls
 
 
 def _judge(
@@ -285,5 +311,9 @@ def _judge(
         status[name] = "estimated" if share > 1 - 1e-4 else "not identified"
     root = right[seen] / strengths[seen, None] * factors[inside]
     promised = float(np.sum((residuals @ left[:, seen]) ** 2))  # the fall that one more full step would bring
+    # Where several unknowns meet a wall it may be one that joins them, along which the search has not looked.
+    if promised > negligible and len(walls := _walls(criterion, unknowns, interior, point)) == 1:
+        bounds = {name: kind for name, kind in status.items() if name not in interior}
+        return _judge(criterion, unknowns, names, point, bounds | dict.fromkeys(walls, "on a bound"))
     status = {name: status[name] for name in unknowns}
     return Solution(point, status, promised <= negligible, interior, residuals, jacobian[:, inside], root.T @ root)

@@ -4,14 +4,15 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
 from ...files.parameters import require_known
-from ..yields.cells import fold, is_gap, number
-from ..yields.maturities import maturity_label
+from ..yields.cells import fold, is_gap, is_number, number
+from ..yields.maturities import has_maturity, maturity_label
 from ..yields.options import remedy
 from ..yields.sheets import Sheet, read_sheets
 from .moments import SCALES
@@ -22,7 +23,10 @@ T = TypeVar("T")
 
 _UNITS = {"decimal": 1, "percent": 100, "bp": 10_000}
 _SPELLINGS = dict.fromkeys(("st_dev", "std", "stdev", "std_dev", "standard_deviation"), "sd")
+_SPELLINGS |= {"type": "kind", "instrument": "kind", "normal_vol": "normal_volatility"}
+_SPELLINGS |= dict.fromkeys(("black_vol", "lognormal_vol", "lognormal_volatility"), "black_volatility")
 _SPELLINGS |= dict.fromkeys(("auto", "autocorr"), "autocorrelation")
+_HEADING_UNIT = re.compile(r"[(\[]?(?:in )?(%|(?<![a-z])(?:percent|bps?))[)\]]?$")
 
 
 def read_moments(
@@ -68,8 +72,8 @@ def read_quotes(
 ) -> pd.DataFrame:
     """A table for `fit_quotes`, which names its columns, indexed by line of the file.
 
-    Times are years or labels such as `6M`. Other numbers are decimals unless they end in `%` or `bp`. An empty
-    strike, or `ATM`, is at the money.
+    Times are years or labels such as `6M`. Other numbers are decimals unless they or their heading end in `%` or
+    `bp`. An empty strike, or `ATM`, is at the money.
     """
     source, header, rows = _open(path, sheet, encoding, ("kind", "expiry"))
     require_known([name for name in header if name], COLUMNS, f"{path}: quotes have no column")
@@ -91,9 +95,11 @@ def _open(
     """The first sheet with one of the `expected` headings, its headings, and its rows of data."""
     for source in read_sheets(Path(path), sheet, encoding):
         for top, cells in enumerate(source.cells[:20]):
-            header = ["_".join(re.findall(r"[a-z]+", fold(cell))) for cell in cells]
+            header = ["_".join(re.findall(r"[a-z]+", _HEADING_UNIT.sub("", fold(cell)))) for cell in cells]
             header = [_SPELLINGS.get(name, name) for name in header]
             if set(header) & set(expected):
+                if sum(map(has_maturity, cells)) > 1:
+                    raise ValueError(f"{source.source}, {source.line(top)}: is a matrix; give each entry a row")
                 for name in (name for name in header if name and header.count(name) > 1):
                     raise ValueError(f"{source.source}, {source.line(top)}: has two columns called {name}")
                 if len(source.cells) > top + 1 + MOST_QUOTES:
@@ -102,8 +108,19 @@ def _open(
                 rows = [row for row in range(top + 1, len(source.cells)) if any(source.cells[row, 1:])]
                 for row in (row for row in rows if any(source.cells[row, source.widths[top] :])):
                     raise ValueError(f"{source.source}, {source.line(row)}: has more cells than the header")
-                return source, header, rows
+                return _with_heading_units(source, top), header, rows
     raise ValueError(f"{path}: has no header that names a column {' or '.join(expected)}")
+
+
+def _with_heading_units(source: Sheet, top: int) -> Sheet:
+    """The sheet with the `%` or `bp` that ends a heading written after each bare number below it."""
+    cells = source.cells.copy()
+    for column, heading in enumerate(cells[top]):
+        if unit := _HEADING_UNIT.search(fold(heading)):
+            mark = "bp" if unit[1].startswith("b") else "%"
+            bare = [is_number(cell) and _unit_of(cell) == "decimal" for cell in cells[:, column]]
+            cells[bare, column] += mark
+    return replace(source, cells=cells)
 
 
 def _at(source: Sheet, row: int, column: int, reader: Callable[[str], T]) -> T:

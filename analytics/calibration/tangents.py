@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol import Array, Model, Values
-from .unknowns import columns
+from ..protocol import Array, Measure, Model, Values
+from .unknowns import Point, columns
 
 Piece = NDArray[Any]
 
@@ -29,8 +29,21 @@ def shortest(model: Model) -> float:
 def loadings(model: Model, tau: Array, lifted: bool = False) -> tuple[Piece, Piece]:
     """`(a, b)` such that the yields at maturities `tau` are `a + b @ state`. Maturity 0 means the short rate."""
     tau = np.where(tau == 0, shortest(model), tau)
-    A, B = _lift(model.coefficients(tau), model.coefficient_gradients(tau)) if lifted else model.coefficients(tau)
+    A, B = coefficients(model, tau, lifted)
     return A / tau, B / tau[:, None]
+
+
+def coefficients(model: Model, tau: Array, lifted: bool = False) -> Sequence[Piece]:
+    pieces = model.coefficients(tau)
+    return _lift(pieces, model.coefficient_gradients(tau)) if lifted else pieces
+
+
+def discount(model: Model, tau: Array, state: Point, lifted: bool = False) -> Piece:
+    prices = np.asarray(model.discount(tau, **state))
+    if not lifted:
+        return prices
+    gradient = model.discount_gradient(tau, **state)
+    return _lift([prices], [np.stack([gradient[name] for name in model.parameters], axis=-1)])[0]
 
 
 def transition(model: Model, horizon: float, lifted: bool = False) -> Sequence[Piece]:
@@ -39,12 +52,15 @@ def transition(model: Model, horizon: float, lifted: bool = False) -> Sequence[P
     return _lift(pieces, model.transition_gradients(horizon)) if lifted else pieces
 
 
-def transitions(model: Model, horizons: Values, lifted: bool = False) -> Sequence[Piece]:
+def transitions(
+    model: Model, horizons: Values, lifted: bool = False, measure: Measure = "real-world"
+) -> Sequence[Piece]:
     """The same with an axis over `horizons`, which follows that over parameters."""
-    pieces = model.transition(horizons)
+    pieces = model.transition(horizons, measure=measure)
     if not lifted:
         return pieces
-    return _lift(pieces, [np.stack(parts) for parts in zip(*map(model.transition_gradients, horizons), strict=True)])
+    gradients = (model.transition_gradients(horizon, measure=measure) for horizon in horizons)
+    return _lift(pieces, [np.stack(parts) for parts in zip(*gradients, strict=True)])
 
 
 def is_stationary(M: Piece) -> bool:

@@ -9,7 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...files.parameters import as_keyword, as_written, require_known
+from ...files.decoding import in_latin
+from ...files.keywords import as_keyword, as_written
+from ...files.parameters import require_known
 from ..protocol import Array, Model
 
 T = TypeVar("T")
@@ -53,7 +55,8 @@ def choose(
     ranges = {name: (start, *model.state_bounds[name]) for name, start in (state or {}).items()}
     ranges |= {name: (start, *model.domains[name][:2]) for name, start in model.parameters.items()}
     held, freed = (
-        [as_keyword(n) for n in ([names] if isinstance(names, str) else names or ())] for names in (fixed, free)
+        [as_keyword(in_latin(n)) for n in ([names] if isinstance(names, str) else names or ())]
+        for names in (fixed, free)
     )
     require_known([*held, *freed], ranges, f"{model.name} has no parameter")
     for name in sorted(set(held) & set(freed)):

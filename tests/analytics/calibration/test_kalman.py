@@ -22,7 +22,7 @@ def random_system(rng, k, m, varying):
 def random_problem(seed, n, k, m, varying):
     rng = np.random.default_rng(seed)
     y = np.where(rng.random((n, m)) < 0.25, np.nan, rng.normal(size=(n, m)))
-    bounds = np.array([[0] + [-np.inf] * (k - 1), [np.inf] * k])
+    bounds = np.array([[0 if varying else -np.inf] + [-np.inf] * (k - 1), [np.inf] * k])
     return rng, random_system(rng, k, m, varying), y, rng.integers(2, size=n), bounds
 
 
@@ -36,7 +36,8 @@ def textbook(system, y, gaps, bounds):
         gain = P @ H[seen].T @ np.linalg.inv(F)
         a, P = a + gain @ v, P - gain @ H[seen] @ P
         rows.append((multivariate_normal.logpdf(v, cov=F) if seen.any() else 0, a, v, F))
-        Q = V0[gap] + V1[gap] @ a.clip(*bounds)
+        a = a.clip(*bounds)
+        Q = V0[gap] + V1[gap] @ a
         np.fill_diagonal(Q, np.maximum(Q.diagonal(), [kalman.FLOOR * np.sqrt(g @ P @ g) for g in V1[gap].diagonal().T]))
         a, P = c[gap] + M[gap] @ a, M[gap] @ P @ M[gap].T + Q
     return list(zip(*rows, strict=True))
@@ -58,7 +59,7 @@ def test_scores_and_information_are_derivatives_of_the_textbook_filter(varying, 
     directions = [random_system(rng, 3, 4, varying) for _ in range(2)]
     stacked = [np.stack(pieces, axis=int(3 <= i <= 6)) for i, pieces in enumerate(zip(*directions, strict=True))]
     result = kalman.run(system, *data)
-    assert (result.clipped != result.states).any()
+    assert (result.clipped != result.states).any() == varying
     scores, information = kalman.differentiate(result, kalman.System(*stacked))
 
     def slopes(direction, step=1e-6):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from affinery.analytics.calibration import FitWarning, filter_yields, fit_panel
+from affinery.analytics.calibration import FitWarning, filter_yields, fit_panel, kalman
 from affinery.analytics.yields import read_yields, resample
 from affinery.generated import (
     cir,
@@ -70,6 +70,21 @@ def test_quasi_likelihood_recovers_a_square_root_model(histories, assert_recover
     truth = cir.Model(kappa=0.4, theta=0.05, sigma=0.08, lambda_=-1.5)
     (panel,) = histories(truth, 400, YEARS, 0.0005)
     assert_recovered(fit_panel(cir.Model(), panel), truth, NAMES)
+
+
+def test_a_state_near_its_bound_leaves_the_likelihood_free_of_the_floor(shipped, monkeypatch):
+    model, low = cir.Model(), shipped - shipped[0.25].quantile(0.3) * np.exp(-0.1 * shipped.columns.to_numpy())
+    found = []
+    for floor in (0.05, 0.2):
+        monkeypatch.setattr(kalman, "FLOOR", floor)
+        found.append(filter_yields(model, low, 0.001))
+    assert (found[0].states["r"] < 0).sum() > 20
+    assert found[0].loglikelihood == pytest.approx(found[1].loglikelihood, abs=1)
+
+
+def test_yields_that_a_model_cannot_reach_are_reported(shipped):
+    with pytest.warns(FitWarning, match="dates the yields call for a state that cir does not allow"):
+        fit_panel(cir.Model(), shipped - 0.05, free="kappa", noise=0.001)
 
 
 def test_three_factors_from_a_spec_with_gaps(compiled, examples, histories, assert_recovered):
@@ -146,4 +161,4 @@ def test_bad_input(shipped, model, change, options, message):
 
 def test_a_fit_that_runs_towards_an_open_end_of_the_domain_warns(shipped):
     with pytest.warns(FitWarning, match="may be degenerate: .*pi_star"):
-        fit_panel(ho_lee_binomial.Model(), shipped)
+        fit_panel(ho_lee_binomial.Model(), shipped[[0.25, 2, 10]][:60])

@@ -4,6 +4,7 @@ import pytest
 import QuantLib as ql
 
 from affinery.analytics.calibration import fit_quotes
+from affinery.analytics.calibration.book import Book
 from affinery.analytics.calibration.quotes import _read
 from affinery.analytics.calibration.unknowns import at, differences
 from affinery.analytics.instruments import cap, cap_volatility, swaption_volatility
@@ -51,12 +52,29 @@ def test_mixed_quotes_are_annual_in_a_monthly_model():
     assert fit.comparison["model"].to_list() == pytest.approx([black, normal, floor], rel=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["payer", "receiver", "cap", "floor"])
-def test_derived_derivatives_are_those_of_the_price(kind):
-    quote, *_ = _read(TRUTH, {}, {"kind": kind, "expiry": 2, "tenor": 4, "strike": 0.04, "price": 0.01})
-    names = ["kappa", "sigma"]
-    expected = differences(lambda point: np.array(quote.price(at(TRUTH, point), {})), TRUTH.parameters, names)
-    assert quote.gradient(TRUTH, {}, names) == pytest.approx(expected, rel=1e-7)
+@pytest.mark.parametrize(
+    ("model", "state", "error"),
+    [
+        (TRUTH, {}, 1e-7),
+        (vasicek.Model(lambda_=-0.1), {"r": 0.02}, 1e-7),
+        (vasicek_discrete.Model(), {}, 1e-7),
+        (g2pp.Model(curve=0.03), {}, 2e-3),
+    ],
+)
+def test_a_book_has_the_prices_and_derivatives_of_its_instruments(model, state, error):
+    terms = [("payer", 2, 0.04), ("receiver", 3, -0.002), ("cap", 0, 0.04), ("floor", 1, 0.03), ("put", 2, 0.85)]
+    rows = [{"kind": kind, "expiry": t, "tenor": 4, "strike": strike, "price": 0.01} for kind, t, strike in terms]
+    quotes, names = [_read(model, state, row)[0] for row in rows], list(model.parameters)
+    book = Book(model, state, [quote.legs() for quote in quotes])
+
+    def prices(point):
+        return np.array([quote.price(at(model, point), state) for quote in quotes])
+
+    exact = slice(0 if len(model.states) == 1 else 2, None)
+    assert book.prices(model)[exact] == pytest.approx(prices(model.parameters)[exact], abs=1e-14)
+    assert np.isnan(book.prices(model)[: exact.start]).all()
+    expected = differences(prices, model.parameters, names)
+    assert np.all(np.abs(book.slopes(model, names) - expected) <= error * np.abs(expected).max(axis=0) + 1e-7)
 
 
 def test_two_factors_from_swaptions():

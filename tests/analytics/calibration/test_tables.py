@@ -33,6 +33,12 @@ def test_units_that_the_sizes_do_not_show(file):
     assert read_moments(path, units="percent")["mean"].to_list() == pytest.approx([0.001, 0.006])
 
 
+def test_units_in_a_heading(file):
+    assert read_moments(file("series,Mean (%),SD in bp\n1M,0.2,10")).iloc[0].to_list() == [0.002, 0.001]
+    quote = read_quotes(file("Type;Expiry;Strike (%);Normal vol [bp]\ncap;1;0,5;85")).iloc[0]
+    assert quote.to_list() == ["cap", 1, 0.005, 0.0085]
+
+
 def test_quotes(file):
     table = read_quotes(file("Kind,Expiry,Tenor,Strike,Normal volatility\nPayer,6M,5,ATM,85bp\n\ncap,1Y,2Y,3%,0.009"))
     assert table.loc[2].dropna().to_dict() == {"kind": "payer", "expiry": 0.5, "tenor": 5, "normal_volatility": 0.0085}
@@ -49,6 +55,7 @@ def test_quotes(file):
         (read_moments, "series,mean\n1Y,5.3\n2Y,high", "line 3, column 2: 'high' is not a number"),
         (read_moments, "series,mean\n1Y,5.3\n2Y,5,4", "line 3: has more cells than the header"),
         (read_moments, "series,sd,std\n1Y,1,2", "two columns called sd"),
+        (read_quotes, "expiry,1Y,2Y\n1Y,95,96", "is a matrix; give each entry a row"),
         (read_quotes, "kind,expiry,strik\ncap,1,0.03", "did you mean 'strike'"),
         (read_quotes, "kind,expiry,tenor\ncap,soon,2", "line 2, column 2: 'soon' is not a maturity"),
     ],
