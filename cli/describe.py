@@ -1,11 +1,15 @@
 """`affinery describe`: the statistics and principal components of a yield file."""
 
+import io
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..files.atomic import replacing, write_text
+from .outputs import check_output
 from .terminal import Format, note, show
 from .yield_options import Reading, reported_zeros, with_yield_options
 
@@ -42,19 +46,21 @@ def command(
     components: Annotated[int, typer.Option(min=1, metavar="N", help="How many principal components.")] = 3,
     standardise: Annotated[bool, typer.Option("--standardise", help="Take them from correlations.")] = False,
     adjusted: Annotated[bool, typer.Option("--adjusted", help="Take them from bonds' yields as they age.")] = False,
-    format: Annotated[
-        Format, typer.Option(help="CSV and JSON of several tables have one number a record.")
-    ] = Format.table,
+    format: Annotated[Format | None, typer.Option(help="Default: a table, or what --out ends in.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the tables there instead.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw charts, as .png, .svg or .pdf.")] = None,
     reading: Reading,
 ) -> None:
     """Describe a yield file: moments of yields, spreads and changes, and principal components, in percent."""
     from ..analytics.yields import describe_yields, plot_yields, principal_components, resample
     from ..analytics.yields.maturities import maturity_label
-    from ..files.atomic import replacing
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot: {plot} must end in .png, .svg or .pdf")
+    check_output("--out", out, files)
+    check_output("--plot", plot, files)
+    if out and plot and out.resolve() == plot.resolve():
+        raise ValueError(f"--out and --plot both name {out}")
     quotes = resample(reading.quotes(files), reading.frequency, end=reading.end)
     count = len(resample(quotes, start=reading.start))
     history = reported_zeros(quotes.iloc[-count - 1 :])  # one date more, for the first change
@@ -63,7 +69,7 @@ def command(
     tables: _Tables = {Part.data: ("Zero yields, continuously compounded (percent)", data)}
     if count == 1 and not plot and set(table or []) <= {Part.data}:
         note("one date has no statistics; this is its curve")
-        _show({Part.data: (tables[Part.data][0], (100 * sample.iloc[0]).to_frame("yield"))}, format)
+        _deliver({Part.data: (tables[Part.data][0], (100 * sample.iloc[0]).to_frame("yield"))}, format, out)
         return
 
     description = describe_yields(history, start=reading.start)
@@ -81,7 +87,7 @@ def command(
     if plot:
         with replacing(plot) as scratch:
             plot_yields(sample, description, factors).savefig(scratch, format=plot.suffix[1:].lower(), dpi=130)
-    _show({part: tables[part] for part in table or _USUAL if part in tables}, format)
+    _deliver({part: tables[part] for part in table or _USUAL if part in tables}, format, out)
 
 
 def _moment_tables(description: "Description", sample: "pd.DataFrame") -> _Tables:
@@ -105,6 +111,16 @@ def _factor_tables(factors: "Components") -> _Tables:
         Part.regressions: ("Factor scores regressed on changes in yields and spreads (percent)", regressions),
         Part.scores: ("Factor scores", factors.scores.add_prefix("factor_")),
     }
+
+
+def _deliver(tables: _Tables, format: Format | None, out: Path | None) -> None:
+    if out is None:
+        _show(tables, format or Format.table)
+        return
+    with redirect_stdout(io.StringIO()) as text:
+        _show(tables, format or {".csv": Format.csv, ".json": Format.json}.get(out.suffix.lower(), Format.table))
+    write_text(out, text.getvalue())
+    note(f"wrote {out}")
 
 
 def _show(tables: _Tables, format: Format) -> None:

@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+import unicodedata
 from pathlib import Path
 
 _MARKS = (
@@ -47,3 +49,16 @@ def read_text(path: str | os.PathLike[str], limit: int, encoding: str | None = N
     if "\0" in text:
         raise ValueError(f"{path}: holds binary data, not text")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def in_latin(name: str) -> str:
+    """A name with its Greek letters spelt out and its indices plain: `σ₁` and `𝜎1` become `sigma1`."""
+    return name if name.isascii() else "".join(map(_spelt_out, unicodedata.normalize("NFKC", name)))
+
+
+def _spelt_out(letter: str) -> str:
+    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", unicodedata.name(letter, ""))
+    if not found:
+        return letter
+    word = found[2].lower().replace("lamda", "lambda")
+    return word.capitalize() if found[1] == "CAPITAL" else word

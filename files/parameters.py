@@ -15,7 +15,6 @@ method = "panel"
 """
 
 import json
-import keyword
 import math
 import os
 import re
@@ -27,13 +26,17 @@ from difflib import get_close_matches
 from typing import Any
 
 from .atomic import write_text
-from .decoding import read_text
+from .decoding import in_latin, read_text
+from .keywords import as_keyword, as_written
 
 VERSION = 1
 LIMIT = 1_000_000
 """The largest file that is read, in bytes."""
 
 _TYPESET = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2013", "-") | dict.fromkeys("\u00a0\u2009\u202f", " "))
+_POWER = re.compile(r"(?<=\d) ?[×·⋅*x] ?10(\^-?\d+|⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789", "^")
+_KEY = re.compile(r"(?<!\w)\w{1,100}(?= *=)")
 _QUOTED = re.compile(r'''("""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)''', re.DOTALL)
 
 
@@ -58,19 +61,9 @@ class ParameterFile:
         require_known(self.state, states, f"{source}: {model} has no state")
 
 
-def as_keyword(name: str) -> str:
-    """A spec's name as a model takes it: `lambda` becomes `lambda_`."""
-    return f"{name}_" if keyword.iskeyword(name) else name
-
-
-def as_written(name: str) -> str:
-    """A keyword as its spec writes it: `lambda_` becomes `lambda`."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
 def plain(text: str) -> str:
-    """Replace the minus signs and spaces that come with numbers copied from a paper."""
-    return text.translate(_TYPESET)
+    """Replace the minus signs, spaces and powers of ten that come with numbers copied from a paper."""
+    return _POWER.sub(lambda power: "e" + power[1].translate(_LOWERED), text.translate(_TYPESET))
 
 
 def require_known(names: Collection[str], known: Collection[str], complaint: str) -> None:
@@ -85,12 +78,7 @@ def require_known(names: Collection[str], known: Collection[str], complaint: str
 
 def read_parameters(path: str | os.PathLike[str]) -> ParameterFile:
     """Read a parameter file. Anything wrong with it raises `ValueError`, with the place and the cause."""
-    pieces = _QUOTED.split(read_text(path, LIMIT))
-    pieces[::2] = map(plain, pieces[::2])
-    try:
-        table = tomllib.loads("".join(pieces))
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path}: is not valid TOML: {error}") from None
+    table = _parse(read_text(path, LIMIT), path)
     version = table.get("version", 1)
     if type(version) is not int or version < 1:
         raise ValueError(f"{path}: `version` must be a whole number from 1, not {version!r}")
@@ -121,14 +109,31 @@ def write_parameters(path: str | os.PathLike[str], contents: ParameterFile) -> N
     write_text(path, "\n".join(_lines(table, "")) + "\n")
 
 
+def _parse(text: str, path: object) -> dict[str, Any]:
+    """TOML as a person may have typed or pasted it: with curly quotes, typeset numbers and bare Greek keys."""
+    pieces = _QUOTED.split(text if '"' in text else text.replace("“", '"').replace("”", '"'))
+    pieces[::2] = (_KEY.sub(lambda key: key[0] if key[0].isascii() else f'"{key[0]}"', plain(p)) for p in pieces[::2])
+    try:
+        return tomllib.loads("".join(pieces))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
+        odd = re.search(r"= *\S?(?:\d+,\d|\.\d|[\d.]+ ?%)", line)
+        raise ValueError(
+            f"{path}: is not valid TOML: {error}{'; write numbers like 0.04' if odd else ''}\n    {line}"
+        ) from None
+
+
 def _numbers(table: Mapping[str, Any], place: str) -> dict[str, float]:
     numbers: dict[str, float] = {}
     for name, value in table.items():
         if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
             raise ValueError(f"{place} {name} must be a finite number, not {value!r:.60}")
-        if as_keyword(name) in numbers:
-            raise ValueError(f"{place} gives {as_written(name)} twice")
-        numbers[as_keyword(name)] = float(value)
+        # A raised 2 is a square, and must not make σ² into sigma2.
+        key = as_keyword(name if re.search("[²³]", name) else in_latin(name))
+        if key in numbers:
+            raise ValueError(f"{place} gives {as_written(key)} twice")
+        numbers[key] = float(value)
     return numbers
 
 

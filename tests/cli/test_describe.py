@@ -53,6 +53,13 @@ def test_the_data_table_reads_back(run, file, tmp_path):
     np.testing.assert_allclose(again[0.25], 4 * np.log1p(PERCENT["3M"] / 400), rtol=1e-12)
 
 
+def test_out_takes_its_format_from_its_name_and_spares_the_input(run, file, tmp_path):
+    assert run("describe", file, "--table", "yields", "--out", tmp_path / "moments.csv")[:2] == (0, "")
+    assert pd.read_csv(tmp_path / "moments.csv")["mean"].to_list() == pytest.approx(PERCENT.mean().to_list())
+    status, _, err = run("describe", file, "--out", file)
+    assert status == 2 and "would be overwritten" in err
+
+
 @pytest.mark.parametrize(("name", "start"), [("fit.png", b"\x89PNG"), ("fit.SVG", b"<?xml")])
 def test_plots(run, file, tmp_path, name, start):
     assert run("describe", file, "--plot", tmp_path / name)[0] == 0

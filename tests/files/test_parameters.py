@@ -22,10 +22,10 @@ def read(tmp_path):
 def test_numbers_and_text_come_back_unchanged(tmp_path_factory, value, text):
     path = tmp_path_factory.mktemp("saved") / "fit.toml"
     record = {"data": [text, '"""\n[parameters]\nκ = −1\x7f'], "converged": True, "errors": {text: value}}
-    saved = ParameterFile("vasicek", {"lambda_": value, "κ": 1.0}, {"r": value}, record)
+    saved = ParameterFile("vasicek", {"lambda_": value, "é": 1.0}, {"r": value}, record)
     write_parameters(path, saved)
     assert read_parameters(path) == saved
-    assert tomllib.loads(path.read_text(encoding="utf-8"))["parameters"] == {"lambda": value, "κ": 1.0}
+    assert tomllib.loads(path.read_text(encoding="utf-8"))["parameters"] == {"lambda": value, "é": 1.0}
 
 
 def test_a_first_version_file_stays_readable(read):
@@ -45,11 +45,16 @@ def test_numbers_may_be_pasted_from_a_paper_into_any_editor(read, mark, encoding
     assert (saved.parameters, saved.fit) == ({"lambda_": -0.0824}, {"source": "pp. 7–9"})
 
 
+def test_greek_names_and_powers_of_ten_mean_what_they_do_in_a_spec(read):
+    saved = read("model = “two”\n[parameters]\nσ₁ = 1.77×10⁻⁴\nλ = −2.4 · 10^-2\n'κ' = 1\nσ² = 4")
+    assert saved == ParameterFile("two", {"sigma1": 0.000177, "lambda_": -0.024, "kappa": 1, "σ²": 4})
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("", r"no \[parameters\]"),
-        ("[parameters]\nkappa = 0,2", "not valid TOML.*line 2"),
+        ("[parameters]\nkappa = 0,2", "not valid TOML.*write numbers like 0.04\n    kappa = 0,2"),
         ("version = 2\n[parameters]", "has version 2.*upgrade"),
         ("version = '1'\n[parameters]", "whole number"),
         ("model = 3\n[parameters]", "name in quotes"),
