@@ -29,6 +29,12 @@ FUNCTIONS: Mapping[str, Callable[[sp.Expr], sp.Expr]] = {
     "coth": lambda x: (1 + sp.exp(-2 * x)) / (1 - sp.exp(-2 * x)),
 }
 
+_ADVICE = {
+    "e": "; write exp(x) for a power of e",
+    "max": "; write (a + b + abs(a - b))/2",
+    "min": "; write (a + b - abs(a - b))/2",
+}
+
 Form = Callable[[Node, "Scope"], sp.Expr]
 """Gives a call or an index its meaning. It receives the node unevaluated, so it may bind variables."""
 
@@ -83,7 +89,7 @@ class Scope:
             return FormulaError(f"'{name}' needs an argument or an index here", span)
         known = {*self.names, *self.forms, *(FUNCTIONS if node.kind == "call" else ())}
         noun = "function" if node.kind == "call" else "name"
-        return FormulaError(f"unknown {noun} '{name}'{suggestion(name, known)}", span)
+        return FormulaError(f"unknown {noun} '{name}'{_ADVICE.get(name) or suggestion(name, known)}", span)
 
 
 def exact(number: str | int | Decimal, span: tuple[int, int] | None = None) -> sp.Rational:

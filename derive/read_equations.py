@@ -42,7 +42,8 @@ def dated(values: Mapping[tuple[sp.Expr, ...], sp.Expr]) -> Form:
         if node.kind == "index" and index in values:
             return values[index]
         spelt = (f"{node.text}[{', '.join(map(str, key))}]".replace(" + ", "+") for key in values)
-        raise FormulaError(f"'{node.text}' appears only as {' or '.join(spelt)}", node.span)
+        hint = f"; for a lag, add a state such as y[t+1] = {node.text}[t]" if index == (DATE - 1,) else ""
+        raise FormulaError(f"'{node.text}' appears only as {' or '.join(spelt)}{hint}", node.span)
 
     return form
 

@@ -56,8 +56,10 @@ def _shock_law(node: Node, scope: Scope) -> Law:
         raise FormulaError(
             f"{node.text} belongs to continuous time; a discrete shock is such as Normal(0, 1)", node.span
         )
-    if node.kind != "call" or node.text not in _LAWS:
-        hint = suggestion(node.text, _LAWS) or f"; the laws are {', '.join(_LAWS)}"
+    if node.kind != "call" and node.text in _LAWS:
+        raise FormulaError(f"{node.text} needs its arguments, in round brackets", node.span)
+    if node.text not in _LAWS:
+        hint = suggestion(node.text, _LAWS, 0.7) or f"; the laws are {', '.join(_LAWS)}, and any other by its cgf"
         raise FormulaError(f"unknown law '{node.text[:80]}'{hint}" if node.text else f"expected a law{hint}", node.span)
     return _law(node, scope)
 

@@ -36,10 +36,10 @@ class FormulaError(ValueError):
         self.span = span
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], nearness: float = 0.6) -> str:
     """The end of a message that offers the nearest known word, or nothing if none is near."""
     folded = {name.lower(): name for name in sorted(known)}
-    near = difflib.get_close_matches(word.lower(), folded, n=1)
+    near = difflib.get_close_matches(word.lower(), folded, n=1, cutoff=nearness)
     return f"; did you mean '{folded[near[0]]}'?" if near else ""
 
 

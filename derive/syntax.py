@@ -84,6 +84,8 @@ def _tokens(text: str) -> Iterator[_Token]:
         position, word = found.end(), found[0]
         if found.lastgroup in ("raised", "fraction"):
             plain = f"{'^' * (found.lastgroup == 'raised')}({unicodedata.normalize('NFKC', word)})"
+            if found.lastgroup == "fraction" and re.match(r"\s*[(\w]", text[position:]):  # ½σ² can mean one thing only
+                plain += "*"
             yield from (_Token(token.kind, token.text, found.span()) for token in _tokens(plain))
         elif found.lastgroup == "name":
             yield _Token("name", canonical(word), found.span())

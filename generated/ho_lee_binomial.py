@@ -915,7 +915,7 @@ def _mixed(*branches: tuple[Any, _Atoms]) -> _Atoms:
 def _state_prices(
     atoms: Callable[..., tuple[_Atoms, ...]], move: Callable[..., tuple[Any, ...]], state: Array, periods: int
 ) -> tuple[Array, Array] | None:
-    """The states that can be reached and their prices, or None if there are too many.
+    """The states that can be reached and their shares of the bond's price, or None if there are too many.
 
     States that recombine are merged. With one factor, so are those within 1/131072 of the range of each other; the
     merger keeps their mean, so its error is of the second order.
@@ -928,20 +928,21 @@ def _state_prices(
             joint = [(p * q, (*drawn, value)) for p, drawn in joint for q, value in shock if np.max(p * q) > 1e-19]
         if len(joint) * len(prices) > 256 * _MAX_ATOMS:
             return None
-        reached = []
+        reached, usual = [], np.max(move(*x, *max(joint, key=lambda atom: np.max(atom[0]))[1])[0] + np.log(prices))
         for chance, drawn in joint:
             log_kernel, *following = move(*x, *drawn)
-            weights = prices * chance * np.exp(log_kernel)
-            kept = weights > 1e-19 * prices.sum()
+            weights = prices * chance * np.exp(log_kernel - usual)
+            kept = weights > 1e-19
             reached.append(_stack([weights, *following])[:, kept])
         table = np.concatenate(reached, axis=1)
         prices, x = table[0], table[1:]
         least, span = x.min(axis=1, keepdims=True), np.ptp(x, axis=1, keepdims=True) + 1e-300
         cells = np.rint((x - least) / span * (_MAX_ATOMS if len(x) == 1 else 2.0**40)).astype(np.int64)
-        cell = cells[0] if len(x) == 1 else np.unique(cells, axis=1, return_inverse=True)[1].ravel()
+        dense = len(x) == 1 and len(prices) > 1000  # then a pass over every cell is quicker than a sort
+        cell = cells[0] if dense else np.unique(cells, axis=1, return_inverse=True)[1].ravel()
         merged = np.bincount(cell, prices)
         x = np.stack([np.bincount(cell, prices * row) for row in x])[:, merged > 0] / merged[merged > 0]
-        prices = merged[merged > 0]
+        prices = merged[merged > 0] / merged.sum()
         if len(prices) > _MAX_ATOMS + 1:
             return None
     return x, prices
@@ -956,7 +957,7 @@ def _atomic_share(
         found = _state_prices(formulas[0], formulas[1], np.array(x), int(periods))
         if found is None:
             continue
-        chances = found[1] / found[1].sum()
+        chances = found[1]
         for loading, same in _groups(*B[:, members]):
             logs = -loading @ found[0]
             order = np.argsort(-logs)
