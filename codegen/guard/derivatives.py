@@ -130,8 +130,8 @@ def check_gradients(trial: Trial) -> None:
             trial.ledger.compare("discount_gradient", terms.sum, slope, size, GRADIENT_BOUND, at)
     measure = MEASURES[trial.number % 2]
     if trial.number < ORDINARY and reference.derivation.has_affine_moments(measure):
-        laws = [side.moments(state, tau, measure) for side in shifted]
-        if laws[0] and laws[1]:
+        laws = [side.moments(state, tau, measure) for side in (*shifted, reference)]
+        if laws[0] and laws[1] and laws[2]:
             c, M, V0, V1 = model.transition_gradients(tau, measure=measure)
             terms = (
                 np.concatenate(
@@ -142,8 +142,9 @@ def check_gradients(trial: Trial) -> None:
                 )
                 * way
             )
-            before, after = (np.array([*law[0], *np.ravel(law[1])]) for law in (laws[0], laws[1]))
+            before, after, at_rest = (np.array([*law[0], *np.ravel(law[1])]) for law in laws if law)
             sizes = abs(terms).sum(axis=1) + np.append(_mean_sizes(laws[0][0], state), _spread(laws[0][1]))
+            sizes += 1e3 * abs(before + after - 2 * at_rest).astype(float) / float(step)  # the difference's own error
             trial.ledger.compare(
                 "transition_gradients", partial(terms.sum, 1), (after - before) / step, sizes, GRADIENT_BOUND, at
             )
