@@ -18,6 +18,7 @@ from .calibration import (
 from .curves import Curve
 from .instruments import (
     Bond,
+    MonteCarlo,
     annuity,
     bond_option,
     bond_price,
@@ -41,6 +42,7 @@ from .instruments import (
 )
 from .lattices import BinomialStep, Cosine, Grid, Tree
 from .protocol import Model
+from .shifts import on_curve
 from .simulation import (
     Estimate,
     KeyYields,
@@ -71,6 +73,7 @@ __all__ = [
     "KeyYields",
     "LognormalShortRate",
     "Model",
+    "MonteCarlo",
     "PathologyWarning",
     "Scenarios",
     "Tree",
@@ -99,6 +102,7 @@ __all__ = [
     "hedge_ratios",
     "implied_volatility",
     "martingale_report",
+    "on_curve",
     "plot_yields",
     "present_value",
     "principal_components",

@@ -1,16 +1,20 @@
 """`affinery price`: a model's curve, or an instrument priced on it."""
 
 import inspect
+import io
+from contextlib import redirect_stdout
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..files.atomic import write_text
 from .options import CurveOption, ModelArgument, ParamsOption, SetOption, StateOption, load_model, load_state
 from .terminal import Format, note, show
 
 if TYPE_CHECKING:
-    from ..analytics.lattices.lattice import Method
+    from ..analytics.instruments.methods import Method
 
 
 class Instrument(StrEnum):
@@ -31,6 +35,7 @@ class Scheme(StrEnum):
     tree = "tree"
     grid = "grid"
     cosine = "cosine"
+    monte_carlo = "monte-carlo"
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
@@ -56,18 +61,19 @@ def command(
     shift: Annotated[str | None, _text("RATE", "Added to rates for Black's formula.")] = None,
     hedges: Annotated[str | None, _text("TIMES", "Maturities of the zeros to hedge with.")] = None,
     move: Annotated[str | None, _text("NAME=LIST", "Changes in a state, for a hedge's profit and loss.")] = None,
-    method: Annotated[Scheme | None, typer.Option(help="Default: a formula, or else the lattice that suits.")] = None,
+    method: Annotated[Scheme | None, typer.Option(help="Default: a formula, a lattice or else simulation.")] = None,
     steps: Annotated[int | None, typer.Option(help="Time steps of --method.")] = None,
     nodes: Annotated[int | None, typer.Option(help="Nodes of the grid or the cosine method.")] = None,
     paths: Annotated[
-        int | None, typer.Option(help="Paths, where the curve must be simulated. Default: 10,000.")
+        int | None, typer.Option(help="Paths of monte-carlo, which this implies. Default: 32,768.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Their seed. Default: 0.")] = None,
     settings: SetOption = None,
     params: ParamsOption = None,
     curve: CurveOption = None,
     state: StateOption = None,
-    format: Annotated[Format, typer.Option(help="How to print the result.")] = Format.table,
+    format: Annotated[Format | None, typer.Option(help="Default: a table, or what --out ends in.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result there instead.")] = None,
 ) -> None:
     """Show a model's curve, or price an instrument with a notional of 1.
 
@@ -104,9 +110,7 @@ def command(
         "shift": shift,
         "hedges": hedges,
         "move": move,
-        "method": _method(method, steps, nodes),
-        "paths": paths,
-        "seed": seed,
+        "method": _method(method, steps=steps, nodes=nodes, paths=paths, seed=seed),
     }
     terms = {name: value for name, value in offered.items() if value is not None}
     pricer = load_model(model, settings, params, curve)
@@ -125,19 +129,26 @@ def command(
         note(
             f"times are in periods, {1 / pricer.period:.6g} to a year; rates shown are per period unless marked annual"
         )
-    show(rows, format)
+    if out is None:
+        show(rows, format or Format.table)
+        return
+    with redirect_stdout(io.StringIO()) as text:
+        show(rows, format or {".csv": Format.csv, ".json": Format.json}.get(out.suffix.lower(), Format.table))
+    write_text(out, text.getvalue())
+    note(f"wrote {out}")
 
 
-def _method(scheme: Scheme | None, steps: int | None, nodes: int | None) -> "Method | None":
-    from ..analytics.lattices import Cosine, Grid, Tree
+def _method(scheme: Scheme | None, **offered: int | None) -> "Method | None":
+    from ..analytics import Cosine, Grid, MonteCarlo, Tree
 
-    sizes = {name: size for name, size in (("steps", steps), ("nodes", nodes)) if size is not None}
+    sizes = {name: size for name, size in offered.items() if size is not None}
+    if scheme is None and sizes.keys() & {"paths", "seed"}:
+        scheme = Scheme.monte_carlo
     if scheme is None:
         if sizes:
-            raise ValueError(f"--{next(iter(sizes))} needs --method tree, grid or cosine")
+            raise ValueError(f"--{next(iter(sizes))} needs --method, such as grid")
         return None
-    if scheme is Scheme.tree:
-        if nodes is not None:
-            raise ValueError("--nodes: a tree's nodes follow from its --steps")
-        return Tree(**sizes)
-    return Grid(**sizes) if scheme is Scheme.grid else Cosine(**sizes)
+    kinds: dict[Scheme, type[Method]] = dict(zip(Scheme, (Tree, Grid, Cosine, MonteCarlo), strict=True))
+    if unused := [f"--{name}" for name in sizes if name not in inspect.signature(kinds[scheme]).parameters]:
+        raise ValueError(f"--method {scheme} takes no {' or '.join(unused)}")
+    return kinds[scheme](**sizes)

@@ -8,9 +8,10 @@ from itertools import product
 import numpy as np
 
 from ..analytics import instruments
-from ..analytics.lattices.lattice import Method, State
+from ..analytics.instruments.methods import Method
+from ..analytics.lattices.lattice import State
 from ..analytics.protocol import Model
-from ..files.parameters import as_keyword
+from ..files.keywords import as_keyword
 from .options import parse_number, parse_numbers
 
 Row = dict[str, object]
@@ -27,11 +28,9 @@ class Tables:
     model: Model
     state: State
 
-    def curve(
-        self, maturity: str | None = None, method: Method | None = None, paths: int = 10_000, seed: int = 0
-    ) -> list[Row]:
+    def curve(self, maturity: str | None = None, method: Method | None = None) -> list[Row]:
         times = self._usual(CURVE_YEARS) if maturity is None else self._times(maturity, "--maturity")
-        curve = instruments.term_structure(self.model, times, method=method, state=self.state, paths=paths, seed=seed)
+        curve = instruments.term_structure(self.model, times, method=method, state=self.state)
         columns = {"maturity": times, "discount": curve.discount, "spot": curve.spot, "forward": curve.forward}
         if self.model.time == "discrete":
             period = self.model.period

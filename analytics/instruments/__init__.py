@@ -2,6 +2,7 @@
 
 from .bonds import Bond, bond_price, coupon_bond, zero_price
 from .hedges import hedge_profit, hedge_ratios
+from .monte_carlo import MonteCarlo
 from .options import bond_option, callable_bond, forward_price
 from .quotes import implied_volatility, quoted_price
 from .spreads import spread_option
@@ -11,6 +12,7 @@ from .volatilities import cap_volatility, swaption_volatility, volatility_matrix
 
 __all__ = [
     "Bond",
+    "MonteCarlo",
     "annuity",
     "bond_option",
     "bond_price",

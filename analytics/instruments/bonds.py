@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.induction import zero_prices
-from ..lattices.lattice import Method, State
+from ..lattices.lattice import State
 from ..protocol import Array, Model, Values
+from .methods import Method, zero_prices
 from .schedules import ascending, future_dates, number, numbers, one_each, plain, todays_state
 
 
@@ -69,16 +69,9 @@ def coupon_bond(times: ArrayLike, coupon: ArrayLike, face: float = 1.0) -> Bond:
 def zero_price(
     model: Model, maturity: ArrayLike, *, method: Method | None = None, state: State | None = None
 ) -> Values:
-    """Prices of zeros with face 1: the closed form of an affine model, and otherwise the grid's, or `method`'s."""
+    """Prices of zeros with face 1: a closed form if there is one, or else from the grid or paths; or by `method`."""
     start = todays_state(model, state)
-    maturities = future_dates(model, "maturity", maturity)
-    if model.affine and method is None:
-        return model.discount(maturities, **start)
-    prices, later = np.ones(maturities.shape), maturities > 0
-    if later.any():
-        distinct, places = np.unique(maturities[later], return_inverse=True)
-        prices[later] = zero_prices(model, start, distinct, method)[places]
-    return plain(prices)
+    return plain(zero_prices(model, start, future_dates(model, "maturity", maturity), method)[0])
 
 
 def bond_price(model: Model, bond: Bond, *, method: Method | None = None, state: State | None = None) -> float:

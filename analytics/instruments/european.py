@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..lattices.lattice import State
+from ..lattices.lattice import State, Unsuitable
 from ..lattices.reach import covariance_root, state_moments
-from ..protocol import Array, Model
+from ..protocol import Array, Model, Values
 from .crossings import Rows, crossings, positive_part
 from .inversion import Projection
 
@@ -39,13 +40,27 @@ def european(model: Model, state: State, expiry: float, dates: Array, flows: Arr
         return max(float(values.sum()), 0.0)
     if len(flows) == 2 and dates[0] == expiry:
         kind = "call" if flows[1] > 0 else "put"
-        return float(abs(flows[1]) * model.zero_option(expiry, dates[1], -flows[0] / flows[1], kind, **state))
+        return float(abs(flows[1]) * zero_options(model, state, expiry, dates[1], -flows[0] / flows[1], kind))
     if not model.states:
         return _lognormal_option(values, stateless_exposures(model, expiry, dates))
+    if model.gaussian and model.time == "continuous" and len(model.states) == 1:
+        # Every zero moves with the one factor, and the same way, so its variance is all that is needed of it.
+        deviations = np.sqrt(model.option_variance(expiry, dates, measure="risk-neutral", **state))
+        return float(_along(values[None], deviations)[0])
     portfolio = _Portfolio(model, state, expiry, dates, flows, values, *model.coefficients(dates - expiry, t=expiry))
     if len(model.states) == 1:
         return _jamshidian(portfolio)
     return _quadrature(portfolio) if model.gaussian else _half_space(portfolio)
+
+
+def zero_options(
+    model: Model, state: State, expiry: ArrayLike, maturity: ArrayLike, strike: ArrayLike, kind: str
+) -> Values:
+    """`zero_option` on checked terms whose bonds have prices, so that a refusal can only be the inversion's."""
+    try:
+        return model.zero_option(expiry, maturity, strike, kind, **state)
+    except ValueError as error:
+        raise Unsuitable(str(error)) from None
 
 
 def _jamshidian(held: _Portfolio) -> float:
@@ -68,7 +83,7 @@ def _jamshidian(held: _Portfolio) -> float:
             rising = (slopes > 0) == (root < 0)
             for kind, sign, chosen in (("call", 1, moving & rising), ("put", -1, moving & ~rising)):
                 if chosen.any():
-                    options = model.zero_option(held.expiry, held.dates[chosen], strikes[chosen], kind, **held.state)
+                    options = zero_options(model, held.state, held.expiry, held.dates[chosen], strikes[chosen], kind)
                     tails[index] += sign * held.flows[chosen] @ options
         return tails
 
@@ -81,16 +96,22 @@ def _quadrature(held: _Portfolio) -> float:
     return _lognormal_option(held.values, held.loadings @ covariance_root(covariance))
 
 
-def stateless_exposures(model: Model, expiry: float, dates: Array) -> Array:
+def stateless_exposures(model: Model, expiry: float, dates: Array, start: float = 0.0) -> Array:
     """Loadings on independent normals of the log prices at `expiry` of zeros due on `dates`, where no state gives them.
 
-    What the log ratio of two zeros gathers in variance by `expiry` is all that it will gather before the first
-    matures, less what it gathers afterwards. Covariances follow from the variances of the ratios.
+    The normals are the news from `start` on. What the log ratio of two zeros gathers in variance by `expiry` is all
+    that it will gather before the first matures, less what it gathers afterwards. Covariances follow from the
+    variances of the ratios.
     """
-    near, far = np.minimum.outer(dates, dates), np.maximum.outer(dates, dates)
-    later: State = {"t": expiry}
-    ratios = model.option_variance(near, far) - model.option_variance(near - expiry, far - expiry, **later)
-    own = model.option_variance(expiry, dates)
+
+    def variance(time: float, near: Array | float, far: Array) -> Array:
+        then: State = {"t": time}
+        return np.asarray(model.option_variance(near - time, far - time, **then))
+
+    ratios, (rows, columns) = np.zeros((len(dates), len(dates))), np.triu_indices(len(dates), 1)
+    near, far = np.sort([dates[rows], dates[columns]], axis=0)
+    ratios[rows, columns] = ratios[columns, rows] = variance(start, near, far) - variance(expiry, near, far)
+    own = variance(start, expiry, dates)
     root = covariance_root((np.add.outer(own, own) - ratios) / 2)
     sizes = np.linalg.norm(root, axis=0)
     return np.asarray(root[:, sizes >= 1e-6 * sizes.max()])
@@ -112,7 +133,6 @@ def _lognormal_option(values: Array, exposures: Array) -> float:
     slopes = exposures @ direction
     left, sizes, _ = np.linalg.svd(exposures - np.outer(slopes, direction), full_matrices=False)
     rest = (left * sizes)[:, sizes > 1e-9]
-    reach = 12 + float(np.abs(slopes).max())
 
     def integral(orders: list[int]) -> float:
         rules = [_hermite(order) for order in orders]
@@ -121,14 +141,7 @@ def _lognormal_option(values: Array, exposures: Array) -> float:
         moves = -(rest @ points).T
         # Scaled by the rule's own mean, every zero is at its forward price with any number of points.
         moves -= np.log(weights @ np.exp(moves))
-        means = values * np.exp(moves)
-
-        def beyond(rows: Rows, roots: Array) -> Array:
-            outward = np.where(roots < 0, -1.0, 1.0)[:, None]
-            return np.asarray((means[rows] * ndtr(-outward * (roots[:, None] + slopes))).sum(axis=1))
-
-        logs = np.log(np.abs(values)) + moves - slopes**2 / 2
-        return float(weights @ positive_part(np.sign(values), logs, slopes, reach, means.sum(axis=1), beyond))
+        return float(weights @ _along(values * np.exp(moves), slopes))
 
     # Minor directions start with one point, so that a model with many of them stays within the budget.
     orders = [3 if axis < 3 else 1 for axis in range(rest.shape[1])]
@@ -141,6 +154,20 @@ def _lognormal_option(values: Array, exposures: Array) -> float:
                 break
             orders = finer
     return price
+
+
+def _along(means: Array, slopes: Array) -> Array:
+    """E max(Σ means · exp(-slopes · z - slopes²/2), 0) for a standard normal z, and each row of `means`.
+
+    The entries of a column share their sign. This is Jamshidian's decomposition with Black's formula for each term.
+    """
+
+    def beyond(rows: Rows, roots: Array) -> Array:
+        outward = np.where(roots < 0, -1.0, 1.0)[:, None]
+        return np.asarray((means[rows] * ndtr(-outward * (roots[:, None] + slopes))).sum(axis=1))
+
+    logs, reach = np.log(np.maximum(np.abs(means), 1e-300)) - slopes**2 / 2, 12 + float(np.abs(slopes).max())
+    return positive_part(np.sign(means.sum(axis=0)), logs, slopes, reach, means.sum(axis=1), beyond)
 
 
 def _half_space(held: _Portfolio) -> float:
@@ -165,12 +192,9 @@ def _half_space(held: _Portfolio) -> float:
         points = crossings(signs, logs[None], slopes, 10.0)[0]
         point = direction @ root * (min(points[np.abs(points) < 10], key=abs, default=0.0))
     # A normal state of the same covariance shows about how much the curvature is worth.
-    loss = _lognormal_option(held.values, exposures) - _lognormal_option(held.values, slopes[:, None])
+    loss = _lognormal_option(held.values, exposures) - _along(held.values[None], slopes)[0]
     if loss > _MOST_LOSS * np.abs(held.values).sum():
-        raise ValueError(
-            f"these flows so offset each other that a flat exercise boundary would miss about {loss:.0e} of the price;"
-            " use the cosine method for two factors, or simulate with `scenarios`"
-        )
+        raise Unsuitable(f"these flows so offset each other that a flat exercise boundary would miss {loss:.0e}")
     projection = Projection.of(held.model, held.state, held.expiry, direction)
     centre = direction @ mean
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..lattices.lattice import State
 from ..lattices.reach import covariance_root
 from ..protocol import Array, Model, Values
+from ..simulation import scenarios
 from .bonds import Bond, flows_after, zero_price
 from .schedules import future_date, numbers, one_each, plain, todays_state
 
@@ -36,8 +37,7 @@ def hedge_ratios(
         risks = _loadings(model, start, dates) if by == "model" else dates[:, None] ** np.arange(1, count + 1)
         row[:] = values @ risks / _worth(values.sum())
     if count < exposures.shape[1]:
-        # The variance that counts is that of the next move: over a period, or else a day.
-        exposures = exposures @ covariance_root(model.moments(1 if model.time == "discrete" else 1 / 365, **start)[1])
+        exposures = exposures @ covariance_root(_next_covariance(model, start))
     scale = np.maximum(np.abs(exposures).max(axis=0), 1e-300)
     weighted = exposures / (scale if count == exposures.shape[1] else scale.max())
     ratios, _, rank, _ = np.linalg.lstsq(weighted[1:].T, -weighted[0], rcond=1e-12)
@@ -93,8 +93,20 @@ def _loadings(model: Model, state: State, dates: Array) -> Array:
     """Minus the derivative of each zero's log price in each state."""
     if model.affine:
         return model.coefficients(dates)[1]
-    name = model.states[0]
-    step = 1e-3 * max(abs(state[name]), 0.01)
-    step = step if state[name] + 2 * step < model.state_bounds[name][1] else -step
-    logs = np.log([zero_price(model, dates, state={**state, name: state[name] + k * step}) for k in range(3)])
-    return np.asarray(np.array([3, -4, 1]) @ logs / (2 * step))[:, None]
+    columns = []
+    for name in model.states:
+        step = 1e-3 * max(abs(state[name]), 0.01)
+        step = step if state[name] + 2 * step < model.state_bounds[name][1] else -step
+        logs = np.log([zero_price(model, dates, state={**state, name: state[name] + k * step}) for k in range(3)])
+        columns.append(np.array([3, -4, 1]) @ logs / (2 * step))
+    return np.column_stack(columns)
+
+
+def _next_covariance(model: Model, state: State) -> Array:
+    """The covariance of the state's next move: over a period, or else a day."""
+    horizon = 1 if model.time == "discrete" else 1 / 365
+    if model.affine:
+        return model.moments(horizon, **state)[1]
+    base = model.replace(curve=None)
+    paths = scenarios(base, 2**14, horizon, 1, 0, "real-world", sampling="sobol", state=state, deflator=False)
+    return np.cov([values[:, 1] for values in paths.states.values()])

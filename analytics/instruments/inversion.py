@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ..lattices.lattice import State
+from ..lattices.lattice import State, Unsuitable
 from ..lattices.reach import affine_reach
 from ..protocol import Array, Model
 
@@ -95,8 +95,5 @@ class Projection:
         # The best that such a model offers is to stop where its transform is least.
         least = int(np.argmin(sizes)) if len(sizes) else 0
         if least < 4 or np.abs(terms[least - 3 : least + 1]).max() > _MOST_DOUBT * np.abs(amounts).sum():
-            raise ValueError(
-                f"a variance in {self.model.name} is too likely to turn negative for its transform to fix this price;"
-                " simulate it with `scenarios`"
-            )
+            raise Unsuitable(f"a variance in {self.model.name} is too likely to turn negative for its transform")
         return float(terms[: least + 1].sum())

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.induction import Right, right_price
-from ..lattices.lattice import Method, State
+from ..lattices.induction import Right
+from ..lattices.lattice import State
 from ..protocol import Array, Model, Values
 from .bonds import Bond, bond_price, flows_after, zero_price
-from .european import european
+from .methods import Method, right_prices
 from .schedules import future_date, numbers, one_each, plain, schedule, side, snapped, todays_state
 
 
@@ -37,11 +37,8 @@ def bond_option(
             raise ValueError(f"exercise date {dates[-1]:g} is after the expiry, {last[0]:g}")
     dates = np.union1d(dates, last)
     strikes = numbers("strike", strike)
-    prices = [
-        option_price(model, start, bond, dates, np.full(len(dates), each), sign, american, method)
-        for each in strikes.flat
-    ]
-    return plain(np.reshape(prices, strikes.shape))
+    rights = [right_to(model, bond, dates, np.full(len(dates), each), sign, american) for each in strikes.flat]
+    return plain(right_prices(model, start, rights, method).reshape(strikes.shape))
 
 
 def callable_bond(
@@ -63,7 +60,7 @@ def callable_bond(
     sign, start = side(kind, "call", "put"), todays_state(model, state)
     listed = _exercise_dates(model, bond, "dates", dates)
     prices = one_each("price", price, len(listed), "dates")
-    option = option_price(model, start, bond, listed, prices, sign, american, method)
+    option = float(right_prices(model, start, [right_to(model, bond, listed, prices, sign, american)], method)[0])
     straight = bond_price(model, bond, method=None if model.affine else method, state=start)
     return straight - sign * option
 
@@ -82,29 +79,13 @@ def is_american(exercise: object) -> bool:
     return isinstance(exercise, str)
 
 
-def option_price(
-    model: Model,
-    state: State,
-    bond: Bond,
-    dates: Array,
-    strikes: Array,
-    sign: float,
-    american: bool,
-    method: Method | None,
-) -> float:
-    """Price checked terms: a clean strike for each ascending date. A formula is used wherever there is one."""
+def right_to(model: Model, bond: Bond, dates: Array, strikes: Array, sign: float, american: bool = False) -> Right:
+    """The right to buy or sell the bond, from checked terms: a clean strike for each ascending date."""
 
     def cost(when: Array) -> Array:
         return bond.settlement(when, strikes[np.searchsorted(dates, when, side="right") - 1])
 
-    expiry = float(dates[0])
-    payments, flows = flows_after(model, bond, expiry)
-    if dates[-1] == 0:
-        return max(sign * (bond_price(model, bond, method=method, state=state) - float(cost(dates)[0])), 0.0)
-    if dates[-1] == expiry and model.affine and method is None:
-        return european(model, state, expiry, np.append(expiry, payments), sign * np.append(-cost(dates[:1]), flows))
-    right = Right(payments, flows, np.unique(dates), cost, sign, american and dates[-1] > expiry)
-    return right_price(model, state, right, method)
+    return Right(*flows_after(model, bond, dates[0]), np.unique(dates), cost, sign, american and dates[-1] > dates[0])
 
 
 def _exercise_dates(model: Model, bond: Bond, name: str, given: ArrayLike) -> Array:

@@ -1,15 +1,17 @@
 """Options on the spread between two yields."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.induction import expiry_price
-from ..lattices.lattice import State
+from ..lattices.lattice import State, Unsuitable
 from ..lattices.reach import covariance_root, state_moments
 from ..protocol import Array, Model, Values
 from .bonds import zero_price
 from .european import stateless_exposures
 from .inversion import Projection
+from .methods import expiry_price
 from .quotes import quoted_price
 from .schedules import future_date, numbers, plain, side, todays_state
 
@@ -38,7 +40,8 @@ def spread_option(
     if expiry == 0:
         return plain(np.maximum(-weights @ np.log(zero_price(model, tenors, state=start)) - levels, 0))
     if model.affine:
-        return plain(_affine(model, start, expiry, tenors, weights, levels))
+        with suppress(Unsuitable):
+            return plain(_affine(model, start, expiry, tenors, weights, levels))
 
     def price(level: float) -> float:
         def payoff(zeros: Array) -> Array:

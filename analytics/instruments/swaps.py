@@ -1,12 +1,17 @@
 """Swaps, caps and swaptions on a notional of 1. Rates are simple, per unit of the model's time."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.lattice import Method, State
+from ..lattices.induction import Right
+from ..lattices.lattice import State, Unsuitable
 from ..protocol import Array, Model, Values
 from .bonds import coupon_bond, zero_price
-from .options import is_american, option_price
+from .european import zero_options
+from .methods import Method, right_prices
+from .options import is_american, right_to
 from .schedules import numbers, plain, schedule, side, snapped, todays_state
 
 
@@ -41,17 +46,12 @@ def caplets(
     sign, start = -side(kind, "cap", "floor"), todays_state(model, state)
     dates = schedule(model, "times", times)
     strikes = numbers("strike", strike)
-    if not model.affine or method is not None:
-        periods = np.column_stack([dates[:-1], dates[1:]])
-        prices = [_par_option(model, start, period, strikes, period[:1], sign, False, method) for period in periods]
-        return np.stack(prices, axis=-1)
-    # A caplet is the right to sell, for 1 on the fixing date, what 1 grows to at the strike.
-    grown = 1 + strikes[..., None] * np.diff(dates)
-    zeros = model.discount(dates, **start)
-    certain = np.maximum(sign * (grown * zeros[1:] - zeros[:-1]), 0)
-    option = "call" if sign > 0 else "put"
-    options = model.zero_option(dates[:-1], dates[1:], 1 / np.where(grown > 0, grown, 1), option, **start)
-    return np.asarray(np.where(grown > 0, grown * options, certain))
+    if model.affine and method is None:
+        with suppress(Unsuitable):
+            return _affine_caplets(model, start, dates, strikes, sign)
+    periods = np.column_stack([dates[:-1], dates[1:]])
+    rights = [_swap_right(model, period, each, period[:1], sign) for each in strikes.flat for period in periods]
+    return right_prices(model, start, rights, method).reshape(*strikes.shape, len(periods))
 
 
 def cap(
@@ -92,23 +92,21 @@ def swaption(
             raise ValueError(f"exercise date {date:.10g} is not among the swap's times")
         # Nothing is left to enter on the last date.
         chosen = chosen[(chosen < dates[-1]) | (chosen == chosen[0])]
-    return plain(_par_option(model, start, dates, numbers("strike", strike), chosen, sign, american, method))
+    strikes = numbers("strike", strike)
+    rights = [_swap_right(model, dates, each, chosen, sign, american) for each in strikes.flat]
+    return plain(right_prices(model, start, rights, method).reshape(strikes.shape))
 
 
-def _par_option(
-    model: Model,
-    state: State,
-    times: Array,
-    strikes: Array,
-    dates: Array,
-    sign: float,
-    american: bool,
-    method: Method | None,
-) -> Array:
+def _affine_caplets(model: Model, state: State, times: Array, strikes: Array, sign: float) -> Array:
+    """A caplet is the right to sell, for 1 on the fixing date, what 1 grows to at the strike."""
+    grown = 1 + strikes[..., None] * np.diff(times)
+    zeros = model.discount(times, **state)
+    certain = np.maximum(sign * (grown * zeros[1:] - zeros[:-1]), 0)
+    option = "call" if sign > 0 else "put"
+    options = zero_options(model, state, times[:-1], times[1:], 1 / np.where(grown > 0, grown, 1), option)
+    return np.asarray(np.where(grown > 0, grown * options, certain))
+
+
+def _swap_right(model: Model, times: Array, strike: float, dates: Array, sign: float, american: bool = False) -> Right:
     """A floating leg is worth par, so a swap is a bond that pays the strike, bought or sold for 1."""
-    par = np.ones(len(dates))
-    prices = [
-        option_price(model, state, coupon_bond(times, strike), dates, par, sign, american, method)
-        for strike in strikes.flat
-    ]
-    return np.reshape(prices, strikes.shape)
+    return right_to(model, coupon_bond(times, strike), dates, np.ones(len(dates)), sign, american)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.fft import dct
 
 from ..protocol import Array, Model
-from .lattice import REGRESSION, Lattice, State, pieces, require_count, smooth_maximum
+from .lattice import Lattice, State, Unsuitable, pieces, require_count, smooth_maximum
 from .reach import affine_reach, state_moments
 
 Complex = NDArray[np.complex128]
@@ -45,13 +45,13 @@ class Cosine:
     def lattices(self, model: Model, state: State, dates: Array, american: bool) -> list[tuple[float, Lattice]]:
         factors = len(model.states)
         if not model.affine or factors not in _MOST_NODES:
-            raise ValueError(f"no lattice suits {model.name}, {_description(model)}; {REGRESSION}")
+            raise Unsuitable(f"the cosine method does not suit {model.name}, {_description(model)}")
         horizon = float(dates[-1])
         # A shock whose size depends on the state can carry a discrete model out of its domain, and the transform
         # over several periods is then that of no law. Over one it always is.
         by_period = model.time == "discrete" and bool(model.transition(horizon, measure="risk-neutral")[3].any())
         if by_period and factors > 1:
-            raise ValueError(f"no lattice suits {model.name}, whose two shocks vary with the state; {REGRESSION}")
+            raise Unsuitable(f"the cosine method does not suit {model.name}, whose two shocks vary with the state")
         if self.nodes is not None:
             require_count(f"nodes for {factors} factors", self.nodes, 16, _MOST_NODES[factors])
         box = _box(model, state, dates, self.nodes)
@@ -64,7 +64,7 @@ class Cosine:
 
 def _description(model: Model) -> str:
     if not model.affine:
-        return "which is neither affine nor a one-factor diffusion"
+        return "which is not affine"
     return f"which has {len(model.states)} factors" if model.states else "which has no finite state"
 
 
@@ -138,7 +138,7 @@ def _box(model: Model, state: State, dates: Array, nodes: int | None) -> _Box:
             least = _MOST_NODES[factors]
         nodes = int(np.clip(for_crowding * crowding, least, _MOST_NODES[factors]))
         if crowding > nodes / (2, 4)[factors - 1]:
-            raise ValueError(f"the state of {model.name} is too skewed against its bound for a series; {REGRESSION}")
+            raise Unsuitable(f"the state of {model.name} is too skewed against its bound for a series")
     counts = np.array([nodes, nodes // 4 if free else nodes // 2])[:factors]
     if free:
         # Today's state becomes a node, where the series is exact however steep the values are at the edges.
@@ -172,7 +172,7 @@ class _Series:
 
     def roll(self, values: Array, length: float) -> Array:
         if np.abs(values).max() > _LARGEST_VALUE:
-            raise ValueError(f"bond prices in {self._model.name} range too widely for a series; {REGRESSION}")
+            raise Unsuitable(f"bond prices in {self._model.name} range too widely for a series")
         count = round(length) if self._by_period else 1
         terms, first, second = self._waves(float(f"{length / count:.12g}"))
         for _ in range(count):

@@ -2,15 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ..protocol import Array, Model
 from .cosine import Cosine
 from .grid import Grid
-from .lattice import Lattice, Method, State, dynamics, is_diffusion
+from .lattice import Lattice, State, Unsuitable, dynamics, is_diffusion, pieces
 from .reach import diffusion_reach, state_moments
 from .tree import Tree
+
+_Method = Tree | Grid | Cosine | None
+
+# In deviations. Past this, the state's law is no wider than a few cells of nodes that must span all of its course.
+_MOST_DRIFT = 40
 
 
 @dataclass(frozen=True)
@@ -28,18 +34,36 @@ class Right:
     sign: float
     american: bool = False
 
+    def exchange(self, date: float) -> tuple[Array, Array]:
+        """The dates and amounts of what the holder receives by exercise on `date`, the first of them its cost."""
+        due, day = self.payments > date, np.array([date])
+        return np.append(day, self.payments[due]), self.sign * np.append(-self.cost(day), self.flows[due])
+
+    def events(self) -> Array:
+        """`dates`, and in an American right the payments among them, at which the value of the flows jumps."""
+        if not self.american:
+            return self.dates
+        return np.union1d(self.dates, self.payments[(self.payments > self.dates[0]) & (self.payments < self.dates[-1])])
+
+    def chances(self, model: Model, steps: int) -> Array:
+        """The dates of exercise, where every period, or else about `steps` more dates, stand for any time."""
+        events = self.events()
+        if not self.american:
+            return events
+        step = 1 if model.time == "discrete" else (events[-1] - events[0]) / steps
+        inner = (np.linspace(start, end, pieces(end - start, step) + 1) for start, end in pairwise(events))
+        return np.unique(np.concatenate([*inner]))
+
 
 def _lattices(
-    model: Model, state: State, dates: Array, method: Method | None, american: bool = False
+    model: Model, state: State, dates: Array, method: _Method, american: bool = False
 ) -> list[tuple[float, Lattice]]:
     if method is None:
         method = Grid() if is_diffusion(model) else Cosine()
-    if not isinstance(method, Tree | Grid | Cosine):
-        raise ValueError(f"method must be Tree(), Grid(), Cosine() or None, not {method!r:.60}")
     return method.lattices(model, state, dates, american)
 
 
-def zero_prices(model: Model, state: State, maturities: Array, method: Method | None) -> Array:
+def zero_prices(model: Model, state: State, maturities: Array, method: _Method) -> Array:
     """Prices of zeros with ascending, positive `maturities`."""
     lattices = _lattices(model, state, maturities, method)
     if model.curve is not None:
@@ -47,45 +71,49 @@ def zero_prices(model: Model, state: State, maturities: Array, method: Method | 
     return np.asarray(sum(weight * _unfitted_zeros(lattice, maturities) for weight, lattice in lattices))
 
 
-def right_price(model: Model, state: State, right: Right, method: Method | None) -> float:
+def right_price(model: Model, state: State, right: Right, method: _Method) -> float:
     """Today's price of a right whose last date is after today."""
-    dates = right.dates[right.dates > 0]
-    if right.american:
-        # The value of the flows jumps as each is paid, so the payments are among the dates.
-        dates = np.union1d(dates, right.payments[(right.payments > right.dates[0]) & (right.payments < dates[-1])])
+    dates = right.events()
+    later = dates[dates > 0]
     # An affine model prices the flows at the nodes itself, and its lattice can stop at the last exercise.
-    span = dates if model.affine else np.union1d(dates, right.payments[right.payments > dates[0]])
-    if method is None and _is_certain(model, state, float(span[-1])):
-        return _best_date(model, state, right, np.union1d(dates, right.dates))
+    span = later if model.affine else np.union1d(later, right.payments[right.payments > later[0]])
+    if method is None and (is_diffusion(model) or (model.affine and model.states)):
+        travel, deviation = _motion(model, state, float(span[-1]))
+        if deviation == 0:
+            return _best_date(model, state, right)
+        if travel > _MOST_DRIFT * deviation:
+            raise Unsuitable(f"the state of {model.name} drifts too far for its volatility to smooth a payoff")
     lattices = _lattices(model, state, span, method, right.american)
-    dates = np.union1d(dates, right.dates)
     return max(sum(weight * _induct(model, state, right, dates, lattice) for weight, lattice in lattices), 0.0)
 
 
 def expiry_price(model: Model, state: State, expiry: float, tenors: Array, payoff: Callable[[Array], Array]) -> float:
-    """Today's price of `max(payoff(zeros), 0)` at `expiry`, in a model without a curve.
+    """Today's price of `max(payoff(zeros), 0)` at `expiry`.
 
     `zeros` are the prices then of zeros with the positive `tenors`, shaped `(tenors, nodes)`.
     """
-    price = 0.0
-    for weight, lattice in _lattices(model, state, np.array([expiry, expiry + tenors.max()]), None):
-        ones = np.ones(len(lattice.nodes))
-        values = lattice.larger(0 * ones, payoff(np.array([lattice.roll(ones, tenor) for tenor in tenors])))
-        price += weight * lattice.today(lattice.roll(values, expiry))
+    price, dates = 0.0, np.unique(expiry + np.append(0, tenors))
+    for weight, lattice in _lattices(model, state, dates, None):
+        ones, fits = np.ones(len(lattice.nodes)), _fits(model, state, lattice, dates)
+        shifts = np.interp(expiry + tenors, dates, fits) / fits[0]
+        zeros = shifts[:, None] * [lattice.roll(ones, tenor) for tenor in tenors]
+        price += weight * fits[0] * lattice.today(lattice.roll(lattice.larger(0 * ones, payoff(zeros)), expiry))
     return max(price, 0.0)
 
 
-def _is_certain(model: Model, state: State, horizon: float) -> bool:
+def _motion(model: Model, state: State, horizon: float) -> tuple[float, float]:
+    """Roughly how far the state travels by `horizon`, and its deviation about that course."""
+    start = np.array([state[name] for name in model.states])
     if model.affine:
-        return bool(model.states) and not state_moments(model, state, horizon)[1].any()
-    return is_diffusion(model) and not dynamics(model, diffusion_reach(model, state[model.states[0]], horizon))[1].any()
+        mean, covariance = state_moments(model, state, horizon)
+        return float(np.linalg.norm(mean - start)), float(np.sqrt(max(np.trace(covariance), 0)))
+    reach = diffusion_reach(model, start[0], horizon)
+    return float(np.ptp(reach)), float(np.sqrt(horizon * dynamics(model, reach)[1].max()))
 
 
-def _best_date(model: Model, state: State, right: Right, dates: Array) -> float:
+def _best_date(model: Model, state: State, right: Right) -> float:
     """Without volatility nothing smooths a payoff's kink for a lattice, but the best date is known today."""
-    if right.american:
-        count = round(dates[-1] - dates[0]) if model.time == "discrete" else 2000
-        dates = np.union1d(dates, np.linspace(dates[0], dates[-1], count + 1))
+    dates = right.chances(model, 2000)
     needed = np.union1d(np.append(0, dates), right.payments)
     zeros = (
         model.discount(needed, **state) if model.affine else np.append(1, zero_prices(model, state, needed[1:], None))
@@ -100,12 +128,14 @@ def _induct(model: Model, state: State, right: Right, dates: Array, lattice: Lat
         inner = [date + lattice.divide(length) for date, length in zip(dates, np.diff(dates), strict=False)]
         dates = np.concatenate([*inner, dates[-1:]])
     lengths = np.diff(dates, prepend=0)
-    shifts = np.ones(len(dates))
-    if model.curve is not None:
-        # A deterministic factor for each interval makes the lattice itself reprice the curve.
-        fits = model.discount(dates, **state) / _unfitted_zeros(lattice, dates)
-        shifts = fits / np.append(1, fits[:-1])
-    underlying = (_priced_flows if model.affine else _rolled_flows)(model, right, dates, lattice)
+    known = dates if model.affine else np.union1d(dates, right.payments)
+    fits = _fits(model, state, lattice, known)
+    shifts = fits[np.searchsorted(known, dates)]
+    shifts = shifts / np.append(1, shifts[:-1])
+    if model.affine:
+        underlying = _priced_flows(model, right, dates, lattice)
+    else:
+        underlying = _rolled_flows(right, dates, lattice, known, fits)
     costs = right.cost(dates)
     notional = float(np.abs(right.flows).sum() + np.abs(costs).max()) or 1.0
     values = np.zeros(len(lattice.nodes))
@@ -115,6 +145,13 @@ def _induct(model: Model, state: State, right: Right, dates: Array, lattice: Lat
             return notional * max(lattice.today(values), lattice.today(exercised))
         values = shift * lattice.roll(lattice.larger(values, exercised), length)
     return notional * lattice.today(values)
+
+
+def _fits(model: Model, state: State, lattice: Lattice, dates: Array) -> Array:
+    """For each of the ascending `dates`, the certain factor with which the lattice itself reprices the curve."""
+    if model.curve is None:
+        return np.ones(len(dates))
+    return np.asarray(model.discount(dates, **state) / _unfitted_zeros(lattice, dates))
 
 
 def _unfitted_zeros(lattice: Lattice, maturities: Array) -> Array:
@@ -137,13 +174,12 @@ def _priced_flows(model: Model, right: Right, dates: Array, lattice: Lattice) ->
             yield right.flows[due] @ np.exp(-level[due, None] - loadings[due] @ lattice.nodes.T)
 
 
-def _rolled_flows(model: Model, right: Right, dates: Array, lattice: Lattice) -> Iterator[Array]:
-    """The same values, by induction."""
-    events = np.union1d(dates, right.payments[right.payments > dates[0]])[::-1]
+def _rolled_flows(right: Right, dates: Array, lattice: Lattice, events: Array, fits: Array) -> Iterator[Array]:
+    """The same values, by induction over `events`, which hold the dates and the payments and have those `fits`."""
     paid = dict(zip(right.payments, right.flows, strict=True))
-    values, later = np.zeros(len(lattice.nodes)), events[0]
-    for date, exercisable in zip(events, np.isin(events, dates), strict=True):
+    values, later = np.zeros(len(lattice.nodes)), events[-1]
+    for date, fit, exercisable in zip(events[::-1], fits[::-1], np.isin(events, dates)[::-1], strict=True):
         values = lattice.roll(values, later - date) if later > date else values
         if exercisable:
-            yield values
-        values, later = values + paid.get(date, 0.0), date
+            yield values / fit
+        values, later = values + fit * paid.get(date, 0.0), date

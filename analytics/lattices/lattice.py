@@ -1,4 +1,8 @@
-"""What backward induction asks of a numerical method, and the pieces that the methods share."""
+"""What backward induction asks of a numerical method, and the pieces that the methods share.
+
+A method's `lattices(model, state, dates, american)` span the ascending, positive `dates`, the first of which is the
+first on which something is decided or paid. Each comes with the weight that extrapolates their prices.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +15,9 @@ from ..protocol import Array, Model
 
 State = Mapping[str, Any]
 
-REGRESSION = "simulate it with `scenarios`, and value any early exercise by regression, with `early_exercise`"
+
+class Unsuitable(ValueError):
+    """A formula or lattice cannot give this price in this model, though simulation can."""
 
 
 class Lattice(Protocol):
@@ -34,22 +40,13 @@ class Lattice(Protocol):
         """Offsets in `[0, length)` of the dates that stand for exercise at any time."""
 
 
-class Method(Protocol):
-    def lattices(self, model: Model, state: State, dates: Array, american: bool) -> list[tuple[float, Lattice]]:
-        """Lattices that span the ascending, positive `dates`, with the weights that extrapolate their prices.
-
-        `dates[-1]` is the horizon and `dates[0]` the first date on which something is decided or paid.
-        """
-
-
 def is_diffusion(model: Model) -> bool:
     return model.time == "continuous" and len(model.states) == 1 and not model.has_jumps
 
 
 def require_diffusion(model: Model, method: str) -> None:
     if not is_diffusion(model):
-        advice = "use the cosine method" if model.affine and 0 < len(model.states) <= 2 else REGRESSION
-        raise ValueError(f"the {method} takes one-factor diffusions, and {model.name} is not one; {advice}")
+        raise Unsuitable(f"the {method} takes one-factor diffusions, and {model.name} is not one")
 
 
 def require_count(name: str, count: object, least: int, most: int) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..protocol import Array, Model
-from .lattice import State, dynamics
+from .lattice import State, Unsuitable, dynamics
 
 # Beyond the reach lies a probability of at most exp(-23), or 1e-10: 6.8 deviations of a normal law.
 IMPROBABLE = 23.0
@@ -82,6 +82,6 @@ def affine_reach(model: Model, state: State, horizon: float, direction: Array, d
             if bound >= best and np.isfinite(best):
                 return side * best
             best, tilt = min(best, bound), tilt / 1.6
-        raise ValueError(f"the state of {model.name} has no exponential moments at {horizon:g}; use `scenarios`")
+        raise Unsuitable(f"the state of {model.name} has no exponential moments at {horizon:g}")
 
     return edge(-1), edge(1)

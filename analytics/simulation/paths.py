@@ -1,33 +1,21 @@
-"""A set of simulated paths, and the call that makes one."""
+"""A set of simulated paths."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol, Self, get_args, runtime_checkable
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..protocol import Array, Measure, Model
+from ..protocol import Array
 from .dynamics import Dates, Dynamics
 from .estimates import Estimate, Tally
-from .forward_rates import ForwardDynamics
 from .key_curves import coupon_dates
-from .models import ModelDynamics
-from .sampling import Design, Sampling, Seed, whole
+from .sampling import Design, whole
 
-MOST_STEPS = 100_000
-MOST_VALUES = 10**9
-"""The most numbers, states and deflators together, that are held in memory: 8 GB."""
 TOLERATED_PATHOLOGIES = 0.01
-
-
-@runtime_checkable
-class Generator(Protocol):
-    """A source of paths that has no spec."""
-
-    def dynamics(self, times: Array, measure: Measure, design: Design) -> Dynamics: ...
 
 
 class PathologyWarning(UserWarning):
@@ -204,63 +192,6 @@ class Scenarios:
     def _rows(self, rows: slice) -> Self:
         deflator = None if self._deflator is None else self._deflator[:, rows]
         return replace(self, _states=self._states[..., rows], _deflator=deflator)
-
-
-def scenarios(
-    model: Model | Generator,
-    paths: int,
-    horizon: float,
-    steps: int,
-    seed: Seed = None,
-    measure: Measure = "risk-neutral",
-    *,
-    sampling: Sampling = "plain",
-    state: Mapping[str, float] | None = None,
-    deflator: bool = True,
-) -> Scenarios:
-    """Simulate a generated model, or one of Tilley's generators, at `steps` equal steps to `horizon`.
-
-    Times are in the model's unit, so a discrete model's step is a whole number of periods. `state` overrides today's
-    state. `deflator=False` saves the time and memory of the deflator where only states or yields are wanted.
-    """
-    times = grid(horizon, steps)
-    design = Design.choose(paths, times.size - 1, seed, sampling)
-    _require_room(design, times, 1)
-    dynamics = bind(model, times, measure, design, state)
-    _require_room(design, times, len(dynamics.initial) + deflator)
-    result = Scenarios(dynamics, design, *dynamics.run(design, design.blocks, deflator=deflator))
-    result.pathologies.warn()
-    return result
-
-
-def grid(horizon: float, steps: int) -> Array:
-    if not isinstance(horizon, int | float | np.number) or not 0 < horizon < np.inf:
-        raise ValueError(f"horizon must be a positive, finite number, not {horizon!r}")
-    steps = whole(steps, "steps", 1, MOST_STEPS)
-    # Dividing last makes a date exact wherever it can be, as the twelfth of monthly steps is.
-    return np.append(np.arange(steps) * float(horizon) / steps, float(horizon))
-
-
-def bind(
-    model: Model | Generator, times: Array, measure: Measure, design: Design, state: Mapping[str, float] | None
-) -> Dynamics:
-    if measure not in get_args(Measure):
-        raise ValueError(f"measure must be 'risk-neutral' or 'real-world', not {measure!r}")
-    if isinstance(model, Generator):
-        if state:
-            raise ValueError("state cannot be set: this generator starts from its curve")
-        return model.dynamics(times, measure, design)
-    if not hasattr(model, "steps") or isinstance(model, type):
-        raise ValueError(f"model must be an instance of a generated module's Model, not {model!r}")
-    return (ModelDynamics if model.states else ForwardDynamics)(model, times, measure, state or {})
-
-
-def _require_room(design: Design, times: Array, columns: int) -> None:
-    if design.paths * times.size * columns > MOST_VALUES:
-        raise ValueError(
-            f"{design.paths:,} paths of {times.size - 1:,} steps would pass the limit of {MOST_VALUES:,} numbers in"
-            " memory; write_scenarios streams any number to a file"
-        )
 
 
 def _maturities(maturities: ArrayLike) -> Array:

@@ -9,9 +9,10 @@ import numpy as np
 from ..protocol import Array, DiscountCurve, Model
 from .dynamics import Dates, prices_on
 from .estimates import Estimate
+from .generation import scenarios
 from .key_yields import KeyYields
 from .lognormal import LognormalShortRate
-from .paths import Scenarios, Shift, scenarios
+from .paths import Scenarios, Shift
 from .sampling import Sampling, Seed, fix_seed
 from .valuation import CashFlows, path_values
 
@@ -86,7 +87,7 @@ def sensitivities(
         spread = _Spread(np.zeros(1), np.full(1, amount))
         if count is not None:
             spread = _Spread(corners, np.where(np.arange(corners.size) < count, amount, 0.0))
-        if isinstance(model, KeyYields | LognormalShortRate):
+        if model.curve is not None and (isinstance(model, KeyYields | LognormalShortRate) or not model.affine):
             return path_values(simulate(model.replace(curve=replace(spread, curve=model.curve))), cash_flows)
         return path_values(_on_spread(base, spread), cash_flows)
 

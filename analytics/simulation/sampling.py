@@ -17,7 +17,7 @@ import numpy as np
 from ..protocol import Array
 
 Sampling = Literal["plain", "antithetic", "stratified", "antithetic-stratified", "sobol"]
-Seed = int | np.random.Generator | None
+Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 MOST_PATHS = 10**10
 BLOCK = 4096
@@ -93,8 +93,8 @@ def fix_seed(seed: Seed) -> int:
     """A whole number that reproduces the run. A fresh one has 53 bits, which any reader of JSON keeps."""
     if seed is None:
         return secrets.randbits(53)
-    if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**53))
+    if isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**53))
     return whole(seed, "seed", 0, 2**128)
 
 

@@ -18,8 +18,9 @@ from .charts import FAN_LEVELS, chart_format, fan_figure
 from .cluster import Mapper, mapper
 from .dynamics import Dates, Dynamics, describe_curve, prices_on
 from .estimates import Estimate, Tally
+from .generation import Generator, bind, grid, unshifted
 from .martingales import report, require_curve, tally_deflated, with_zero
-from .paths import Generator, Pathologies, Scenarios, Shift, bind, grid
+from .paths import Pathologies, Scenarios, Shift
 from .sampling import Design, Sampling, Seed
 from .tables import Columns, Layout, layout_for
 
@@ -129,6 +130,9 @@ def write_scenarios(
     times = grid(horizon, steps)
     design = Design.choose(paths, times.size - 1, seed, sampling)
     tau = with_zero(maturities)
+    model, curve = unshifted(model, state)
+    if curve is not None and isinstance(adjust, bool):
+        adjust = curve
     job = _Job(bind(model, times, measure, design, state), design, tau)
     # Two paths bring out bad input before any work starts, and leave a nested yield surface fitted for the workers.
     list(replace(job, design=replace(design, paths=2, group=2), layout=layout)(0))

@@ -1,7 +1,6 @@
 """Expected present values of what a path pays, and of the right to stop it early."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..protocol import Array
 from .estimates import Estimate
 from .paths import Scenarios
+from .regression import least_squares, polynomials, standardised
 from .sampling import whole
 
 CashFlows = Callable[[Scenarios], ArrayLike]
@@ -56,11 +56,14 @@ def exercise_flows(
     for index in indices[::-1]:
         now = _payoff(paths, payoff, float(paths.times[index]))
         paying = np.flatnonzero(now > 0)
-        basis = _regressors(paths._states[: len(paths.states), index, paying], now[paying], degree)
+        if not paying.size:
+            continue
+        basis = polynomials(paths._states[: len(paths.states), index, paying], degree)
+        basis = np.vstack([basis, standardised(now[None, paying])]) if degree else basis
         for half, (stop, amount) in enumerate(zip(stops, amounts, strict=True)):
             later = amount[paying] * paths.deflator[paying, stop[paying]] / paths.deflator[paying, index]
             fitted = halves[paying] == half
-            waiting = basis @ np.linalg.lstsq(basis[fitted], later[fitted], rcond=1e-10)[0]
+            waiting = least_squares(basis[:, fitted], later[fitted]) @ basis
             chosen = paying[now[paying] > waiting]
             stop[chosen], amount[chosen] = index, now[chosen]
     flows = np.zeros((len(paths), paths.times.size))
@@ -84,26 +87,6 @@ def _payoff(paths: Scenarios, payoff: Callable[[Scenarios, float], ArrayLike], t
     if values.shape not in ((), (len(paths),)) or not np.isfinite(values).all():
         raise ValueError(f"payoff at time {time:g} must be one finite number a path; its shape is {values.shape}")
     return np.broadcast_to(values, len(paths))
-
-
-def _regressors(state: Array, payoff: Array, degree: int) -> Array:
-    """Shaped `(paths, regressors)`. Of many states, only the three main components enter the higher powers."""
-    if not payoff.size:
-        return np.empty((0, 1))
-    *factors, payoff = standard = _standardised(np.vstack([state, payoff]))
-    if len(factors) > 3:
-        linear = standard[:-1]
-        factors = list(_standardised(np.linalg.eigh(linear @ linear.T)[1][:, -3:].T @ linear))
-    terms = (term for power in range(2, degree + 1) for term in combinations_with_replacement(factors, power))
-    return np.column_stack(
-        [np.ones_like(payoff), *(standard if degree else ()), *(np.prod(term, axis=0) for term in terms)]
-    )
-
-
-def _standardised(rows: Array) -> Array:
-    centre, spread = rows.mean(axis=1, keepdims=True), rows.std(axis=1, keepdims=True)
-    standard: Array = (rows - centre) / np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
-    return standard
 
 
 def _table(paths: Scenarios, amounts: ArrayLike) -> Array:

@@ -109,7 +109,14 @@ def test_a_forward_rate_model_takes_a_curve(rows):
     assert row["price"] == instruments.swaption(hjm_vasicek.Model(curve=0.07), [1, 2, 3], 0.07)
 
 
+def test_out_writes_what_would_be_printed(run, tmp_path):
+    for name, options in (("csv", ["--format", "csv"]), ("json", ["--format", "json"]), ("txt", [])):
+        assert run("price", "cir", "--out", tmp_path / f"curve.{name}")[:2] == (0, "")
+        assert (tmp_path / f"curve.{name}").read_text() == run("price", "cir", *options)[1]
+
+
 def test_models_without_closed_forms(rows):
+    assert [row["spot"] for row in rows("dothan --curve 5% --maturity 0,7")] == pytest.approx([0.05, 0.05], rel=1e-14)
     (row,) = rows("ckls --set gamma=0.5,sigma=0.1 --maturity 5")
     assert row["discount"] == pytest.approx(cir.Model().discount(5), abs=1e-8)
     (row,) = rows("cir_correlated --set rho=0 --maturity 2 --paths 2000 --seed 1")
@@ -132,7 +139,8 @@ def test_models_without_closed_forms(rows):
         ("vasicek futures --expiry 0:999 --maturity 1000:1999", "the limit is 100,000"),
         ("vasicek_discrete --maturity 1.5", "whole periods"),
         ("hjm_vasicek", "add --curve"),
-        ("brennan_schwartz cap --times 1:3", "`scenarios`"),
+        ("brennan_schwartz cap --times 1:3 --method grid", "leave the method out"),
+        ("vasicek --method tree --paths 1000", "--method tree takes no --paths"),
     ],
 )
 def test_bad_input_exits_with_2(run, arguments, message):

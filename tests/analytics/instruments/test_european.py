@@ -8,7 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
-from affinery.analytics.instruments import Bond, bond_option, cap, coupon_bond, spread_option, swap_rate, swaption
+from affinery.analytics.instruments import (
+    Bond,
+    bond_option,
+    cap,
+    coupon_bond,
+    spread_option,
+    swap_rate,
+    swaption,
+)
 from affinery.analytics.instruments.crossings import crossings
 from affinery.analytics.lattices import Cosine
 from affinery.generated import (
@@ -124,27 +132,33 @@ def test_discrete_gaussian_quadrature_agrees_with_the_series():
     assert swaption(model, times, 0.0031) == pytest.approx(swaption(model, times, 0.0031, method=Cosine()), abs=2e-8)
 
 
-@pytest.mark.parametrize("strike", [0.03, 0.05])
-def test_two_square_root_factors_lose_little_to_the_flat_boundary(strike):
-    model, bond = cir_two_factor.Model(), coupon_bond(TIMES, strike)
-    first, second = cir.Model(kappa=0.1, theta=0.025, sigma=0.05, r0=0.02), cir.Model(kappa=0.8, theta=0.015, r0=0.01)
-    law = cir_law(second, 2)
+def two_factor_call(model, bond, expiry, strike, points):
+    """Given the second square-root factor, the option is one on the first alone."""
+    first = cir.Model(kappa=0.1, theta=0.025, sigma=model.sigma1, r0=0.02)
+    second = cir.Model(kappa=0.8, theta=0.015, sigma=model.sigma2, r0=0.01)
+    law = cir_law(second, expiry)
 
     def given_second(r2):
-        weighted = Bond(bond.dates, bond.flows * second.discount(bond.dates - 2, r=r2))
-        return bond_option(first, weighted, 2, 1)
+        weighted = Bond(bond.dates, bond.flows * second.discount(bond.dates - expiry, r=r2))
+        return bond_option(first, weighted, expiry, strike)
 
     def integrand(roots):
-        return 2 * roots * law.pdf(roots**2) * [given_second(root**2) for root in roots]
+        return 5 * roots**4 * law.pdf(roots**5) * [given_second(root**5) for root in roots]
 
-    exact = second.discount(2) * integrate.fixed_quad(integrand, 0, law.isf(1e-14) ** 0.5, n=80)[0]
+    return second.discount(expiry) * integrate.fixed_quad(integrand, 0, law.isf(1e-14) ** 0.2, n=points)[0]
+
+
+@pytest.mark.parametrize("strike", [0.03, 0.05])
+def test_two_square_root_factors_lose_little_to_the_flat_boundary(strike):
+    model = cir_two_factor.Model()
+    exact = two_factor_call(model, coupon_bond(TIMES, strike), 2, 1, points=80)
     assert swaption(model, TIMES, strike, "receiver") == pytest.approx(exact, abs=5e-10)
 
 
-def test_a_boundary_too_curved_for_a_plane_is_refused():
-    model = cir_two_factor.Model(sigma1=0.12, sigma2=0.2)
-    with pytest.raises(ValueError, match="flat exercise boundary"):
-        bond_option(model, Bond([3, 12], [1, -0.25]), 2, 0.79)
+def test_a_boundary_too_curved_for_a_plane_is_simulated():
+    model, bond = cir_two_factor.Model(sigma1=0.12, sigma2=0.2), Bond([3, 12], [1, -0.25])
+    exact = two_factor_call(model, bond, 2, 0.79, points=40)
+    assert bond_option(model, bond, 2, 0.79) == pytest.approx(exact, abs=2e-5)
 
 
 @pytest.mark.parametrize("kind", ["payer", "receiver"])

@@ -5,6 +5,7 @@ import pytest
 
 from affinery.analytics.instruments import (
     Bond,
+    MonteCarlo,
     bond_option,
     bond_price,
     callable_bond,
@@ -101,7 +102,7 @@ def test_the_curve_of_a_model_without_closed_forms():
 
 def test_the_curve_of_several_factors_is_simulated():
     maturities, exact = [0.3, 1, 5], cir_two_factor.Model()
-    curve = term_structure(cir_correlated.Model(rho=0), maturities, paths=4000)
+    curve = term_structure(cir_correlated.Model(rho=0), maturities, method=MonteCarlo(4096))
     assert np.all(np.abs(curve.discount - exact.discount(maturities)) < 4 * curve.error)
     assert curve.forward == pytest.approx(exact.forward(maturities), abs=3e-4)
 
@@ -134,9 +135,11 @@ def test_the_curve_of_several_factors_is_simulated():
         (lambda: callable_bond(MODEL, BOND, [1, 2], [1, 1, 1]), "price must be one number or one for each of the 2"),
         (lambda: coupon_bond([0, 1, 2], [0.1] * 3), "coupon must be one number or one for each of the 2 periods"),
         (lambda: spread_option(MODEL, 1, 5, 0), "must be positive"),
-        (lambda: cap(brennan_schwartz.Model(), [1, 2], 0.03), "neither affine nor .* `scenarios`"),
-        (lambda: swaption(duffie_kan_three_factor.Model(), [1, 2, 3], 0, exercise=[1, 2]), "3 factors; .* regression"),
-        (lambda: swaption(vasicek_jump.Model(), [1, 2], 0.03, method=Grid()), "one-factor diffusions.* cosine"),
+        (lambda: cap(brennan_schwartz.Model(), [1, 2], 0.03, method=Cosine()), "not affine; .* MonteCarlo"),
+        (lambda: zero_price(duffie_kan_three_factor.Model(), 1, method=Cosine()), "3 factors; leave the method out"),
+        (lambda: swaption(brennan_schwartz.Model(), np.arange(1, 5000), 0.03), "5,000 dates would pass the limit"),
+        (lambda: MonteCarlo(10), "paths must be a whole number from 256"),
+        (lambda: swaption(vasicek_jump.Model(), [1, 2], 0.03, method=Grid()), "takes one-factor diffusions"),
         (lambda: zero_price(vasicek.Model(sigma=0), 1, method=Tree()), "too small beside its drift .* use the grid"),
         (lambda: zero_price(vasicek.Model(sigma=1e-12), 1, method=Tree()), "too small beside its drift"),
         (lambda: Tree(0), "steps must be a whole number from 1"),

@@ -13,7 +13,9 @@ from affinery.analytics.instruments import (
     swaption,
 )
 from affinery.analytics.lattices import Cosine, Grid, Tree
-from affinery.codegen import load
+from affinery.codegen.emit import emit
+from affinery.derive import derive
+from affinery.files.modules import import_text
 from affinery.generated import (
     cir,
     cir_discrete,
@@ -121,6 +123,15 @@ def test_more_dates_are_worth_more(model):
     assert np.all(np.diff([bond_option(model, bond, 3 * year, 1, "put", style) for style in styles]) > 0)
 
 
+@pytest.mark.parametrize("sigma", [0, 1e-9])
+def test_with_next_to_no_volatility_the_best_date_is_known_today(sigma):
+    model = vasicek.Model(sigma=sigma)
+    strike = swap_rate(model, TIMES[2:])
+    for kind in ("payer", "receiver"):
+        best = max(swaption(model, TIMES[first:], strike, kind) for first in range(5))
+        assert swaption(model, TIMES, strike, kind, TIMES) == pytest.approx(best, abs=1e-9)
+
+
 def test_american_exercise_is_the_limit_of_many_dates():
     model, bond = vasicek.Model(), coupon_bond(range(6), 0.035)
     few, many = (bond_option(model, bond, 2, 1, exercise=np.linspace(0, 2, dates + 1)) for dates in (100, 200))
@@ -151,7 +162,7 @@ def own_model(folder, state, rate, start, top=""):
         f'title = "Own"\ntime = "continuous"\n{top}\nstate = ["{state}"]\nkernel = "dm/m = -({rate})*dt"\n'
         f'[parameters]\nx0 = {start}\n[shocks]\ndW = "Brownian"\n[initial]\nx = "x0"\n'
     )
-    return load(path).Model()
+    return import_text("own", emit(derive(path)).text).Model()
 
 
 def test_a_short_rate_that_falls_as_a_bounded_state_rises(tmp_path):

@@ -11,6 +11,9 @@ from affinery import generated
 from affinery.analytics.curves import Curve
 from affinery.analytics.instruments import zero_price
 from affinery.analytics.simulation import adjust, fan_chart, martingale_report, scenarios
+from affinery.codegen.emit import emit
+from affinery.derive import derive
+from affinery.files.modules import import_text
 from affinery.generated import (
     brennan_schwartz,
     cir,
@@ -132,6 +135,19 @@ def test_two_factor_models_that_are_not_affine_price():
     # Without reversion the short rate is lognormal, whatever the long rate does.
     value, error = price(brennan_schwartz.Model(beta=0))
     assert value == pytest.approx(zero_price(dothan.Model(alpha=0.02), 5), abs=4 * error)
+
+
+def test_a_module_built_for_numba_gives_the_same_paths():
+    pytest.importorskip("numba")
+    compiled = import_text("cir", emit(derive("cir"), "numba").text).Model(curve=STEEP)
+    paths, expected = (scenarios(model, 100, 2, 4, seed=1) for model in (compiled, cir.Model(curve=STEEP)))
+    np.testing.assert_allclose(paths.deflator, expected.deflator, rtol=1e-13)
+    np.testing.assert_allclose(paths.yields([1, 5]), expected.yields([1, 5]), rtol=0, atol=1e-13)
+
+
+def test_a_seed_may_be_one_of_numpys():
+    first, second = (scenarios(cir.Model(), 3, 1, 1, np.random.SeedSequence(7)) for _ in range(2))
+    assert first.seed == second.seed == scenarios(cir.Model(), 3, 1, 1, np.random.default_rng(7)).seed
 
 
 def test_nested_yields_meet_a_closed_form():

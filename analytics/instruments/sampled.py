@@ -1,0 +1,180 @@
+"""Risk-neutral paths that stop on an instrument's own dates, and what later cash flows are worth along them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..lattices.lattice import State
+from ..protocol import Array, Model
+from ..simulation.dynamics import follow
+from ..simulation.regression import least_squares, polynomials, tamed
+from ..simulation.sampling import Design
+from .european import stateless_exposures
+
+MOST_VALUES = 2 * 10**8
+_FLOW_DEGREE = 5
+_FLOW_HEDGES = 6
+
+
+class Block(NamedTuple):
+    """Some paths, along the last axis. Dates run along the one before it."""
+
+    states: Array
+    deflators: Array
+    motions: Array
+    """The sums so far of the normals that drive the paths."""
+    group: int
+
+
+def blocks(model: Model, state: State, dates: Array, paths: int, seed: int) -> Iterator[Block]:
+    """Paths on ascending `dates` that start today. Each interval is stepped as if it did, which only a curve minds."""
+    lengths = [float(f"{length:.12g}") for length in np.diff(dates)]
+    by_length = {length: model.steps(length, 1) for length in set(lengths)}
+    schemes = [by_length[length] for length in lengths]
+    size, width = sum(scheme.size for scheme in schemes), max(scheme.normals for scheme in schemes)
+    design = Design.choose(paths, size, seed, "sobol")
+    for block in design.blocks:
+        draws, shape = design.draws(block, size, width), (len(dates), design.size(block))
+        states, deflators, motions = np.empty((len(state), *shape)), np.ones(shape), np.zeros((width, *shape))
+        states[:, 0] = np.array([state[name] for name in model.states])[:, None]
+        for index, scheme in enumerate(schemes):
+            factors = np.empty((2, shape[1]))
+            own = _summed(islice(draws, scheme.size), motions[: scheme.normals, index + 1])
+            follow(scheme, own, states[:, index : index + 2], factors)
+            deflators[index + 1] = deflators[index] * factors[1]
+        yield Block(states, deflators, motions.cumsum(axis=1), design.group)
+
+
+def _summed(
+    draws: Iterator[tuple[Array, np.random.Generator]], total: Array
+) -> Iterator[tuple[Array, np.random.Generator]]:
+    """The draws, with as many normals as `total` has rows, and added to it on the way."""
+    for normals, rng in draws:
+        total += normals[: len(total)]
+        yield normals[: len(total)], rng
+
+
+class Sampled(ABC):
+    """Paths on ascending `dates`. Mean deflators meet the model's curve exactly, if that is known."""
+
+    dates: Array
+    deflators: Array
+
+    def deflator(self, date: float | Array) -> Array:
+        return np.asarray(self.deflators[np.searchsorted(self.dates, date)])
+
+    @abstractmethod
+    def factors(self, date: float) -> Array:
+        """Rows that say all that is known at `date`, fit to enter a polynomial."""
+
+    @abstractmethod
+    def worth(self, date: float, payments: Array, flows: Array) -> Array:
+        """What flows from `date` on are worth then."""
+
+    def hedges(self, date: float, payments: Array, flows: Array) -> Array:
+        """Deflated gains, 0 on average, of strategies from `date` to the first of the `payments`.
+
+        These hold the flows themselves, in amounts that depend on what they are worth.
+        """
+        now, then = self.worth(date, payments, flows), self.worth(payments[0], payments, flows)
+        gains = self.deflator(payments[0]) * then - self.deflator(date) * now
+        # Without volatility the gains are rounding errors, which a regression would magnify.
+        certain = gains.std() <= 1e-9 * np.abs(flows).sum()
+        return np.empty((0, len(gains))) if certain else polynomials(tamed(now[None]), 3) * gains
+
+
+def sample(model: Model, state: State, chances: Array, payments: Array, paths: int, seed: int) -> Sampled:
+    """Paths on which flows due at `payments` can be valued at each of `chances`."""
+    dates = np.unique(np.concatenate([[0], chances, () if model.affine else payments]))
+    if paths * len(dates) * (1 + 2 * (len(state) or 2)) > MOST_VALUES:
+        raise ValueError(
+            f"{paths:,} paths on {len(dates):,} dates would pass the limit of {MOST_VALUES:,} numbers in memory;"
+            " use fewer dates, or MonteCarlo with fewer paths"
+        )
+    if not model.states:
+        return _Forward(model, dates, np.union1d(dates, payments), paths, seed)
+    return (_Affine if model.affine else _Regressed)(model, state, dates, paths, seed)
+
+
+class _Stepped(Sampled):
+    def __init__(self, model: Model, state: State, dates: Array, paths: int, seed: int) -> None:
+        self.model, self.dates = model, dates
+        states, deflators, motions, _ = zip(*blocks(model, state, dates, paths, seed), strict=True)
+        self.states, self.deflators = np.concatenate(states, axis=-1), np.concatenate(deflators, axis=-1)
+        self.motions = np.empty(0) if model.affine else np.concatenate(motions, axis=-1)
+        if model.affine or model.curve is not None:
+            self.deflators *= (model.discount(dates, **state) / self.deflators.mean(axis=1))[:, None]
+
+    def factors(self, date: float) -> Array:
+        return tamed(self.states[:, np.searchsorted(self.dates, date)])
+
+
+class _Affine(_Stepped):
+    def worth(self, date: float, payments: Array, flows: Array) -> Array:
+        level, loadings = self.model.coefficients(payments - date, t=date)
+        return np.asarray(
+            flows * np.exp(-level) @ np.exp(-loadings @ self.states[:, np.searchsorted(self.dates, date)])
+        )
+
+
+class _Regressed(_Stepped):
+    """With no formula for bonds, flows are worth a regression of what they turn out to be."""
+
+    def worth(self, date: float, payments: Array, flows: Array) -> Array:
+        factors, deflator = self.factors(date), self.deflator(date)
+        basis = polynomials(factors, _FLOW_DEGREE)
+        first, last = np.searchsorted(self.dates, [date, payments[-1]])
+        ends = np.unique(np.linspace(first, last, _FLOW_HEDGES + 1).round().astype(int))
+        every = np.vstack([basis, self._news(ends, polynomials(factors, 1))])
+        realised, root = flows @ self.deflator(payments), np.sqrt(np.maximum(deflator, 1e-300))
+        estimate = least_squares(every * root, realised / root)[: len(basis)] @ basis
+        # The estimates keep the flows' price on these paths, so that parity is exact.
+        return np.asarray(estimate + (realised.sum() - deflator @ estimate) / deflator.sum())
+
+    def hedges(self, date: float, payments: Array, flows: Array) -> Array:
+        ends = np.searchsorted(self.dates, [date, payments[0]])
+        return np.asarray(self._news(ends, polynomials(self.factors(date), 2)) * self.deflator(date))
+
+    def _news(self, ends: ArrayLike, amounts: Array) -> Array:
+        """Each row of `amounts` times the move of each normal between successive positions among the dates."""
+        moves = np.diff(self.motions[:, np.asarray(ends)], axis=1)
+        return np.reshape(moves[:, :, None] * amounts, (-1, amounts.shape[1]))
+
+
+class _Forward(Sampled):
+    """A Gaussian model with no state, from the exact law of its zeros' prices.
+
+    Deflated by a holding that always rolls into the zero due on the next date, each is a lognormal martingale.
+    """
+
+    def __init__(self, model: Model, dates: Array, maturities: Array, paths: int, seed: int) -> None:
+        self.dates, self.maturities, self.today = dates, maturities, model.discount(maturities)
+        loadings = []
+        for start, end in pairwise(dates):
+            later = maturities > end
+            exposures = stateless_exposures(model, end, maturities[later], start) if later.any() else np.zeros((0, 1))
+            loadings.append(np.pad(exposures[:, ::-1], ((len(maturities) - len(exposures), 0), (0, 0))))
+        widths = [each.shape[1] for each in loadings]
+        design = Design.choose(paths, len(widths), seed, "sobol")
+        drawn = (zip(widths, design.draws(block, len(widths), max(widths)), strict=True) for block in design.blocks)
+        self.normals = np.hstack([np.vstack([step[:width] for width, (step, _) in block]) for block in drawn])
+        self.loadings, self.known = np.hstack(loadings), np.cumsum([0, *widths])
+        self.deflators = np.vstack([self._deflated(date, np.array([date])) for date in dates])
+
+    def factors(self, date: float) -> Array:
+        """The log prices of four zeros stand for the state."""
+        later = self.maturities[(self.maturities > date) | (self.maturities == self.maturities[-1])]
+        chosen = later[np.linspace(0, len(later) - 1, 4).astype(int)]
+        return tamed(np.log(self._deflated(date, chosen) / self.deflator(date)))
+
+    def worth(self, date: float, payments: Array, flows: Array) -> Array:
+        return np.asarray(flows @ self._deflated(date, payments) / self.deflator(date))
+
+    def _deflated(self, date: float, payments: Array) -> Array:
+        rows, known = np.searchsorted(self.maturities, payments), self.known[np.searchsorted(self.dates, date)]
+        moves = np.exp(-self.loadings[rows, :known] @ self.normals[:known])
+        return np.asarray(moves * (self.today[rows] / moves.mean(axis=1))[:, None])

@@ -1,0 +1,94 @@
+"""From a model or a generator, and a grid of dates, to paths in memory."""
+
+from collections.abc import Mapping
+from functools import partial
+from types import SimpleNamespace
+from typing import Protocol, get_args, runtime_checkable
+
+import numpy as np
+
+from ..protocol import Array, DiscountCurve, Measure, Model
+from .dynamics import Dynamics
+from .forward_rates import ForwardDynamics
+from .martingales import adjust
+from .models import ModelDynamics
+from .paths import Scenarios
+from .sampling import Design, Sampling, Seed, whole
+
+MOST_STEPS = 100_000
+MOST_VALUES = 10**9
+"""The most numbers, states and deflators together, that are held in memory: 8 GB."""
+
+
+@runtime_checkable
+class Generator(Protocol):
+    """A source of paths that has no spec."""
+
+    def dynamics(self, times: Array, measure: Measure, design: Design) -> Dynamics: ...
+
+
+def scenarios(
+    model: Model | Generator,
+    paths: int,
+    horizon: float,
+    steps: int,
+    seed: Seed = None,
+    measure: Measure = "risk-neutral",
+    *,
+    sampling: Sampling = "plain",
+    state: Mapping[str, float] | None = None,
+    deflator: bool = True,
+) -> Scenarios:
+    """Simulate a generated model, or one of Tilley's generators, at `steps` equal steps to `horizon`.
+
+    Times are in the model's unit, so a discrete model's step is a whole number of periods. `state` overrides today's
+    state. `deflator=False` saves the time and memory of the deflator where only states or yields are wanted.
+    """
+    times = grid(horizon, steps)
+    design = Design.choose(paths, times.size - 1, seed, sampling)
+    _require_room(design, times, 1)
+    model, curve = unshifted(model, state)
+    dynamics, deflator = bind(model, times, measure, design, state), deflator or curve is not None
+    _require_room(design, times, len(dynamics.initial) + deflator)
+    result = Scenarios(dynamics, design, *dynamics.run(design, design.blocks, deflator=deflator))
+    result.pathologies.warn()
+    return result if curve is None else adjust(result, curve)
+
+
+def unshifted(
+    model: Model | Generator, state: Mapping[str, float] | None
+) -> tuple[Model | Generator, DiscountCurve | None]:
+    """A model that is not affine is simulated without its curve. This parts them, and leaves others as they are."""
+    if isinstance(model, Generator) or getattr(model, "affine", True) or model.curve is None:
+        return model, None
+    return model.replace(curve=None), SimpleNamespace(discount=partial(model.discount, **(state or {})))
+
+
+def grid(horizon: float, steps: int) -> Array:
+    if not isinstance(horizon, int | float | np.number) or not 0 < horizon < np.inf:
+        raise ValueError(f"horizon must be a positive, finite number, not {horizon!r}")
+    steps = whole(steps, "steps", 1, MOST_STEPS)
+    # Dividing last makes a date exact wherever it can be, as the twelfth of monthly steps is.
+    return np.append(np.arange(steps) * float(horizon) / steps, float(horizon))
+
+
+def bind(
+    model: Model | Generator, times: Array, measure: Measure, design: Design, state: Mapping[str, float] | None
+) -> Dynamics:
+    if measure not in get_args(Measure):
+        raise ValueError(f"measure must be 'risk-neutral' or 'real-world', not {measure!r}")
+    if isinstance(model, Generator):
+        if state:
+            raise ValueError("state cannot be set: this generator starts from its curve")
+        return model.dynamics(times, measure, design)
+    if not hasattr(model, "steps") or isinstance(model, type):
+        raise ValueError(f"model must be an instance of a generated module's Model, not {model!r}")
+    return (ModelDynamics if model.states else ForwardDynamics)(model, times, measure, state or {})
+
+
+def _require_room(design: Design, times: Array, columns: int) -> None:
+    if design.paths * times.size * columns > MOST_VALUES:
+        raise ValueError(
+            f"{design.paths:,} paths of {times.size - 1:,} steps would pass the limit of {MOST_VALUES:,} numbers in"
+            " memory; write_scenarios streams any number to a file"
+        )
