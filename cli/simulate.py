@@ -3,6 +3,7 @@
 import math
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -11,22 +12,26 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .generators import KEY_YIELDS, ONE_FACTOR, KeyOptions, load_generator
 from .options import (
     CurveOption,
     ModelArgument,
     ParamsOption,
     SetOption,
     StateOption,
-    load_curve,
     load_model,
     load_state,
     parse_number,
     parse_numbers,
 )
 from .terminal import Format, note, progress, show
+from .yield_options import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..analytics.protocol import Model
+    from ..analytics.simulation.generation import Generator
 
 DEFAULT_YEARS = 30
 TABLE_DATES = 10
@@ -71,6 +76,17 @@ def command(
     params: ParamsOption = None,
     curve: CurveOption = None,
     state: StateOption = None,
+    keys: Annotated[str | None, typer.Option(metavar="LIST", help="key_yields: the key maturities, in years.")] = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="key_yields: a yield file to estimate from and start from.")
+    ] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The history's first date.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Its last date.")] = None,
+    frequency: Annotated[str | None, typer.Option(metavar="NAME", help="Sample it weekly, monthly and so on.")] = None,
+    arbitrage_free: Annotated[
+        str | None, typer.Option(metavar="WORD", help="key_yields: partial (the default) or full.")
+    ] = None,
+    rates: Annotated[str | None, typer.Option(metavar="WORD", help="key_yields: par or spot.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the paths as .parquet or .csv, with FILE.json beside.")
     ] = None,
@@ -81,38 +97,54 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask cluster.")] = None,
     format: Annotated[Format, typer.Option(help="A table shows ten dates; CSV and JSON show all.")] = Format.table,
 ) -> None:
-    """Simulate scenarios, and compare their mean deflators with today's curve."""
-    from ..analytics.simulation import write_scenarios
+    """Simulate scenarios, and compare their mean deflators with today's curve.
 
-    pricer = load_model(model, settings, params)
-    fitted = None if curve is None else load_curve(curve, pricer)
-    if fitted is not None and pricer.affine:
-        pricer = pricer.replace(curve=fitted)
-    # A model that is not affine can meet a curve only by the adjustment.
-    target = adjust if fitted is None or pricer.affine else fitted
-    end = round(DEFAULT_YEARS / pricer.period) if horizon is None else parse_number(horizon, "--horizon")
+    MODEL may also be one of Tilley's generators:
+
+    \b
+    lognormal_short_rate  --curve --set sigma=0.2 [drift]
+    key_yields            --curve --keys --set sigma=0.15 [phi correlation levels step frequency factors]
+    key_yields            --history FILE [--keys --curve --from --to --frequency]
+    """
+    from ..analytics import write_scenarios
+
+    options = KeyOptions(keys, history, Reading(start, end, frequency), arbitrage_free, rates)
+    options.check(model)
+    source: Model | Generator
+    if model in (ONE_FACTOR, KEY_YIELDS):
+        if params is not None or state:
+            raise ValueError(f"{model} starts from its curve and its --set values, and takes no --params or --state")
+        source, today = load_generator(model, settings, curve, options), {}
+        period, discrete = 1.0, False
+    else:
+        source = load_model(model, settings, params, curve)
+        today, period, discrete = load_state(source, state, params), source.period, source.time == "discrete"
+        # A model that is not affine meets a curve only by the adjustment.
+        adjust = adjust or (source.curve is not None and not source.affine)
+    last = round(DEFAULT_YEARS / period) if horizon is None else parse_number(horizon, "--horizon")
     if steps is None:
-        steps = max(1, math.ceil(min(end * (1 if pricer.time == "discrete" else 12), 1e18) - 1e-9))
-    with _tidy_on_termination(), progress("paths", paths * (1 if target is False else 2)) as advance:
+        steps = max(1, math.ceil(min(last * (1 if discrete else 12), 1e18) - 1e-9))
+    with _tidy_on_termination(), _warnings_as_notes(), progress("paths", paths * (2 if adjust else 1)) as advance:
         run = write_scenarios(
             out,
-            pricer,
+            source,
             paths,
-            end,
+            last,
             steps,
             seed,
             measure.value,
             sampling=sampling.value,
-            state=load_state(pricer, state, params),
+            state=today,
             maturities=() if maturities is None else parse_numbers(maturities, "--maturities"),
-            adjust=target,
+            adjust=adjust,
             plot=plot,
             workers=workers,
             scheduler=scheduler,
             progress=advance,
         )
     written = "" if out is None else f"; wrote {out} and {out}.json"
-    note(f"{pricer.name}: {paths:,} {measure.value} paths of {steps:,} steps, seed {run.record['seed']}{written}")
+    name, used = run.record["model"], run.record["seed"]
+    note(f"{name}: {paths:,} {measure.value} paths of {steps:,} steps, seed {used}{written}")
     _show_report(run.martingales, format)
 
 
@@ -120,9 +152,19 @@ def _show_report(report: "pd.DataFrame", format: Format) -> None:
     if format is Format.table:
         dates = report["time"].unique()
         shown = report["time"].isin(dates[:: -math.ceil(dates.size / TABLE_DATES)])
-        report = report[shown].dropna(axis="columns", how="all")
-        report = report.round({"z": 2})
+        rounded = report["z"].round(2) + 0.0  # adding 0 turns -0 into 0
+        report = report.assign(z=rounded)[shown].dropna(axis="columns", how="all")
     show([{str(name): value for name, value in row.items()} for row in report.to_dict("records")], format, digits=6)
+
+
+@contextmanager
+def _warnings_as_notes() -> Iterator[None]:
+    from ..analytics.simulation import PathologyWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PathologyWarning)
+        warnings.showwarning = lambda message, *place, **keywords: note(f"warning: {message}")
+        yield
 
 
 @contextmanager

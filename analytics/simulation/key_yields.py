@@ -60,14 +60,13 @@ class KeyYields:
         for name, choices in {"arbitrage_free": ("partial", "full"), "rates": ("par", "spot")}.items():
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {getattr(self, name)!r}")
-        whole(self.frequency, "frequency", 1, 366)
-        if self.factors is not None:
-            whole(self.factors, "factors", 1, keys.size)
         if not all(0 < date < np.inf for date in self.views):
             raise ValueError("views must be dated after today")
         tiny = np.finfo(float).tiny
         checked = {
             "maturities": keys,
+            "frequency": whole(self.frequency, "frequency", 1, 366),
+            "factors": None if self.factors is None else whole(self.factors, "factors", 1, keys.size),
             "sigma": _by_key(self.sigma, keys, "sigma", 0, np.inf, "finite and not negative"),
             "phi": _by_key(self.phi, keys, "phi", 0, 1, "between 0 and 1"),
             "correlation": _correlation(self.correlation, keys.size),
@@ -100,7 +99,7 @@ class KeyYields:
         for row, column in np.argwhere(values <= 0):
             raise ValueError(
                 f"a lognormal model needs positive yields, but the {keys[column]:g}-year yield at"
-                f" {history.index[row]} is {values[row, column]:g}"
+                f" {str(history.index[row]).removesuffix(' 00:00:00')} is {values[row, column]:g}"
             )
         complete = np.isfinite(values).all(axis=1)
         pairs = np.flatnonzero(complete[:-1] & complete[1:])

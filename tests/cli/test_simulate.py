@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from affinery.analytics.simulation import scenarios
+from affinery.analytics.simulation import KeyYields, LognormalShortRate, scenarios
 from affinery.generated import cir
 
 SMALL = ("--paths", 200, "--horizon", 2, "--seed", 1)
@@ -44,6 +44,38 @@ def test_a_model_with_no_closed_form_is_priced(run):
 
 
 @pytest.mark.parametrize(
+    ("arguments", "generator"),
+    [
+        ("lognormal_short_rate --set sigma=0.2", LognormalShortRate(0.03, 0.2)),
+        (
+            "key_yields --keys 1,5 --set sigma=0.1,0.08,phi=0.1 --set factors=1 --arbitrage-free full",
+            KeyYields(0.03, [1, 5], [0.1, 0.08], 0.1, factors=1, arbitrage_free="full"),
+        ),
+    ],
+)
+def test_tilleys_generators(run, tmp_path, arguments, generator):
+    out = tmp_path / "paths.csv"
+    assert run("simulate", *arguments.split(), *SMALL, "--curve", "3%", "--maturities", 5, "--out", out)[0] == 0
+    expected = scenarios(generator, 200, 2, 24, 1).yields(5)
+    np.testing.assert_allclose(pd.read_csv(out)["yield_5"], expected.ravel(), rtol=1e-12)
+
+
+def test_key_yields_from_a_history_and_a_warning_of_pathologies(run, tmp_path):
+    walk = 4 * np.exp(np.random.default_rng(1).normal(0, 0.1, (60, 2)).cumsum(axis=0))
+    history = pd.DataFrame(walk, pd.date_range("2000-01-31", periods=60, freq="ME", name="Date"), ["5Y", "6Y"])
+    history.to_csv(file := tmp_path / "zeros.csv")
+    options = "--history", file, "--from", 2001, "--measure", "real-world", "--out", tmp_path / "paths.csv"
+    status, _, errors = run("simulate", "key_yields", *SMALL, *options)
+    assert status == 0
+    assert "\nwarning: " in errors
+    assert "pathological" in errors
+    recorded = json.loads((tmp_path / "paths.csv.json").read_text())["parameters"]
+    assert recorded["sigma"] == pytest.approx(
+        KeyYields.estimate(history.iloc[12:].set_axis([5, 6], axis=1) / 100).sigma
+    )
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["vasicek", "--out", "paths.xlsx"], ".parquet or .csv"),
@@ -56,6 +88,11 @@ def test_a_model_with_no_closed_form_is_priced(run):
         (["vasicek", "--workers", 2, "--scheduler", "tcp://127.0.0.1:1"], "not both"),
         (["vasicek_discrete", "--horizon", 10, "--steps", 3], "whole number of periods"),
         (["hjm_vasicek"], "curve"),
+        (["key_yields", "--curve", "3%"], "needs --set sigma=VALUE and --keys, or --history"),
+        (["lognormal_short_rate", "--curve", "3%", "--set", "sigma=0.1,0.2"], "give one number"),
+        (["lognormal_short_rate", "--curve", "3%", "--set", "phi=0.1"], "no parameter 'phi'"),
+        (["vasicek", "--keys", 1], "--keys is an option of key_yields"),
+        (["vasicek", "--from", 2001], "--history, which is not given"),
         (["dothan", "--adjust"], "no curve of its own"),
     ],
 )

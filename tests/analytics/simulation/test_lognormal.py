@@ -36,8 +36,15 @@ def test_future_curves_are_consistent_with_todays():
     np.testing.assert_allclose(paths.discount(0.5), 1 / (1 + paths.states["r"] / 2), rtol=1e-6)
     report = martingale_report(paths, [1, 5, 10], at=[0, 2, 5])
     np.testing.assert_allclose(report.simulated, report.curve, rtol=2e-4)
-    with pytest.raises(ValueError, match="beyond the horizon"):
-        paths.yields(11, at=5)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.2])
+def test_yields_that_reach_past_the_horizon_are_those_of_a_longer_run(sigma):
+    paths = scenarios(LognormalShortRate(STEEP, sigma), 4096, 2, 8, seed=1, sampling="sobol")
+    report = martingale_report(paths, [0.25, 5, 20], at=[0, 1, 2])
+    np.testing.assert_allclose(report.simulated, report.curve, rtol=1e-4 if sigma else 1e-9)
+    longer = scenarios(LognormalShortRate(STEEP, sigma), 8192, 12, 48, seed=2, sampling="sobol")
+    assert paths.yields(10, at=2).std() == pytest.approx(longer.yields(10, at=2).std(), rel=0.01, abs=1e-12)
 
 
 def test_a_negative_forward_rate_is_refused_with_its_date():
