@@ -5,8 +5,8 @@ the header (a panel on its side), or absent (single curves).
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +14,8 @@ import pandas as pd
 
 from .cells import Cells, each, fold, has_digit, is_gap, is_number, spread, words
 from .dates import UNDATED, Dates, date_in, is_date, parse_dates
-from .maturities import Term, has_maturity, parse_term, stem_of, unit_in_title, unit_named
+from .headings import column_term, sections, spanning, tell_apart, with_units
+from .maturities import Term, has_maturity, parse_term, unit_in_title, unit_named
 from .options import unreadable
 from .publishers import TREASURY, recognise_layout
 from .rows import Indices, NoTable, check_limit, check_one_key, find_body, find_title, header_rows, join
@@ -143,10 +144,10 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     nearby = [spread(cells[row])[columns] for row in range(max(label_row - 3, 0), rows[0])[:50] if row != label_row]
     explained = [list(cells[legend[label], 1:]) if label in legend else [] for label in labels[columns]]
     described = [[*cells[header, n], *texts] for n, texts in zip(columns, explained, strict=True)]
-    terms = _with_units(list(map(_column_term, labels[columns], described, explained)), nearby)
-    groups = _tell_apart([term or n for n, term in enumerate(terms)], nearby)
+    terms = with_units(list(map(column_term, labels[columns], described, explained)), nearby)
+    groups = tell_apart([term or n for n, term in enumerate(terms)], nearby)
     if not any(groups) and label_row and not cells[label_row - 1, key.column]:
-        groups = _spanning(spread(cells[label_row - 1])[columns])
+        groups = spanning(spread(cells[label_row - 1])[columns])
     series = []
     for column, texts, term, group in zip(columns, described, terms, groups, strict=True):
         heading = tuple(filter(None, [*texts, group]))
@@ -183,7 +184,7 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
         row_dates = parse_dates(cells[rows, date_key.column], date_order, lambda n: sheet.place(rows[n], keys[1]))
     elif any(map(is_date, names)):
         column_dates = parse_dates(labels[columns], date_order, lambda n: sheet.place(label_row, columns[n]))
-        names = _tell_apart(column_dates.tolist(), [spread(cells[row])[columns] for row in range(label_row)])
+        names = tell_apart(column_dates.tolist(), [spread(cells[row])[columns] for row in range(label_row)])
     else:
         for n, column in enumerate(columns):
             mentioned = map(date_in, [join(cells[header, column]), title, sheet.path.stem])
@@ -191,12 +192,12 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
 
     text = [n for n in np.setdiff1d(others, numeric) if not survey.dates[key.first :, n].any()]
     described = [cells[rows, n] for n in text]
-    terms = _with_units(each(parse_term, cells[rows, key.column], object).tolist(), described)
-    groups = _tell_apart(list(zip(row_dates.tolist(), terms, strict=True)), described)
+    terms = with_units(each(parse_term, cells[rows, key.column], object).tolist(), described)
+    groups = tell_apart(list(zip(row_dates.tolist(), terms, strict=True)), described)
     if not any(groups):
         issuers = [cells[rows, n] for n in text if _ISSUER_HEADER.search(fold(labels[n]))]
         varied = next((list(column) for column in issuers if len(set(column)) > 1), None)
-        groups = varied or (groups if date_key else _spanning(_sections(sheet, key.column, label_row, rows)))
+        groups = varied or (groups if date_key else spanning(sections(sheet, key.column, label_row, rows)))
     by_row, by_column = _positions(zip(cells[rows, key.column], terms, groups, strict=True)), _positions(names)
     check_limit(sheet, len(by_row) * len(by_column), MAX_SERIES, "curves times maturities")
     series = []
@@ -242,52 +243,6 @@ def _rate_columns(sheet: Sheet, rows: Indices, label_row: int, labels: Cells, nu
     possible = [n for n in numeric if not names_maturities(labels[n]) and not (len(numeric) > 1 and counts_rows(n))]
     headed = [n for n in possible if RATE_HEADER.search(fold(labels[n]))]
     return np.array(headed or possible, dtype=np.intp)
-
-
-def _column_term(label: str, described: list[str], explained: list[str]) -> Term | None:
-    """The maturity in a label. Words about its column overrule a guess at a code, and a legend fills a silence."""
-    term = parse_term(label)
-    if term and term.surety != 2:
-        return term
-    spelt = (found for found in map(parse_term, described if term else explained) if found and found.surety > 2)
-    return next(spelt, term)
-
-
-def _with_units(terms: list[Term | None], descriptions: list[Cells]) -> list[Term | None]:
-    """Give bare maturities the units of a row or column such as `Months, Months, Years` or `M, M, Y`."""
-    for description in descriptions:
-        texts = set(description)
-        # One letter throughout is more often the data's frequency.
-        if all(text.isalpha() and has_maturity(f"1 {text}") for text in texts) and len("".join(texts)) > 1:
-            units = {text: one.unit for text in texts if (one := parse_term(f"1 {text}"))}
-            return [t and replace(t, unit=t.unit or units[text]) for t, text in zip(terms, description, strict=True)]
-    return terms
-
-
-def _sections(sheet: Sheet, key: int, label_row: int, rows: Indices) -> Cells:
-    """For each row of data, the last subheading above it: a row with nothing but a name in the `key` column."""
-    body = sheet.cells[label_row + 1 :]
-    names = np.where(np.count_nonzero(body, axis=1) == 1, body[:, key], "")
-    names[rows - label_row - 1] = ""
-    return spread(names)[rows - label_row - 1]
-
-
-def _spanning(texts: Cells) -> list[str]:
-    """The curves' names in a row such as `Nominal, Nominal, Real, Real`; none if it names each column, or all alike."""
-    names = {stem_of(fold(text)) for text in set(texts) if not unit_named(text) and not has_digit(text)} - {""}
-    return list(texts) if 1 < len(names) < len(texts) else [""] * len(texts)
-
-
-def _tell_apart(keys: Sequence[Hashable], descriptions: list[Cells]) -> list[str]:
-    """Names for the curves that make `keys` repeat, from as few of the descriptions as will separate them."""
-    names = [""] * len(keys)
-    distinct = len(set(keys))
-    if distinct < len(keys):
-        for description in sorted(descriptions[:50], key=lambda texts: len(set(texts))):
-            finer = [join(pair) for pair in zip(names, description, strict=True)]
-            if (count := len(set(zip(keys, finer, strict=True)))) > distinct:
-                names, distinct = finer, count
-    return names
 
 
 def _holds_rates(cells: Cells, term: Term | None) -> bool:
