@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.parameters import as_written
+from ..files.keywords import as_written
 from .options import (
     CurveOption,
     ModelArgument,
@@ -85,7 +85,7 @@ def command(
     reading: Reading,
 ) -> None:
     """Estimate a model's parameters. --set and --params give starting values; exit status 1 means no convergence."""
-    from ..analytics import calibration
+    from ..analytics import calibration, on_curve
     from ..analytics.simulation.charts import chart_format
 
     inputs = [*(files or []), *(path for path in (moments, quotes) if path)]
@@ -114,7 +114,7 @@ def command(
         data = calibration.read_quotes(quotes, sheet=None if files else reading.sheet, encoding=reading.encoding)
         if files:
             today = reading.curve(files, date)
-            start = start.replace(curve=today.in_periods(start.period) if start.time == "discrete" else today)
+            start = on_curve(start, today.in_periods(start.period) if start.time == "discrete" else today)
     if moments:
         data = calibration.read_moments(moments, units=reading.units, sheet=reading.sheet, encoding=reading.encoding)
         note(f"{moments}: took {', '.join(data.columns)} of {len(data)} series; units: {data.attrs['units']}")
