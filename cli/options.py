@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import generated, specs
+from ..files.decoding import in_latin
 from ..files.keywords import as_keyword
 from ..files.parameters import ParameterFile, plain, read_parameters, require_known
 from .terminal import note
@@ -82,7 +83,7 @@ def parse_assignments(items: Sequence[str] | None, option: str) -> dict[str, flo
             name, equals, value = (part.strip() for part in assignment.partition("="))
             if not (name and equals):
                 raise ValueError(f"{option}: write NAME=VALUE, not {assignment!r}")
-            values[as_keyword(name)] = parse_number(value, f"{option} {name}")
+            values[as_keyword(in_latin(name))] = parse_number(value, f"{option} {name}")
     return values
 
 
