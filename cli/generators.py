@@ -3,8 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from ..files.parameters import require_known
 from .options import load_curve, parse_numbers
@@ -12,7 +11,6 @@ from .terminal import note
 from .yield_options import Reading
 
 if TYPE_CHECKING:
-    from ..analytics.protocol import Model
     from ..analytics.simulation import KeyYields, LognormalShortRate
 
 ONE_FACTOR, KEY_YIELDS = "lognormal_short_rate", "key_yields"
@@ -56,7 +54,7 @@ def load_generator(
             otherwise = ", or --history FILE to estimate from" if name == KEY_YIELDS else ""
             raise ValueError(f"{name} needs {' and '.join(missing)}{otherwise}")
     if curve is not None:
-        terms["curve"] = load_curve(curve, cast("Model", SimpleNamespace(time="continuous", period=1.0)))
+        terms["curve"] = load_curve(curve)
     if name == ONE_FACTOR:
         return LognormalShortRate(**terms)
     terms |= {term: getattr(options, term) for term in ("arbitrage_free", "rates") if getattr(options, term)}

@@ -11,6 +11,7 @@ import typer
 
 from ..files.atomic import write_text
 from .options import CurveOption, ModelArgument, ParamsOption, SetOption, StateOption, load_model, load_state
+from .outputs import check_output
 from .terminal import Format, note, show
 
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ def command(
     """
     from .price_tables import Tables
 
+    check_output("--out", out, filter(None, (model, params, curve)))
     offered = {
         "maturity": maturity,
         "expiry": expiry,

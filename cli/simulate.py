@@ -24,6 +24,7 @@ from .options import (
     parse_number,
     parse_numbers,
 )
+from .outputs import check_output
 from .terminal import Format, note, progress, show
 from .yield_options import Reading
 
@@ -108,6 +109,7 @@ def command(
     """
     from ..analytics import write_scenarios
 
+    check_output("--out", out, filter(None, (curve, history)))
     options = KeyOptions(keys, history, Reading(start, end, frequency), arbitrage_free, rates)
     options.check(model)
     source: Model | Generator

@@ -115,6 +115,14 @@ def test_out_writes_what_would_be_printed(run, tmp_path):
         assert (tmp_path / f"curve.{name}").read_text() == run("price", "cir", *options)[1]
 
 
+@pytest.mark.parametrize("command", ["price", "simulate"])
+def test_out_never_overwrites_the_curve(run, tmp_path, command):
+    (curve := tmp_path / "curve.csv").write_text(text := "Date,1Y,5Y\n2024-01-02,3,4\n")
+    status, _, err = run(command, "vasicek", "--curve", curve, "--out", curve)
+    assert (status, curve.read_text()) == (2, text)
+    assert "is an input" in err
+
+
 def test_models_without_closed_forms(rows):
     assert [row["spot"] for row in rows("dothan --curve 5% --maturity 0,7")] == pytest.approx([0.05, 0.05], rel=1e-14)
     (row,) = rows("ckls --set gamma=0.5,sigma=0.1 --maturity 5")
