@@ -17,11 +17,14 @@ Span = tuple[int, int]
 PRIME = "\N{MODIFIER LETTER PRIME}"
 """It counts as a letter, so the parser takes B' for a name."""
 
-LINE = 76
-"""About how many marks a line of LaTeX holds."""
-EXPONENT = 14
+LINE = 74
+"""About how many digits a line of LaTeX holds."""
+EXPONENT = 17
 """And how many an exponent of e does. A longer one is the argument of exp."""
 
+_OPERATOR, _SMALL = 2.4, 0.75
+"""The widths of a sign with its spaces, and of a digit in a subscript."""
+_OPENED = ("exp", "log", "ln", "sqrt")
 _NAMES = """
     alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega
     Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
@@ -65,6 +68,8 @@ class _Markup:
     word: Callable[[str], str]
     number: Callable[[str], str]
     operator: Callable[[str], str]
+    line: float
+    """A term that is wider is opened."""
     layouts: Mapping[str, str]
     """Format strings, whose arguments are pieces that are already marked up."""
 
@@ -74,6 +79,7 @@ _LATEX = _Markup(
     word=lambda w: rf"\mathrm{{{w}}}" if w.isascii() and w.isalnum() else rf"\text{{{latex_text(w)}}}",
     number=str,
     operator=lambda c: r"\lim" if c == "lim" else _COMMANDS.get(c, c),
+    line=LINE,
     layouts={
         "row": "{}", "space": r"\,", "mark": r"\boxed{{{}}}", "root": r"\sqrt{{{}}}", "over": r"\frac{{{}}}{{{}}}",
         "sub": "{}_{{{}}}", "sup": "{{{}}}^{{{}}}", "both": "{}_{{{}}}^{{{}}}", "limits": "{}_{{{}}}^{{{}}}",
@@ -85,6 +91,7 @@ _MATHML = _Markup(
     word=lambda w: f'<mi mathvariant="normal">{html.escape(w).replace(" ", "&nbsp;")}</mi>',
     number=lambda n: f"<mn>{html.escape(n)}</mn>",
     operator=lambda c: f'<mo lspace="0" rspace="0">{c}</mo>' if c in "∂/′" else f"<mo>{html.escape(c)}</mo>",
+    line=48,
     layouts={
         "row": "<mrow>{}</mrow>", "space": '<mspace width="0.14em"/>', "mark": '<mrow class="mark">{}</mrow>',
         "root": "<msqrt>{}</msqrt>", "over": "<mfrac>{}{}</mfrac>", "sub": "<msub>{}{}</msub>",
@@ -165,23 +172,45 @@ class _Setter:
                 pieces.append(sign + body)
         return pieces
 
-    def pieces(self, node: Node) -> list[tuple[str, int]]:
-        """Its terms with their widths. One that is longer than a line opens into the terms of its longest sum."""
+    def pieces(self, node: Node) -> list[tuple[str, float]]:
+        """Its terms with their widths. One that is longer than a line is opened, so that it can break within."""
         pieces = []
         children = node.children if node.kind == "sum" else (node,)
         for index, (term, whole) in enumerate(zip(children, self.terms(node), strict=True)):
             body = term.children[0] if term.kind == "negative" else term
-            inner = max((f for f in body.children if f.kind == "sum"), key=_width, default=None)
-            if self.marks or _width(term) <= LINE or body.kind != "product" or inner is None:
-                pieces.append((whole, _width(term) + 2))
+            marked = self.marked(term) or self.marked(node)
+            inner = replace(self, marks=()) if marked else self
+            opened = inner._opened(body) if _width(term) > self.markup.line else []
+            if not opened:
+                pieces.append((whole, _width(body) + _OPERATOR))
                 continue
-            rest = [factor for factor in body.children if factor is not inner]
-            rest = [_ONE, *rest] if rest[0].kind == "reciprocal" else rest
             sign = self.markup.operator("−" if term is not body else "+") if index or term is not body else ""
+            if sign and not marked and self._touches(term):
+                sign = self.put("mark", self.row("") + sign + self.row(""))
+            opened[0] = sign + opened[0][0], opened[0][1] + _OPERATOR
+            pieces += [(self.put("mark", piece) if marked else piece, width) for piece, width in opened]
+        return pieces
+
+    def _opened(self, node: Node) -> list[tuple[str, float]]:
+        """A sum, exponential, logarithm or root within large brackets, after what it is multiplied by; or nothing."""
+        if node.kind == "product":
+            factors = (f for f in node.children if f.kind == "sum" or (f.kind == "call" and f.text in _OPENED))
+            if (inner := max(factors, key=_width, default=None)) is None or _width(inner) < _width(node) / 3:
+                return []
+            rest = [factor for factor in node.children if factor is not inner]
+            rest = [_ONE, *rest] if rest[0].kind == "reciprocal" else rest
             scale = self.set(rest[0], ("sum", "negative")) if len(rest) == 1 else self._product(rest)
-            *terms, (last, width) = self.pieces(inner)
-            pieces += [(sign + scale + self.put("big", "("), sum(map(_width, rest)) + 2), *terms]
-            pieces.append((last + self.put("big", ")"), width))
+            return [(scale + self.put("space"), _width(Node("product", children=tuple(rest)))), *self._opened(inner)]
+        if node.kind != "sum" and not (node.kind == "call" and node.text in _OPENED):
+            return []
+        head, end = self.name(node.text) if node.text in ("exp", "log", "ln") else "", self.put("big", ")")
+        if node.text == "sqrt":
+            end = self.put(
+                "sup", end, self.row(self.markup.number("1"), self.markup.operator("/"), self.markup.number("2"))
+            )
+        pieces = self.pieces(node.children[0] if node.text else node)
+        pieces[0] = head + self.put("big", "(") + pieces[0][0], pieces[0][1] + len(node.text)
+        pieces[-1] = pieces[-1][0] + end, pieces[-1][1] + 1.5
         return pieces
 
     def _touches(self, term: Node) -> bool:
@@ -316,7 +345,7 @@ class _Setter:
         if node.text in _STATISTICS:
             word = markup.word(_STATISTICS[node.text])
             return self.row(self.put("sup", word, above) if above else word, self.fence(arguments, "[]"))
-        head = self.name(node.text, above=above)
+        head = self.name("chi", above=markup.number("2")) if node.text == "chi2" else self.name(node.text, above=above)
         if any(low < node.span[0] + len(node.text) and high > node.span[0] for low, high in self.marks):
             head = self.put("mark", head)
         return self.row(head, self.fence(arguments))
@@ -339,18 +368,29 @@ def _is_tall(node: Node) -> bool:
     return not raised and any(map(_is_tall, node.children[:1] if node.kind == "power" else node.children))
 
 
-def _width(node: Node) -> int:
-    """About how many marks it takes along a line."""
+def _width(node: Node) -> float:
+    """About how many digits' room it takes along a line."""
     widths = list(map(_width, node.children))
-    if node.kind == "product":
-        below = sum(width for width, child in zip(widths, node.children, strict=True) if child.kind == "reciprocal")
-        return max(below, sum(widths) - below)
-    stem = re.split(r"[\d_]", node.text)[0]
-    own = len(node.text) if node.kind == "number" or (len(stem) > 1 and stem not in _LETTERS) else len(stem[:1])
-    return sum(widths) + own + (2 * len(widths) if node.kind == "sum" else 2 * (node.kind == "call"))
+    match node.kind:
+        case "number":
+            return len(node.text)
+        case "sum" | "negative":
+            return sum(widths) + _OPERATOR * (len(widths) - 1) + (node.kind == "negative")
+        case "product":
+            rows = {True: 0.0, False: 0.0}
+            for child, width in zip(node.children, widths, strict=True):
+                rows[child.kind == "reciprocal"] += width + (2 if child.kind == "sum" else 0.35)
+            tall = any(map(_is_tall, node.children[:-1])) and node.children[-1].kind == "reciprocal"
+            return sum(rows.values()) if tall else max(rows.values())
+        case "power":
+            return widths[0] + 2 * (node.children[0].kind not in ("name", "index")) + _SMALL * widths[1]
+    stem, label = re.findall(r"([^\d_]*)(.*)", node.text)[0]
+    symbol = len(stem) == 1 or stem in _LETTERS
+    own = 1.2 + _SMALL * len(label.replace("star", "")) if symbol else 3 if stem in _STATISTICS else len(node.text)
+    return own + (_SMALL if node.kind == "index" else 1) * sum(widths) + len(widths) + (node.kind == "call")
 
 
-def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[str, int]]:
+def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[str, float]]:
     """The parts between which a line may break, each with its width. What cannot be parsed is set as words."""
     pieces, position, sign = [], 0, ""
     try:
@@ -370,19 +410,27 @@ def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[
     return pieces
 
 
-def latex_lines(formula: str, marks: Sequence[Span] = ()) -> list[str]:
-    """An expression, equation or inequality, broken between terms, with a box around the parts within `marks`."""
-    lines, room = [""], LINE
-    for piece, width in _pieces(formula, marks, _LATEX):
-        if width > room and lines[-1]:
-            lines, room = [*lines, ""], LINE
-        lines[-1], room = f"{lines[-1]} {piece}".strip(), room - width
+def latex_lines(*formulas: str, marks: Sequence[Span] = (), taken: int = 0) -> list[str]:
+    """Expressions, equations or inequalities, broken between terms, with a box around the parts within `marks`.
+
+    `taken` is the room that something else has on the first line.
+    """
+    lines, room = [""], float(LINE - taken)
+    for number, formula in enumerate(formulas):
+        pieces = _pieces(formula, marks, _LATEX)
+        if number:
+            whole = sum(width for _, width in pieces)
+            lines[-1], room = rf"{lines[-1]},\quad", room - 3 if whole < room else 0
+        for piece, width in pieces:
+            if width > room and lines[-1]:
+                lines, room = [*lines, ""], LINE
+            lines[-1], room = f"{lines[-1]} {piece}".strip(), room - width
     return lines
 
 
 def latex(formula: str, marks: Sequence[Span] = ()) -> str:
     """The same on one line."""
-    return " ".join(latex_lines(formula, marks))
+    return " ".join(latex_lines(formula, marks=marks))
 
 
 def mathml(formula: str, marks: Sequence[Span] = ()) -> str:

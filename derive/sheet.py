@@ -12,6 +12,14 @@ from .notation import latex, latex_lines, latex_text
 VERSION = 1
 """Of the JSON."""
 WIDTH = 110
+_PREAMBLE = r"""\documentclass[fleqn]{article}
+\usepackage{amsmath,graphicx}
+\addtolength{\textwidth}{4cm}\addtolength{\hoffset}{-2cm}\setlength{\parindent}{0pt}
+\allowdisplaybreaks\raggedright
+\newlength{\room}\setlength{\room}{\textwidth}\addtolength{\room}{-30pt}
+\newcommand{\fit}[1]{\sbox0{$\displaystyle #1$}\ifdim\wd0>\room\resizebox{\room}{!}{\usebox0}\else\usebox0\fi}
+\begin{document}"""
+"""Its `fit` scales a line that cannot be broken to the page's width."""
 
 
 @dataclass(frozen=True)
@@ -149,15 +157,8 @@ class FactSheet:
         return record
 
     def as_latex(self) -> str:
-        """A whole document, which needs only `amsmath`."""
-        lines = [
-            r"\documentclass[fleqn]{article}",
-            r"\usepackage{amsmath}",
-            r"\allowdisplaybreaks",
-            r"\begin{document}",
-        ]
-        lines[3:3] = [r"\addtolength{\textwidth}{4cm}\addtolength{\hoffset}{-2cm}\setlength{\parindent}{0pt}"]
-        lines.append(rf"\section*{{{latex_text(self.title)}}}")
+        """A whole document, which needs only `amsmath` and `graphicx`."""
+        lines = [_PREAMBLE, rf"\section*{{{latex_text(self.title)}}}"]
         lines += [rf"{latex_text(line)}\par" for line in (self.source, ", ".join(self.traits)) if line]
         lines += [r"\subsection*{Parameters}"] if self.parameters else []
         for p in self.parameters:
@@ -170,7 +171,7 @@ class FactSheet:
             ]
             for about, provided, formulas in section.groups:
                 lines.append(_heading(latex_text(about), provided, _inline))
-                lines += [r"\begin{align*}", _aligned(formulas), r"\end{align*}"]
+                lines += [r"\begin{align*}", _aligned(formulas, fitted=True), r"\end{align*}"]
         lines += [r"\subsection*{Left out}", *(rf"{latex_text(s)}\par" for s in self.left_out)] if self.left_out else []
         return "\n".join([*lines, r"\end{document}"])
 
@@ -211,15 +212,16 @@ def _broken(formula: str, indent: int) -> str:
     return "\n".join([*lines, margin + formula])
 
 
-def _aligned(formulas: list[Formula]) -> str:
-    def rows(text: str) -> str:
-        return " \\\\\n&\\qquad {} ".join(latex_lines(text))
-
+def _aligned(formulas: list[Formula], fitted: bool = False) -> str:
     lines = []
     for formula in formulas:
-        lines.append(f"&{rows(str(formula))}")
-        lines += [rf"&\quad\text{{{words} }} " + r",\quad ".join(map(rows, texts)) for words, texts in formula.remarks]
-    return " \\\\\n".join(lines)
+        for words, texts in [("", (str(formula),)), *formula.remarks]:
+            first, *others = latex_lines(*texts, taken=len(words))
+            lines += [
+                rf"\quad\text{{{words} }} {first}" if words else first,
+                *(rf"\qquad {{}} {line}" for line in others),
+            ]
+    return " \\\\\n".join(rf"&\fit{{{line}}}" if fitted else f"&{line}" for line in lines)
 
 
 def _inert(words: str) -> str:

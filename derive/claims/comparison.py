@@ -17,7 +17,8 @@ import sympy as sp
 from ..calculus import NormalCdf, UnavailableError, Unknown, explicit
 from ..flows import Solution
 from ..numeric import Number, evaluate_all
-from .options import ChiSquare, Covered
+from .inversion import Covered
+from .options import ChiSquare
 from .sampling import Point
 from .statement import Statement
 

@@ -171,6 +171,8 @@ class _Editor:
         elif node.kind == "number":
             size = EXPONENT if parent is not None and parent.kind == "power" else FACTOR
             yield from (Edit(size, f"write {other} for {name}", span, other) for other in _other_numbers(name))
+            values = () if name.isdigit() else self.symbols
+            yield from (Edit(SYMBOL, f"write {new} for {name}", span, new) for new in values)
             digits = _COEFFICIENTS if name in ("1", *_COEFFICIENTS) else ()
             yield from (Edit(EXTRA, f"write {other} for {name}", span, other) for other in digits if other != name)
         elif node.kind == "name" and name in self.symbols:

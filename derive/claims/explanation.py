@@ -6,7 +6,8 @@ from ..calculus import explicit
 from ..flows import Solution, readable, unroll
 from ..monomials import by_monomial
 from ..syntax import parse_expression
-from .options import Covered
+from .inversion import Covered
+from .options import ChiSquare
 from .proof import specialise
 from .reading import Reading
 from .statement import Statement
@@ -26,11 +27,14 @@ def explain(reading: Reading, statement: Statement, simplify: bool = True) -> tu
         return None, None, None
     left, right = unroll(sides)
     recursive = left.has(Solution) and left.atoms(Solution) <= right.atoms(Solution) | _recurring(left, right)
-    if reading.fitted or not recursive:  # a claim's A holds the fit to a curve, and the solution A does not
+    # A claim's A holds the fit to a curve, and the solution A does not.
+    if reading.fitted or not (recursive or left.has(ChiSquare)):
         left, right = (explicit(side) for side in sides)
     relation = reading.relation
     written = relation.text[: relation.text.index("=" if "=" in relation.text else "≈")].strip()
-    derived, difference = (text(simplest(x, reading.spec.states) if simplify else x) for x in (left, left - right))
+    derived, difference = (
+        text(simplest(x, reading.spec.states) if simplify and not x.has(ChiSquare) else x) for x in (left, left - right)
+    )
     repeats = "".join(derived.split()) == "".join(written.split())
     short = len(difference) <= MAX_DROPPED_TERM and parse_expression(difference).kind != "sum" and right != 0
     dropped = short and _lacks(left, right)

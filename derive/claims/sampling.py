@@ -74,7 +74,9 @@ def across_kinks(statement: Statement) -> Iterator[Point]:
     for index, side in enumerate(sign * kink for kink in kinks for sign in (1, -1)):
         conditions = (Condition(side, "", strict=True), *statement.conditions)
         if point := _draw(statement, conditions, "kink", random.Random(index)):
-            yield point
+            # The power of a negative number changes sign from one period to the next.
+            later = {x: value + 1 if x.is_integer else value for x, value in point.items()}
+            yield from [point, later] if later != point and _inside(conditions, statement, later) else [point]
     base = _draw(statement, statement.conditions, "near", random.Random(0)) if kinks else None
     for kink in kinks if base else ():
         yield from _around(substitute(kink, statement.values), statement, base or {})

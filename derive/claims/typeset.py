@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import mpmath as mp
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..calculus import Unknown
+from ..numeric import Number
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
@@ -49,6 +51,12 @@ def decimal(number: sp.Rational) -> str:
         return f"{'-' * (number.p < 0)}{digits}e-{places}"
     digits = digits.zfill(places + 1)
     return f"{'-' * (number.p < 0)}{digits[:-places]}.{digits[-places:]}"
+
+
+def digits(value: Number, count: int) -> str:
+    """A computed number. Unless many digits are asked for, what is mere noise about 0 is 0."""
+    shown = mp.nstr(value if abs(value) > 1e-60 or count > 12 else mp.mpf(0), min(count, 1000))
+    return str(shown).removesuffix(".0").lstrip("+")
 
 
 def text(expression: sp.Expr) -> str:

@@ -187,8 +187,20 @@ def test_a_long_formula_breaks_between_terms():
 
 def test_and_within_a_long_numerator():
     first, *others = latex_lines("y = (" + " + ".join(f"a{k}*b" for k in range(40)) + ")/c")
-    assert first.replace(" ", "").startswith(r"y=\frac{1}{c}\bigg(a_{0}")
+    assert first.replace(" ", "").startswith(r"y=\frac{1}{c}\,\bigg(a_{0}")
     assert others[-1].endswith(r"\bigg)")
+
+
+@pytest.mark.parametrize(("function", "end"), [("exp", r"\bigg)"), ("log", r"\bigg)"), ("sqrt", r"\bigg)}^{1/2}")])
+def test_and_within_a_long_argument(function, end):
+    *others, last = latex_lines(f"y = c*{function}(" + " + ".join(f"a{k}*b" for k in range(40)) + ")")
+    assert len(others) > 1
+    assert last.endswith(end)
+
+
+def test_a_marked_formula_still_breaks():
+    formula = "y = (" + " + ".join(f"a{k}*b" for k in range(40)) + ")/c"
+    assert mathml(formula, [(3, len(formula))]).count('class="mark"') > 40
 
 
 def test_mathml_is_well_formed():
@@ -205,7 +217,7 @@ def test_a_spec_s_words_stay_words_in_latex(tmp_path):
     assert document.isascii()
     assert r"\input" not in document
     assert document.count(r"\end{document}") == 1
-    assert not re.search(r"(?<!\\)[%#]", document)
+    assert not re.search(r"(?<!\\)[%#]", document.partition(r"\begin{document}")[2])
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -216,6 +228,7 @@ def test_latex_compiles(tmp_path, model):
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "-interaction=nonstopmode", "sheet.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout[-1000:]
+    assert "Overfull" not in done.stdout
 
 
 A, B, X, TAU = SYMBOLS = sp.symbols("a b x tau", positive=True)

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from affinery.derive import verify_formula
 from affinery.derive.claims.deadline import within
+from affinery.derive.claims.judge import judge
+from affinery.derive.claims.read_claims import single_claim
 
 NEUTRAL = {"at": {"lambda": 0}}
 GAMMA = {"where": {"gamma": "sqrt(kappa^2 + 2*sigma^2)"}}
@@ -71,6 +73,7 @@ def test_a_truth_that_does_not_reduce_is_confirmed():
         ("vasicek_discrete", GEOMETRIC + " + max(0, n - 500)", {}),
         ("vasicek_discrete", GEOMETRIC + " + max(0, -0.999 - phi)", {}),
         ("vasicek_discrete", "B[2] = 2", {}),
+        ("vasicek_discrete", "B[n] > 0", {}),
         ("vasicek_discrete", GEOMETRIC + " + 0^((n - 37)^2)", {}),
         ("merton", "B(tau) = sqrt(tau^2 - 2000*tau + 1000000) + 2*tau - 1000", {}),
         ("merton", "B(tau) = tau + max(0, 1e-9 - abs(mu - 0.31))", {}),
@@ -85,9 +88,9 @@ def test_a_truth_that_does_not_reduce_is_confirmed():
     ],
 )
 def test_false_claims_are_refuted(model, formula, keys):
-    verdict = verify_formula(model, formula, time_limit=6, **keys)
+    verdict = judge(single_claim(model, formula, keys), repair=False)
     assert verdict.verdict == "refuted"
-    assert verdict.counterexample.left != verdict.counterexample.right
+    assert (verdict.counterexample.left == verdict.counterexample.right) == (formula == "B[n] > 0")
 
 
 def test_a_formula_that_has_no_value_on_part_of_the_domain_is_told_so():
@@ -132,6 +135,7 @@ def test_a_bare_number_holds_to_its_digits(number, outcome):
         ("forward_volatility(n) = sigma*phi^n", "forward_volatility(n) = sigma*phi^(n - 1)"),
         ("B[n+1] = 1 + B[n]*phi + sigma", "B[n+1] = 1 + B[n]*phi"),
         ("B[n+1] = B[n]*phi", "B[n+1] = B[n]*phi + 1"),
+        ("B[n+1] = 1 + 0.976*B[n]", "B[n+1] = 1 + phi*B[n]"),
         ("B[n+1] = 1 - B[n]*theta", "B[n+1] = 1 + B[n]*phi"),
         ("B[n] = (1 + phi^(n + 1))/(1 - phi)", "B[n] = (1 - phi^(n))/(1 - phi)"),
         ("variance(z) = sigma/(1 - phi)", "variance(z) = sigma^2/(1 - phi^2)"),
@@ -215,6 +219,18 @@ def test_limits_nest_and_work_in_any_thread():
     thread.start()
     thread.join()
     assert results == [1]
+
+
+# The exception may land in a callback of the garbage collector, which swallows it; it is then raised again.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_limit_may_expire_while_an_inner_one_starts_or_ends():
+    def nest():
+        while True:
+            within(50, lambda: 1)
+
+    for _ in range(100):
+        with pytest.raises(TimeoutError):
+            within(0.001, nest)
 
 
 def test_a_verdict_displays_as_mathematics():

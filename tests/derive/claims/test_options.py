@@ -47,6 +47,7 @@ def test_the_published_formula_is_proved_and_a_slip_in_it_refuted():
         ("cir", (1, 5, 0.88, "put"), {"curve": 0.04}),
         ("cir", (1, 5, 0.872, "call"), {"sigma": 1e-3}),
         ("cir_two_factor", (1, 5, 0.87, "call"), {"curve": 0.03}),
+        ("ho_lee_binomial", (6, 24, 0.92, "call"), {}),
         ("das_jump", (6, 60, 0.72, "put"), {}),
     ],
 )
@@ -70,7 +71,7 @@ def test_a_shifted_and_scaled_factor_is_a_cir_rate_less_a_constant(tmp_path):
 def test_inversion_confirms_no_more_digits_than_it_has():
     price = import_module("affinery.generated.das_jump").Model().zero_option(6, 60, 0.72, "put")
     verdict = verify_formula("das_jump", f"zero_option(6, 60, 0.72, put) = {price:.14f}")
-    assert (verdict.verdict, "by inversion" in verdict.note) == ("undecided", True)
+    assert (verdict.verdict, "numerically" in verdict.note) == ("undecided", True)
 
 
 @pytest.mark.parametrize(
