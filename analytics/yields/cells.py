@@ -20,8 +20,10 @@ _TYPOGRAPHY = str.maketrans(
     | {"¼": ".25", "½": ".5", "¾": ".75"}
 )
 _NUMBER = re.compile(r"([+-]?) ?((?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?) ?(%|bps?)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]?(?:([ '’])[0-9]{3}(?![0-9])|(,)[0-9]{3}(?=\.)|(\.)[0-9]{3}(?=,))")
 _GAP = re.compile(
-    r"[-.:*?/_x ]*|n[./ ]{0,2}[adcv]\.?|nan|null|none|nil|missing|<na>|k\.? ?a\.?|s[./]?[od]\.?|#[a-z/0 ]+[!?]?.{0,12}"
+    r"[-.:*?/_x ]*|n[./ ]{0,2}(?:[abdcv]|v\.?t)\.?|nan|null|none|nil|missing|<na>|k\.? ?a\.?|s[./]?[od]\.?"
+    r"|#[a-z/0 ]+[!?]?.{0,12}"
     r"|no (data|value)( available)?|not available|(bank )?holiday|closed|kein wert( vorhanden)?"
     r"|-99[.,]99|-9999?([.,](0+|9+))?"
 )
@@ -51,9 +53,13 @@ def is_gap(cell: str) -> bool:
 def number(cell: str) -> float:
     """The number in a cell, without its `%` or `bp`, or NaN.
 
-    No rate needs a thousands separator, so a comma and a point are both decimal marks.
+    A comma and a point are both decimal marks, unless the other follows: only basis points run to thousands.
     """
-    match = _NUMBER.fullmatch(cell) if len(cell) < 40 else None
+    if len(cell) >= 40:
+        return math.nan
+    if (grouped := _GROUPED.match(cell)) and grouped.lastindex:
+        cell = cell.replace(grouped[grouped.lastindex], "", 1)
+    match = _NUMBER.fullmatch(cell)
     return float(match[1] + match[2].replace(",", ".")) if match else math.nan
 
 

@@ -50,11 +50,13 @@ _WORDING = {
     ],
     "units": [
         {
-            "percent": r"per ?cent(?:ages?)?|pct|pc_?pa|pro[sz]ent|pour ?cent(?:age)?|por ?ciento|porcentaje"
-            r"|percentuale?|per ?cento|procent|[a-z]*(?<!\d)(?<!\d )%(?!\d)[a-z]*",
-            "bp": r"(?<!\d)(?<!\d )(?:bps?|basis[-_ ]?points?|basispunkten?|points de base|puntos basicos|punti base)",
-            "decimal": r"(?:in|as) decimals|decimal(?! (?:places?|points?|commas?|marks?|separators?|digits?))|dezimal"
-            r"|fractions?|\(decimals\)",
+            "percent": r"per ?cent(?:ages?)?|pct|pc_?pa|pro[sz]ent|pour ?cent(?:age)?|por ?ciento|porcentajes?"
+            r"|percentual[ei]?|p[eo]r ?cento|p[eo]rcentagem|procent(?:en)?"
+            r"|[a-z]*(?<!\d)(?<!\d )%(?!\d)[a-z]*",
+            "bp": r"(?<!\d)(?<!\d )(?:bps?|basis[-_ ]?points?|basispunk?ten?|points de base|puntos (?:basicos|base)"
+            r"|punti base|pontos[- ](?:de )?base)",
+            "decimal": r"(?:in|as|en|em) decima(?:ls|les|li|len|is)|dezimal|fractions?|\(decimals\)"
+            r"|decimal(?! (?:places?|points?|commas?|marks?|separators?|digits?))",
         }
     ],
 }

@@ -38,9 +38,14 @@ _MONTHS = (
 _ERAS = {"s": 1925, "h": 1988, "r": 2018}  # Showa, Heisei and Reiwa, in Japanese government files
 _YEAR = r"(?P<y>(?:1[7-9]|2[01])\d\d)"
 _TIME = re.compile(r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$")
+_WEEKDAYS = (
+    r"mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|jeu|ven|dim|mie|jue|vie|sab|dom|gio|maa|din|woe"
+    r"|vri|zat|zon|seg|ter|qua|qui|sex"
+)
 _FILLER = re.compile(
-    r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b[., ]+|[a-z-]{2,13}\.?, (?=\d\d?\D))"
-    r"|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of) "
+    r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b[., ]+|[a-z-]{2,13}\.?, (?=\d\d?\D)"
+    rf"|(?:(?:{_WEEKDAYS})[a-z-]{{0,10}}|[a-z]{{2}})\.? (?=\d\d?(?:[-/.]\d\d?[-/.]|(?:er|\.)? [a-z])))"
+    r"|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:del?|of) "
 )
 _FORMS = [
     re.compile(form, re.ASCII)
@@ -53,7 +58,7 @@ _FORMS = [
         rf"{_YEAR}[- ]?w(?P<week>\d\d)",
         rf"q(?P<q>[1-4])[-/ ]?{_YEAR}",
         rf"(?P<d>\d\d?)[-/. ]*(?P<name>[a-z]{{3,12}})[-/., ]*(?:{_YEAR}|(?P<yy>\d\d))",
-        rf"(?P<name>[a-z]{{3,12}})[-/. ]*(?:(?P<d>\d\d?)[-/, ]+)?(?:{_YEAR}|'?(?P<yy>\d\d))",
+        rf"(?P<name>[a-z]{{3,12}})[-/., ]*(?:(?P<d>\d\d?)[-/, ]+)?(?:{_YEAR}|'?(?P<yy>\d\d))",
         rf"{_YEAR}[-/. ]*(?P<name>[a-z]{{3,12}})[-/. ]*(?P<d>\d\d?)?",
         r"(?P<era>[shr])(?P<yy>\d\d?)\.(?P<m>\d\d?)\.(?P<d>\d\d?)",
     )
@@ -80,7 +85,7 @@ def readings(cell: str) -> dict[str, datetime.date]:
     """
     if not 4 <= len(cell) <= 48:
         return {}
-    text = cell if len(cell) == 10 and cell[4] == "-" else _FILLER.sub("", _TIME.sub("", fold(cell)))
+    text = cell if len(cell) == 10 and cell[4] == cell[7] == "-" else _FILLER.sub("", _TIME.sub("", fold(cell)))
     for form in _FORMS:
         if (match := form.fullmatch(text)) and (date := _assemble(match.groupdict())):
             return dict.fromkeys(CHOICES["date_order"], date)

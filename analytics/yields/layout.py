@@ -20,7 +20,8 @@ from .options import unreadable
 from .publishers import TREASURY, recognise_layout
 from .rows import Indices, NoTable, check_limit, check_one_key, find_body, find_title, header_rows, join
 from .sheets import Sheet
-from .survey import DATE_HEADER, FREQUENCY_HEADER, RATE_HEADER, Key, Survey, names_maturities, with_plain_dates
+from .survey import DATE_HEADER, FREQUENCY_HEADER, RATE_HEADER, Key, Survey, names_maturities
+from .tidying import tidied
 
 MAX_SERIES = 20_000
 """Curves times maturities on one sheet."""
@@ -62,7 +63,7 @@ def find_table(sheet: Sheet, date_order: str | None) -> Table:
     """The sheet's table, in the first layout that fits. Those that its own words support are tried first."""
     if not sheet.cells.size:
         raise NoTable(f"{sheet.source}: is empty")
-    sheet = with_plain_dates(sheet)
+    sheet = tidied(sheet)
     survey = Survey(sheet)
     dates, maturities = survey.date_column(), survey.maturity_column()
     across = survey.terms.sum(axis=1) > 1
@@ -131,7 +132,8 @@ def _across(sheet: Sheet, survey: Survey, key: Key, date_order: str | None) -> T
     named = others[labels[others] != ""]
     body = find_body(sheet, key.column, "date", label_row, named)
     rows = body.rows
-    usual = "mdy" if recognise_layout("", labels[named]) is TREASURY else None
+    # A spreadsheet that has changed the Treasury's commas has changed its dates too.
+    usual = "mdy" if sheet.separator == "," and recognise_layout("", labels[named]) is TREASURY else None
     dates = parse_dates(cells[rows, key.column], date_order, lambda n: sheet.place(rows[n], key.column), usual)
     columns = np.array([n for n in named if _holds_rates(cells[rows, n], parse_term(labels[n]))], dtype=np.intp)
     skipped = body.skipped | {
@@ -217,11 +219,11 @@ def _down(sheet: Sheet, survey: Survey, key: Key, date_key: Key | None, date_ord
 def _label_row(sheet: Sheet, survey: Survey, key: Key, numeric: Indices) -> int:
     """The row that names the columns beside a column of maturities, or -1."""
     named = (survey.text | survey.dates)[: key.first, numeric]
-    full = np.flatnonzero(2 * named.sum(axis=1) > len(numeric)).tolist()
+    full = np.flatnonzero(2 * named.sum(axis=1) >= max(len(numeric), 1)).tolist()
 
     def merit(row: int) -> tuple[bool, bool, bool, int, int]:
         corner = sheet.cells[row, key.column]
-        dated = survey.dates[row, numeric].sum() > 1
+        dated = survey.dates[row, numeric].sum() > bool(corner)
         worded = survey.text[row, numeric].any() and not has_digit(corner)
         return dated, names_maturities(corner), worded, int(np.count_nonzero(sheet.cells[row])), row
 
@@ -238,9 +240,10 @@ def _rate_columns(sheet: Sheet, rows: Indices, label_row: int, labels: Cells, nu
         return np.array(dated)
 
     def counts_rows(column: int) -> bool:
-        return bool(_COUNTER.search(fold(labels[column]))) and all(map(str.isdigit, sheet.cells[rows, column]))
+        whole = _COUNTER.search(fold(labels[column])) and all(map(str.isdigit, sheet.cells[rows, column]))
+        return bool(whole) and (len(numeric) > 1 or any(labels[column + 1 :]))
 
-    possible = [n for n in numeric if not names_maturities(labels[n]) and not (len(numeric) > 1 and counts_rows(n))]
+    possible = [n for n in numeric if not names_maturities(labels[n]) and not counts_rows(n)]
     headed = [n for n in possible if RATE_HEADER.search(fold(labels[n]))]
     return np.array(headed or possible, dtype=np.intp)
 

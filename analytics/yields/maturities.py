@@ -40,8 +40,9 @@ _RANGE_BEFORE = re.compile(
     r"(?:(?<![a-z\d])\d+ ?(?:[-_x ]|y?to|bis|a|s) ?|[<>]=? ?|(?:twenty|thirty)[- ]"
     r"|(?<![a-z])(?:over|under|up to|(?:more|less) than|uber|mas de|plus de)[-_. ])$"
 )
-_UNIT_FIRST = re.compile(rf"(?P<unit>{_ANY_UNIT}|m)[-_. ]?(?P<count>\d{{1,3}})", re.ASCII)
-_BARE = re.compile(rf"(?P<stem>\D{{0,24}}?)(?P<count>{_COUNT})\)?(?: ?[(\[]?(?:in )?(?:%|bps?)[)\]]?)?", re.ASCII)
+_UNIT_FIRST = re.compile(rf"(?P<unit>{_ANY_UNIT}|m|w)[-_. ]?(?P<count>\d{{1,3}})", re.ASCII)
+_BARE = re.compile(rf"(?P<stem>\D{{0,24}}?)(?P<count>{_COUNT})\)?", re.ASCII)
+_RATE_UNIT = re.compile(r"(?:,? ?[(\[]?(?:[ie]n )?%(?: ?p\.?a\.?)?|(?:,? [(\[]?|[(\[])(?:[ie]n )?bps?)[)\]]?$")
 _OVERNIGHT = re.compile(r"o/?n|overnight(?: rate)?|tagesgeld|jour le jour")
 _OVERNIGHT_NAMES = words(
     r"overnight|dff|fedfunds|effr|fed(?:eral)? funds|sofr|sonia|[e€]str|eonia|saron|tonar?|corra|swestr|nowa"
@@ -85,12 +86,13 @@ def parse_term(label: str) -> Term | None:
     family, years = decode(text)
     if family and years is not None:
         return Term(years, "years", family.name, surety=5)
+    text = _RATE_UNIT.sub("", text)
     if _OVERNIGHT.fullmatch(text):
         return Term(1, "days")
     if mentions := list(_MENTION.finditer(text)):
         return _agreed(text, mentions)
     if match := _UNIT_FIRST.fullmatch(text):
-        return Term(float(match["count"]), unit_named(match["unit"]) or "months")
+        return Term(float(match["count"]), unit_named(match["unit"]) or {"m": "months", "w": "weeks"}[match["unit"]])
     if match := _BARE.fullmatch(text):
         stem = stem_of(match["stem"])
         if "-" not in match["stem"][:1] and not _RATE_STEM.sub("", stem).strip():
@@ -144,16 +146,27 @@ def judge_unit(counts: Sequence[float], source: str) -> str:
         )
     if longest >= 730 and {360, 364, 365, 730, 1825} & set(counts):
         return "days"
-    if 120 <= longest <= 600 and {12, 24, 36} & set(counts) and all(n % 3 == 0 for n in counts if n > 12):
+    # Past a year, months go in quarters; a short list must also do so within the year.
+    quarters = all(n % 3 == 0 for n in counts if n > (12 if longest >= 36 else 3))
+    in_months = quarters and bool({12, 24, 36} & set(counts)) and (longest >= 120 or 10 not in counts)
+    ten_years = 120 in counts and all(n % 12 == 0 for n in counts if n > 12)
+    if longest <= 600 and (ten_years or (in_months and longest >= 24 and len(counts) > 1)):
         return "months"
-    fractions = longest <= 150 and any(0 < count < 1 for count in counts) and longest not in (12, 24, 36, 48, 120)
-    round_years = len(counts) > 1 and {5, 10} & set(counts) and longest <= 100 and (longest % 6 or longest == 30)
+    fractions = longest <= 150 and any(0 < count < 1 for count in counts) and not in_months
+    fives = 10 in counts or (5 in counts and 11 not in counts)  # 5 and 11 months give the forward rates to 6 and 12
+    round_years = len(counts) > 1 and fives and longest <= 100 and (longest % 6 or longest == 30)
     if fractions or round_years:
         return "years"
     raise ValueError(
         f"{source}: nothing shows whether the maturities {listing(f'{count:g}' for count in sorted(counts))} are "
         f"months or years; name the unit in the header, or {remedy('maturity_unit', PER_YEAR)}"
     )
+
+
+def unit_of_y(labels: Collection[str]) -> str | None:
+    """Whether `Y1` counts years, as it does beside `M6`. Otherwise its letter may stand for yield."""
+    letters = {label[0] if re.fullmatch(r"[ymw][-_ ]?\d+", label) else "" for label in map(fold, labels)}
+    return "years" if {"y", "m"} <= letters and "" not in letters else None
 
 
 def unit_of_j(labels: Collection[str]) -> str:

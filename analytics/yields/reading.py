@@ -22,8 +22,8 @@ from .cells import each, is_gap, number
 from .conventions import Evidence, Finding
 from .dates import Dates
 from .layout import Series, Table, find_table
-from .maturities import PER_YEAR, judge_unit, maturity_label, unit_of_j
-from .options import CHOICES, ReadOptions, check_options, listing, remedy
+from .maturities import PER_YEAR, judge_unit, maturity_label, unit_of_j, unit_of_y
+from .options import CHOICES, ReadOptions, check_options, listing, remedy, unreadable
 from .rows import NoTable
 from .selection import select_series
 from .sheets import MAX_CELLS, read_sheets
@@ -168,7 +168,8 @@ def _years(table: Table, series: list[Series], evidence: Evidence) -> tuple[list
     units: dict[str | None, str] = {"j": unit_of_j([s.label for s in series])}
     remark = ""
     if bare := [s for s in series if s.term and not s.term.unit]:
-        stated = Finding(table.maturity_unit, "from the header") if table.maturity_unit else None
+        named = table.maturity_unit or unit_of_y([s.label for s in series])
+        stated = Finding(named, "from the header") if named else None
         counts = list(dict.fromkeys(term.count for term in terms if not term.unit))
         unit = evidence.find("maturity_unit", bare[0]) or stated
         unit = unit or Finding(judge_unit(counts, table.sheet.source), "judged by the numbers")
@@ -215,7 +216,10 @@ def _rates(
             raise ValueError(f"{_place(table, series, first)}: {cells[first][:40]!r} {fault}")
 
     values, divisors = np.moveaxis(each(_quote, cells, np.dtype((float, 2))), -1, 0)
-    refuse(np.isinf(values), "is not a number, nor a mark for a gap such as NA")
+    if (faulty := np.isinf(values)).any():
+        first = int(np.argmax(faulty))
+        fault = unreadable(cells[first], "a number, nor a mark for a gap such as NA")
+        raise ValueError(f"{_place(table, series, first)}: {fault}")
     quoted = ~np.isnan(values)
     if not quoted.any():
         raise ValueError(f"{sheet.source}: has no rates under {listing(s.label for s in series)}")
@@ -240,8 +244,13 @@ def _rates(
     if (in_points := divisors == _DIVISORS["bp"]).any():
         if said and said[0].reason in ("from the title", "from the notes") and np.nanmax(np.abs(values)) < 25:
             raise ValueError(f"{sheet.source}: mentions basis points, but its rates look smaller; {remedy('units')}")
-        grouped = each(lambda cell: re.match(r"-?[1-9],\d{3}(?!\d)", cell) is not None, cells)
-        refuse(in_points & grouped, "basis points could hold a thousands separator; write it with a point or without")
+        grouped = in_points & each(lambda cell: re.match(r"[+-]?[1-9][.,]\d{3}(?![\d.,e])", cell.lower()), cells)
+        if grouped.any():  # 1,250 and 1.250 are in thousands among hundreds, and not among other such fractions
+            others = in_points & quoted & ~grouped
+            if not each(lambda cell: re.search(r"[.,]\d{3}(?![.,])", cell), cells[others]).any():
+                doubt = "basis points could hold a thousands separator; write it without, or with two decimals"
+                refuse(grouped & (not others.any() or np.abs(values[others]).max() < 100), doubt)
+                values = np.where(grouped, np.round(1000 * values), values)
     # Rounding gives 5.6% as the float nearest to 0.056, which division alone can miss.
     rates = np.where(divisors > 1, np.round(np.clip(values, -1e9, 1e9) / divisors, 15), values)
     if prices:

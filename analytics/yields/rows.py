@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import each, fold, has_digit, is_gap, is_number, words
+from .cells import Cells, each, fold, has_digit, is_gap, is_number, words
 from .dates import is_date
 from .maturities import has_maturity, parse_term
 from .options import unreadable
@@ -50,17 +50,22 @@ def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indice
     cells = sheet.cells
     keyed = np.zeros(len(cells), dtype=bool)
     keyed[label_row + 1 :] = each(_KEYS[kind], cells[label_row + 1 :, key])
+    end = len(cells)
+    while end > max(label_row + 2, len(cells) - MAX_NOTES) and _is_footnote(cells[end - 1]):
+        end -= 1
+    keyed[end:] = False
     rows = np.flatnonzero(keyed)
     if not rows.size or not columns.size:
         raise NoTable(f"{sheet.source}: has no rates below a header")
     foreign = np.zeros(len(cells), dtype=bool)
     if stacked:
         foreign[label_row + 1 :] = each(_is_name, cells[label_row + 1 :, key])
+        foreign[end:] = False
         foreign &= ~keyed & each(is_number, cells[:, columns]).any(axis=1)
     rest = np.flatnonzero(~keyed & ~foreign)[label_row + 1 :].tolist()
     check_limit(sheet, len(rest), MAX_NOTES, f"rows without a {kind}")
     skipped = dict.fromkeys(cells[foreign, key], "no maturity")
-    for row in rest:
+    for row in (row for row in rest if row < end):
         name, values = cells[row, key], cells[row, columns]
         inside = rows[0] < row < rows[-1]
         if label_row >= 0 and list(values) == list(cells[label_row, columns]):
@@ -81,6 +86,15 @@ def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indice
         _check_widths(sheet, rows, label_row)
     notes = cells[[row for row in rest if row > rows[0]][:50]]
     return Body(rows, join(notes.ravel())[:5_000], skipped)
+
+
+def _is_footnote(row: Cells) -> bool:
+    """Whether a row has words and no rate, though it may have a date or its own number, as in `1, Provisional`."""
+    texts = [text for text in row if text and not is_gap(text) and not is_date(text)]
+    if texts and texts[0] in row[:2] and re.fullmatch(r"\d\W?", texts[0]) and not any(map(is_date, row[:2])):
+        del texts[0]
+    worded = any(re.match(r"[^\W\d]{5}|\D+ ", text) for text in texts)
+    return worded and not any(re.match(r"[-+.,]?\d", text) for text in texts)
 
 
 def _is_name(cell: str) -> bool:

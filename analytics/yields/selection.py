@@ -17,6 +17,7 @@ _NOT_A_RATE = words(
     r"spreads?|changes?|chg|diff|volume|vol|volatility|flags?|status|premium|break-?even|error|std|weight"
     r"|(?<=_)(?:ch1|pc[1ah]|cc[ah]|log|nbd)"  # FRED's transformations
 )
+_COUNT_OF_SOMETHING = re.compile(r"\d{1,3}[- ]?[^\d\s]{1,12}")
 _BILLS = words(r"t?-?bills?|letras|ssvx|bot|btf|bubills?|bons du tresor")
 
 
@@ -54,6 +55,10 @@ def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tup
             f"{source}: no maturity shows in the columns {listing(s.label for s in series)}; "
             f"head them like 3M or 10Y, or {remedy('maturity')}"
         )
+    for s in series:
+        if not s.term and _COUNT_OF_SOMETHING.fullmatch(s.label) and _is_rate(s):
+            advice = f"head it like 3M or 10Y, or {remedy('maturity')}, or {remedy('select')} to the others"
+            raise ValueError(f"{source}: {s.label!r} looks like a maturity, but its unit is not known; {advice}")
     series = keep([s for s in series if s.term], "no maturity")
     if not select:
         series = keep([s for s in series if _is_rate(s)], "not a rate")

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...files.decoding import read_text
-from .cells import Cells, fold, is_number, normalise
+from ...files.decoding import detect_encoding, read_text
+from .cells import Cells, fold, is_gap, is_number, normalise
 from .dates import is_date
 from .maturities import has_maturity
 from .options import listing, remedy
@@ -33,6 +33,9 @@ MAX_CELL_LENGTH = 400
 """Longer text is cut, which bounds the time spent in searching it."""
 
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
+_CODE_PAGES = ("cp1252", "cp850", "mac_roman", "cp1250", "cp932")
+"""Western Windows, DOS and Macintosh, Central European, and Japanese."""
+_SAMPLE = 100_000
 _Row = tuple[int, list[str]]
 
 
@@ -55,6 +58,11 @@ class Sheet:
     def source(self) -> str:
         return f"{self.path}, sheet {self.name}" if self.name else str(self.path)
 
+    @property
+    def head(self) -> Cells:
+        """The first rows, by which the layout is judged."""
+        return self.cells[: max(20, min(400, 40_000 // self.cells.shape[1]))]
+
     def line(self, row: int) -> str:
         return f"column {row + 1}" if self.turned else f"{'row' if self.name else 'line'} {self.lines[row]}"
 
@@ -74,7 +82,7 @@ def read_sheets(path: Path, sheet: str | int | None, encoding: str | None) -> li
         if not stat.S_ISREG(status.st_mode):  # a pipe would lose its first rows to this look at them
             raise ValueError(f"{path}: is not a regular file")
         with path.open("rb") as file:
-            start = file.read(4096)
+            start = file.read(_SAMPLE)
     except OSError as error:
         raise ValueError(f"{path}: cannot be read: {error.strerror}") from None
     if start.startswith(b"PK\x03\x04"):
@@ -83,18 +91,31 @@ def read_sheets(path: Path, sheet: str | int | None, encoding: str | None) -> li
         raise ValueError(f"{path}: is an old-style or encrypted Excel workbook; save it as .xlsx or CSV")
     if sheet is not None:
         raise ValueError(f"{path}: is not a workbook, so it has no sheet {sheet!r}")
-    if encoding is None and re.search(rb"\d\x94N[,\t]", start):  # a number of years, in Shift JIS
-        encoding = "cp932"
-    text = normalise(read_text(path, min(status.st_size, MAX_BYTES), encoding))
+    text = normalise(read_text(path, min(status.st_size, MAX_BYTES), encoding or _find_code_page(start)))
     if re.match(r"\s*(<[!?a-z]+[ >]|\{\s*\"|\[\s*[\[{])", text, re.IGNORECASE):
         raise ValueError(f"{path}: is a web page, XML or JSON, not a table; download the data as CSV or .xlsx")
-    separator = _find_separator(text[:100_000])
+    separator = _find_separator(text[:_SAMPLE])
     if text.count("\n") > MAX_ROWS or text.count(separator) - text.count(separator + " ") > MAX_CELLS:
         raise _too_large(path)
     try:
         return [_gather(path, "", _split(text, separator), separator)]
     except csv.Error as error:
         raise ValueError(f"{path}, {error}") from None
+
+
+def _find_code_page(sample: bytes) -> str | None:
+    """For text that is not Unicode, the code page in which most of its cells make sense."""
+    lines = sample[: max(sample.rfind(b"\n"), sample.rfind(b"\r"))] if len(sample) == _SAMPLE else sample
+    if detect_encoding(lines).startswith("utf"):
+        return None
+    cells = list(dict.fromkeys(cell for cell in re.split(rb'[\t\n\r;,|"]', lines) if not cell.isascii()))[:200]
+
+    def score(page: str) -> int:
+        texts = [normalise(cell[:MAX_CELL_LENGTH].decode(page, "replace")).strip() for cell in cells]
+        return sum(_is_datum(text) + is_number(text) + is_gap(text) for text in texts)
+
+    best = max(_CODE_PAGES, key=score)
+    return None if best == _CODE_PAGES[0] else best
 
 
 def _find_separator(sample: str) -> str:
@@ -104,16 +125,18 @@ def _find_separator(sample: str) -> str:
         counts = []
         try:
             for _, row in islice(_split(sample, separator), 300):
-                counts.append(sum(map(_is_datum, row[:40])) if len(row) > 1 else 0)
+                padded = separator.isspace() and not {",", ";", "|"}.isdisjoint(row)
+                counts.append(sum(map(_is_datum, row[:40])) if len(row) > 1 and not padded else 0)
         except csv.Error:
             pass  # the whole text will raise it again, if this separator is still the best
         return sum(count > 1 for count in counts), sum(counts) if separator.strip(" ") else 0
 
-    return max(_SEPARATORS, key=score)
+    tabbed = 2 * sample.count("\t") > sample.count("\n")  # then single spaces only pad the cells
+    return max(_SEPARATORS[:-1] if tabbed else _SEPARATORS, key=score)
 
 
 def _is_datum(cell: str) -> bool:
-    return is_number(cell) or is_date(cell) or (not re.search(r"[\t;|]|,\D", cell) and has_maturity(cell))
+    return is_number(cell) or is_date(cell) or (not re.search(r"[\t;|]|,\D| -?\d+$", cell) and has_maturity(cell))
 
 
 def _split(text: str, separator: str) -> Iterator[_Row]:

@@ -28,20 +28,26 @@ def judge_units(quotes: pd.DataFrame, source: str, custom: Finding | None = None
         telling = finer or (years[0] <= 2 and years[-1] >= 7) or _volatility(quotes)
         divided = custom.value == "percent" and telling and _behave_as_decimals(quotes)
         return Finding("decimal", _JUDGED) if divided else custom
-    if max(high, -low) > 1:
-        doubt = "percent or basis points" if np.median(np.abs(known)) > 30 or high > 200 or low < -10 else ""
-        if not doubt and (where := _rescaled(quotes)):
-            doubt = f"in one unit throughout, since they change about a hundredfold {where}"
+    prices = quotes.shape[1] > 1 and low > 0 and (quotes.diff(axis=1).iloc[:, 1:] < 0).all(axis=None)
+    if max(high, -low) <= 1:
+        if _behave_as_decimals(quotes):
+            return Finding("decimal", _JUDGED)
+        if _too_wild_for_decimals(quotes):
+            return Finding("percent", _JUDGED)
+        doubt = "percent or decimals"
+    elif np.median(np.abs(known)) > 30 or high > 200 or low < -10:
+        if np.median(known) > 200 and high < 2000 and quotes.shape[1] > 1 and not prices:
+            return Finding("bp", _JUDGED)
+        doubt = "percent or basis points"
+    elif where := _rescaled(quotes):
+        doubt = f"in one unit throughout, since they change about a hundredfold {where}"
     else:
-        doubt = "" if low < -0.1 or _behave_as_decimals(quotes) else "percent or decimals"
-    if doubt:
-        prices = quotes.shape[1] > 1 and low > 0 and (quotes.diff(axis=1).iloc[:, 1:] < 0).all(axis=None)
-        raise ValueError(
-            f"{source}: nothing shows whether rates from {low:g} to {high:g} are {doubt}; "
-            f"name the units in the header, or {remedy('units', CHOICES['units'])}"
-            + (f"; if they are prices, {remedy('rate_type', ['discount'])}" if prices else "")
-        )
-    return Finding("percent" if high > 0.25 or low < -0.1 else "decimal", _JUDGED)
+        return Finding("percent", _JUDGED)
+    raise ValueError(
+        f"{source}: nothing shows whether rates from {low:g} to {high:g} are {doubt}; "
+        f"name the units in the header, or {remedy('units', CHOICES['units'])}"
+        + (f"; if they are prices, {remedy('rate_type', ['discount'])}" if prices else "")
+    )
 
 
 def filled_with_zeros(rates: pd.DataFrame) -> pd.DatetimeIndex:
@@ -60,24 +66,37 @@ def _behave_as_decimals(quotes: pd.DataFrame) -> bool:
     """Whether small numbers behave as decimal rates do, and not as percentages near zero.
 
     Taken for decimals, those lie far below zero, slope or move by many points, or are quoted too coarsely. One
-    maturity has no slope to go by, so it needs a history, or more digits than anybody publishes.
+    maturity has no slope to go by, so it must show how it moves, or have more digits than anybody publishes.
     """
-    known, volatility = _known(quotes), _volatility(quotes)
+    known, volatility, longest = _known(quotes), _volatility(quotes), float(quotes.columns[-1])
     places, slope = _places(known), (quotes.max(axis=1) - quotes.min(axis=1)).max()
     if known.min() < -0.02 or known.max() > 0.25 or slope > 0.065 or volatility > 0.08:
         return False
-    if quotes.shape[1] > 1:  # whole percentages are the mark of a small example
-        return places > 2 or (known.size <= 12 and float(quotes.columns[-1]) > 1)
-    return places > 6 or (places > 3 and 0 < volatility < (0.08 if places > 5 else 0.035))
+    # Short rates have stood nearly still at 0.1% to 0.25% for years, which is likelier than at 10% to 25%.
+    ordinary = known.max() < 0.085
+    if quotes.shape[1] > 1:  # few digits are the mark of a made-up example, which is small
+        example = known.size <= 12 and longest > 1 if places <= 2 else True
+        return places > 3 or longest >= 5 or (example and (ordinary or quotes.index.hasnans))
+    if volatility and places > 3:
+        return places > 6 or volatility < (0.08 if places > 5 else 0.035)
+    steady = ordinary and known.min() >= 0.005 and 0 < _volatility(quotes, 1) < 0.035
+    return places > 6 or (steady and places > (3 if longest <= 1 else 2))
 
 
-def _volatility(quotes: pd.DataFrame) -> float:
+def _too_wild_for_decimals(quotes: pd.DataFrame) -> bool:
+    """Whether small numbers, taken for decimals, would fall, rise with maturity or move as no market has."""
+    known = _known(quotes)
+    rise = (quotes - quotes.cummin(axis=1)).max(axis=1).median()
+    return bool(known.min() < -0.1 or rise > (0.1 if _places(known) <= 3 else 0.3) or _volatility(quotes) > 0.3)
+
+
+def _volatility(quotes: pd.DataFrame, fewest: int = _HISTORY) -> float:
     """A year's standard deviation, from the mean size of changes; 0 if they are too few to tell."""
-    if len(quotes) <= _HISTORY:
+    if len(quotes) <= fewest:
         return 0.0
     years = quotes.index.to_series().diff().dt.days / 365
     moves = _known(quotes.diff().abs().div(np.sqrt(years), axis=0))
-    return float(np.sqrt(np.pi / 2) * moves.mean()) if moves.size >= _HISTORY else 0.0
+    return float(np.sqrt(np.pi / 2) * moves.mean()) if moves.size >= fewest else 0.0
 
 
 def _places(numbers: Array) -> int:

@@ -184,5 +184,7 @@ def test_numbers(cell, value):
 
 
 def test_gaps_and_what_is_neither():
-    assert all(map(is_gap, ["", ".", "..", "-", ":", "NA", "n/a", "n.d.", "ND", "NaN", "#N/A", "#DIV/0!", "-999.99"]))
-    assert not any(is_gap(cell) or is_number(cell) for cell in ["inf", "1_000", "1,234.5", "4.5*", "(0.5)", "4 5"])
+    assert all(
+        map(is_gap, ["", ".", "..", "-", ":", "NA", "n/a", "n.d.", "n.v.t.", "ND", "NaN", "#N/A", "#DIV/0!", "-999.99"])
+    )
+    assert not any(is_gap(cell) or is_number(cell) for cell in ["inf", "1_000", "1,23.4", "4.5*", "(0.5)", "4 5"])

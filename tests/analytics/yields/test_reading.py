@@ -26,6 +26,22 @@ SAME_PANEL = {
         "cp1252"
     ),
     "Japanese, Shift JIS": "基準日,0.25年,10年\nR6.1.15,5.25,3.95\nR6.1.16,-0.2,4.07".encode("cp932"),
+    "Spanish, DOS": "Día;3 meses;10 años\n15/01/2024;5,25\xa0%;3,95\xa0%\n16/01/2024;-0,2;4,07".encode("cp850"),
+    "Spanish, Macintosh": PLAIN.replace("10Y", "10 años").replace("\n", "\r").encode("mac_roman"),
+    "units after a letter": PLAIN.replace("3M,10Y", "3M (%),10A (%)"),
+    "the unit first": PLAIN.replace("3M,10Y", "M3,Y10"),
+    "bare basis points": "Date,3M,10Y\n2024-01-15,525,395\n2024-01-16,-20,407",
+    "Dutch basis points": "In basispunten\nDatum;3M;10J\nma 15-1-2024;525;395\ndinsdag 16 januari 2024;-20;407",
+    "padded cells": "Date , 3 M (%) , 10 Y (%)\n2024-01-15 , 5.25 , 3.95\n2024-01-16 , -0.2 , 4.07",
+    "no corner": PLAIN.removeprefix("Date,").replace(",", "   "),
+    "no corner, row numbers": "Date 3M 10Y\n1 2024-01-15 5.25 3.95\n2 2024-01-16 -0.2 4.07",
+    "no corner, on its side": "     2024-01-16  2024-01-15\n10Y  4.07  3.95\n3M  -0.2  5.25",
+    "day numbers, no heading": ",3M,10Y\n45306,5.25,3.95\n45307,-0.2,4.07",
+    "updated above no heading": "Updated,2024-03-01\n" + PLAIN.removeprefix("Date"),
+    "numbered notes": "Tenor,2024-01-16,2024-01-15\n10Y,4.07,3.95\n3M,-0.2,5.25\n1,Provisional\nUpdated,2024-03-01",
+    "on its side, codes": "Maturity,2024-01-16,2024-01-15\nr120,4.07,3.95\nr3,-0.2,5.25",
+    "long, a row index": ",term,date,bp\n0,3M,2024-01-15,525\n1,10Y,2024-01-15,395\n"
+    "2,10Y,2024-01-16,407\n3,3M,2024-01-16,-20",
     "quoted decimal commas": 'Date,3M,10Y\n2024-01-15,"5,25","3,95"\n2024-01-16,"-0,2","4,07"',
     "percent signs": "Date,3M,10Y\n2024-01-15,5.25%,3.95 %\n2024-01-16,−0.2%,407bp",
     "decimals": "Date,3M,10Y\n2024-01-15,0.0525,0.0395\n2024-01-16,-2e-3,0.0407",
@@ -62,6 +78,7 @@ SAME_CURVE = {
     "no header": "0.5,3.1\n2,3.4\n10,4",
     "no header, rates first": "0.031,0.5\n0.034,2\n0.04,10",
     "unsorted, in months": "Taux;Échéance (mois)\n4;120\n3,1;6\n3,4;24",
+    "spaces and decimal commas": "Tenor Rate\n6M 3,10\n2Y 3,40\n10Y 4,00",
     "across": "6M,2Y,10Y\n3.1,3.4,4",
     "exponents": "# Exported: 2018-03-18\nmaturity,rate\n5E-01,0.031\n2E+00,0.034\n1.0E+01,0.04",
     "a terminal's export": "Tenor,Date,Days,Zero rate,Discount factor\n6M,2024-07-02,182,3.1,0.98\n"
@@ -100,6 +117,44 @@ def test_a_lone_small_series_is_decimal_only_if_it_moves_as_one(read, step, unit
             read(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("Date,10Y\n2024-01-15,0.031\n2024-01-16,0.032", 0.031),
+        ("Date,3M\n2024-01,0.0525\n2024-02,0.0531", 0.0525),
+        ("Date,1Y,5Y\n" + "".join(f"2024-{month},0.03,0.04\n" for month in range(1, 13)), 0.03),
+        ("Date,3M,5Y\n2012-01-16,0.03,0.82", 0.0003),
+        ("Date,1Y\n" + "".join(f"2012-01-{day},0.{5 + day % 2}\n" for day in range(10, 30)), 0.005),
+    ],
+)
+def test_small_numbers_that_only_one_unit_suits(read, text, first):
+    assert read(text).iloc[0, 0] == first
+
+
+@pytest.mark.parametrize("cell", ["1,250", "1.250", "1,250.0", "1.250,00", "1 250", "1'250"])
+def test_basis_points_in_thousands(read, cell):
+    assert read(f"Date;1Y (bp);2Y (bp)\n2024-01-15;980;{cell}").iloc[0].tolist() == [0.098, 0.125]
+
+
+def test_basis_points_to_three_places(read):
+    assert read("Date,1Y (bp),9Y (bp)\n2021-01-15,1.250,110.500").iloc[0].tolist() == [0.000125, 0.01105]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date;1Y\n09.2021;3\n10.2021;4",
+        "Date;1Y\nSeptember, 2021;3\nOctober, 2021;4",
+        "Month;9;10\nYear;2021;2021\n1Y;3;4",
+        "Year;Month;1Y\n2021;9;3\n;10;4",
+        "Date;1 Year\n2021-09;3\n2021-10;4\n2021-10;4\n2021-10;4",
+        "Downloaded;2024-03-15\n;2021-09;2021-10\n1Y;3;4\nLast update;2024-03-15",
+    ],
+)
+def test_months(read, text):
+    assert rates(read(text)) == {"2021-09-01": {1: 0.03}, "2021-10-01": {1: 0.04}}
+
+
 def test_a_rate_of_zero_is_a_rate(read):
     assert list(read("Date,1Y\n2020-01,1.5\n2020-02,0\n2020-03,2")[1]) == [0.015, 0, 0.02]
     assert read("Date,DGS1MO,DGS3MO\n2020-03-24,0.01,0.01\n2020-03-25,0,0").iloc[1].tolist() == [0, 0]
@@ -112,6 +167,10 @@ def test_j_is_days_in_french_and_years_in_german(read):
 
 def test_a_curve_takes_its_date_from_the_title(read):
     assert list(rates(read("Curve as of 28 February 2025\n" + SAME_CURVE["plain"]))) == ["2025-02-28"]
+
+
+def test_a_date_over_the_rates_outranks_one_in_the_title(read):
+    assert list(rates(read("Downloaded,2024-03-15\n,2021-02-03\n1Y,3\n2Y,4"))) == ["2021-02-03"]
 
 
 def test_the_report(read):
@@ -171,7 +230,13 @@ DOUBTS = [
     ("date,country,tenor,rate\n2020-01,DE,2Y,2\n2020-01,FR,5Y,3", "select", "FR", {"2020-01-01": {5: 0.03}}),
     ("Date,DGS10_CHG\n2020-01-15,0.04", "select", "DGS10_CHG", {"2020-01-15": {10: 0.0004}}),
     ("Date,1Y\n2020-01-15,0.45", "units", "percent", {"2020-01-15": {1: 0.0045}}),
-    ("Date,3M,1Y\n2011-01-15,0.02,0.14", "units", "percent", {"2011-01-15": {0.25: 0.0002, 1: 0.0014}}),
+    ("Date,3M,1Y\n2011-01-15,0.06,0.14", "units", "percent", {"2011-01-15": {0.25: 0.0006, 1: 0.0014}}),
+    ("Date,3M,2Y\n2020-08-04,0.09,0.11", "units", "percent", {"2020-08-04": {0.25: 0.0009, 2: 0.0011}}),
+    ("Date,1Y,2Y\n2013-01-15,0.101,0.112", "units", "percent", {"2013-01-15": {1: 0.00101, 2: 0.00112}}),
+    ("Date,1Y,10Y\n2024-01-15,0.48,0.27", "units", "decimal", {"2024-01-15": {1: 0.48, 10: 0.27}}),
+    ("Date,r5,r11\n1970-01,6,7", "maturity_unit", "months", {"1970-01-01": {5 / 12: 0.06, 11 / 12: 0.07}}),
+    ("Date;3 Mo;1 Yr\n3-7-2023;5,2;5", "date_order", "dmy", {"2023-07-03": {0.25: 0.052, 1: 0.05}}),
+    ("Date,3M,10 let\n2020-01-15,4,5", "maturity", {"10 let": 10}, {"2020-01-15": {0.25: 0.04, 10: 0.05}}),
     ("Date,1Y\n2003-01-15,0.012", "units", "percent", {"2003-01-15": {1: 0.00012}}),
     ("Date,1Y\n2020-01-15,450", "units", "bp", {"2020-01-15": {1: 0.045}}),
     ("Spreads are in basis points\nDate,1Y\n2020-01-15,4.5", "units", "percent", {"2020-01-15": {1: 0.045}}),
@@ -190,10 +255,10 @@ DOUBTS = [
     ("date,land,tenor,rate\n2020-01,DE,2Y,2\n2020-01,FR,2Y,3", "select", "FR", {"2020-01-01": {2: 0.03}}),
     ("Tenor,Bid,Ask\n1Y,3,3.1\n2Y,4,4.1", "select", "Ask", {"NaT": {1: 0.031, 2: 0.041}}),
     (
-        "Data,1 rok\n15 paź 2020,4.5\n2020-10-16,4".encode("cp1250"),
+        "Date,1Y\n2020-01-15,4.5\n2020-01-16,4％".encode("euc_kr"),
         "encoding",
-        "cp1250",
-        {"2020-10-15": {1: 0.045}, "2020-10-16": {1: 0.04}},
+        "euc_kr",
+        {"2020-01-15": {1: 0.045}, "2020-01-16": {1: 0.04}},
     ),
 ]
 
@@ -244,6 +309,7 @@ def test_options_override_what_the_file_says(read):
         ("Date,1Y,2Y\n2024-01-15,4.7,0.042", "hundredfold at 2 years"),
         ("Date,1Y (%)\n2024-01-15,9999", "outside -50% to 500%"),
         ('Date,1Y (bp)\n2024-01-15,"1,250"', "thousands separator"),
+        ("Date;1Y (bp)\n2024-01-15;1.250", "thousands separator"),
         ("Date,DGS10-DGS2\n2024-01-15,1.2", "no maturity shows"),
         ("Date,Zero rate\n2124-01-15,3\n2125-01-15,4", "dates lie ahead"),
         ("Date,500Y\n2024-01-15,4", "over 200 years"),
