@@ -109,7 +109,7 @@ def _report(verdicts: list["Verdict"]) -> str:
         if verdict.holds:
             remarks += [f"provided {' and '.join(verdict.provided)}"] if verdict.provided else []
             remarks += ["marked as an erratum, but it holds as printed"] if verdict.corrected else []
-            remarks += [verdict.note] if "uses nothing" in verdict.note else []
+            remarks += [verdict.note] if "uses nothing" in verdict.note or "no real value" in verdict.note else []
         lines.append(
             f"  {verdict.verdict:<10} {' '.join(verdict.id.split())}{f'  ({_joined(remarks)})' if remarks else ''}"
         )

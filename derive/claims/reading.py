@@ -106,6 +106,9 @@ class Reading:
             constants=constants,
         )
         curve = (setting.at if outer else self._given).get("curve")
+        named = self.wording.from_origin and "curve" in self.wording.calls and (curve is None or curve.text == "any")
+        if spec.functions and named:  # its state is a curve, which at date 0 is a particular one: that which is named
+            return replace(context, model=model.fitted(partial(any_curve)))
         if curve is None:
             inherited = outer.model.curve if outer and model.curve else None  # only a model that needs a curve
             return replace(context, model=model.fitted(inherited)) if inherited else context

@@ -46,6 +46,7 @@ GEOMETRIC = "B[n] = (1 - phi^n)/(1 - phi)"
         ("vasicek", "discount(tau) = exp(-0.03*tau)", {"at": {"curve": 0.03}}),
         ("vasicek_discrete", "risk_neutral(mean(eps[t+1]*eps[t+3])) = lambda^2", {}),
         ("cir", "price(1/later(discount(s), T), T + s) = discount(T)", {}),
+        ("hjm_general", "discount(T) = curve(T)", {}),
         ("cir", "kurtosis(r) = 3*sigma^2/(kappa*theta)", {}),  # that of a gamma law is 6 over its shape
         ("vasicek", "mean(r(T)^3) = mean(r(T))^3 + 3*mean(r(T))*variance(r(T))", {}),
     ],
