@@ -53,6 +53,7 @@ def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indice
     end = len(cells)
     while end > max(label_row + 2, len(cells) - MAX_NOTES) and _is_footnote(cells[end - 1]):
         end -= 1
+    footnotes = dict.fromkeys((sheet.line(row) for row in range(end, len(cells)) if keyed[row]), "a note")
     keyed[end:] = False
     rows = np.flatnonzero(keyed)
     if not rows.size or not columns.size:
@@ -64,7 +65,7 @@ def find_body(sheet: Sheet, key: int, kind: str, label_row: int, columns: Indice
         foreign &= ~keyed & each(is_number, cells[:, columns]).any(axis=1)
     rest = np.flatnonzero(~keyed & ~foreign)[label_row + 1 :].tolist()
     check_limit(sheet, len(rest), MAX_NOTES, f"rows without a {kind}")
-    skipped = dict.fromkeys(cells[foreign, key], "no maturity")
+    skipped = dict.fromkeys(cells[foreign, key], "no maturity") | footnotes
     for row in (row for row in rest if row < end):
         name, values = cells[row, key], cells[row, columns]
         inside = rows[0] < row < rows[-1]

@@ -17,7 +17,7 @@ _NOT_A_RATE = words(
     r"spreads?|changes?|chg|diff|volume|vol|volatility|flags?|status|premium|break-?even|error|std|weight"
     r"|(?<=_)(?:ch1|pc[1ah]|cc[ah]|log|nbd)"  # FRED's transformations
 )
-_COUNT_OF_SOMETHING = re.compile(r"\d{1,3}[- ]?[^\d\s]{1,12}")
+_COUNT_OF_SOMETHING = re.compile(r"\d{1,3}[- ]?[^\W\d][^\d\s]{0,11}")
 _BILLS = words(r"t?-?bills?|letras|ssvx|bot|btf|bubills?|bons du tresor")
 
 

@@ -72,8 +72,10 @@ def _behave_as_decimals(quotes: pd.DataFrame) -> bool:
     places, slope = _places(known), (quotes.max(axis=1) - quotes.min(axis=1)).max()
     if known.min() < -0.02 or known.max() > 0.25 or slope > 0.065 or volatility > 0.08:
         return False
-    # Short rates have stood nearly still at 0.1% to 0.25% for years, which is likelier than at 10% to 25%.
-    ordinary = known.max() < 0.085
+    # Short rates have stood nearly still at 0.1% to 0.25% for years, which is likelier than at 10% to 25%,
+    # though nowhere from 1950 to 1994.
+    years = pd.DatetimeIndex(quotes.index).year
+    ordinary = bool(known.max() < 0.085 or 1950 <= years[0] <= years[-1] <= 1994)
     if quotes.shape[1] > 1:  # few digits are the mark of a made-up example, which is small
         example = known.size <= 12 and longest > 1 if places <= 2 else True
         return places > 3 or longest >= 5 or (example and (ordinary or quotes.index.hasnans))

@@ -96,7 +96,7 @@ def _spell_row(cells: Cells, row: int, labels: Cells) -> Cells | None:
 def _spell_column(cells: Cells, row: int, labels: Cells) -> Cells | None:
     """Dates written as numbers, in a column that is headed as dates, or that comes before columns of maturities."""
     below = cells[row + 1]
-    leftmost = np.argmax(below != "")
+    leftmost = -1 if any(map(is_date, below[:20])) else np.argmax(below != "")
     for column, label in enumerate(labels):
         headed = DATE_HEADER.search(label)
         if headed or (column == leftmost and not parse_term(label) and _speaks_of_maturities(labels[column + 1 :])):

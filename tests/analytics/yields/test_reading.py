@@ -123,6 +123,7 @@ def test_a_lone_small_series_is_decimal_only_if_it_moves_as_one(read, step, unit
         ("Date,10Y\n2024-01-15,0.031\n2024-01-16,0.032", 0.031),
         ("Date,3M\n2024-01,0.0525\n2024-02,0.0531", 0.0525),
         ("Date,1Y,5Y\n" + "".join(f"2024-{month},0.03,0.04\n" for month in range(1, 13)), 0.03),
+        ("Date,1Y,2Y\n1985-01-31,0.095,0.102", 0.095),
         ("Date,3M,5Y\n2012-01-16,0.03,0.82", 0.0003),
         ("Date,1Y\n" + "".join(f"2012-01-{day},0.{5 + day % 2}\n" for day in range(10, 30)), 0.005),
     ],
@@ -171,6 +172,10 @@ def test_a_curve_takes_its_date_from_the_title(read):
 
 def test_a_date_over_the_rates_outranks_one_in_the_title(read):
     assert list(rates(read("Downloaded,2024-03-15\n,2021-02-03\n1Y,3\n2Y,4"))) == ["2021-02-03"]
+
+
+def test_a_last_row_with_words_for_rates_is_reported(read):
+    assert read("Years,Rate\n1,3\n2,4\n5,pending").attrs["skipped"] == {"line 4": "a note"}
 
 
 def test_the_report(read):
