@@ -4,6 +4,8 @@ A curve interpolates `-log P`, the forward rate's integral, through the origin a
 are linear in the nodes' values, which lets one Newton iteration bootstrap either, for many dates at once.
 """
 
+import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -24,6 +26,7 @@ FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 INTERPOLATIONS = ("log-linear", "cubic")
 MAX_CASH_FLOWS = 10_000_000
 """The most cells in a table of par bonds by payment dates."""
+_SCALARS, _FAR = (float, int), 1e100
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,11 @@ class Curve:
 
     def discount(self, tau: ArrayLike) -> Values:
         """The price of a zero with face 1."""
+        if isinstance(tau, _SCALARS) and 0 <= tau < _FAR and not self.spread:
+            start, a, b, c, d = self._cubics[bisect_right(self.times, tau)]
+            x = tau - start
+            if (exponent := ((a * x + b) * x + c) * x + d) > -700:
+                return math.exp(-exponent)
         return _plain(np.exp(-self._exponent(_horizon(tau, "tau"))))
 
     def spot(self, tau: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
@@ -115,6 +123,10 @@ class Curve:
 
     def forward(self, tau: ArrayLike) -> Values:
         """The instantaneous forward rate. Where it jumps, this is the value just after `tau`."""
+        if isinstance(tau, _SCALARS) and 0 <= tau < _FAR and not self.spread:
+            start, a, b, c, _ = self._cubics[bisect_right(self.times, tau)]
+            x = float(tau) - start
+            return (3 * a * x + 2 * b) * x + c
         tau = _horizon(tau, "tau")
         rate = self._interpolant(tau, 1)
         if self.spread:
@@ -181,6 +193,13 @@ class Curve:
     @cached_property
     def _interpolant(self) -> "PPoly[np.float64]":
         return _interpolate(np.array(self.times), np.array(self.exponents), self.interpolation)
+
+    @cached_property
+    def _cubics(self) -> list[list[float]]:
+        """Each piece's start and coefficients, as plain floats: on one number, NumPy's overhead is nearly all."""
+        pieces = self._interpolant.c
+        rows = np.vstack([(0, *self.times), np.zeros((4 - len(pieces), pieces.shape[1])), pieces])
+        return list(rows.T.tolist())
 
     def _exponent(self, tau: Array) -> Array:
         exponent: Array = self._interpolant(tau)

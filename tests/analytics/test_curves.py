@@ -200,3 +200,14 @@ FLAT = Curve.from_zero_rates([1, 2], [0.03, 0.03])
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("interpolation", ["log-linear", "cubic"])
+@pytest.mark.parametrize("method", ["discount", "forward"])
+def test_one_number_gives_what_an_array_does(interpolation, method):
+    curve = Curve.from_zero_rates([1, 5, 10], [-0.01, 0.03, 0.02], interpolation=interpolation)
+    times = [0, 0.3, 1, 1.0, np.float64(4.5), 5, 10.0, 75, 1e4]
+    for call in (getattr(curve, method), getattr(curve.shifted(0.01, 5), method)):
+        singly = [call(time) for time in times]
+        assert singly == pytest.approx(call(np.array(times)), rel=1e-15, abs=1e-17)
+        assert {type(value) for value in singly} == {float}
