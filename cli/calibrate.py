@@ -65,7 +65,7 @@ def command(
     method: Annotated[Method | None, typer.Option(help="By default, the one that suits the model and data.")] = None,
     moments: Annotated[Path | None, _option("FILE", "A table of moments to match, in place of yields.")] = None,
     match: Annotated[list[str] | None, _option("MOMENTS", "Moments to match, as mean:10Y,sd:5Y-1M.")] = None,
-    quotes: Annotated[Path | None, _option("FILE", "A table of option, cap or swaption quotes.")] = None,
+    quotes: Annotated[Path | None, _option("FILE", "Option, cap or swaption quotes, or a swaption matrix.")] = None,
     fix: Annotated[list[str] | None, _option("NAME[=VALUE]", "Hold these parameters.")] = None,
     free: Annotated[list[str] | None, _option("NAME[=VALUE]", "Estimate these parameters and no others.")] = None,
     settings: SetOption = None,
@@ -111,10 +111,11 @@ def command(
     if method is Method.quotes:
         if not quotes:
             raise ValueError("--method quotes needs --quotes FILE")
-        data = calibration.read_quotes(quotes, sheet=None if files else reading.sheet, encoding=reading.encoding)
+        period, sheet = start.period if start.time == "discrete" else None, None if files else reading.sheet
+        data = calibration.read_quotes(quotes, sheet=sheet, encoding=reading.encoding, period=period)
         if files:
             today = reading.curve(files, date)
-            start = on_curve(start, today.in_periods(start.period) if start.time == "discrete" else today)
+            start = on_curve(start, today.in_periods(period) if period else today)
     if moments:
         data = calibration.read_moments(moments, units=reading.units, sheet=reading.sheet, encoding=reading.encoding)
         note(f"{moments}: took {', '.join(data.columns)} of {len(data)} series; units: {data.attrs['units']}")

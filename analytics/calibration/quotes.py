@@ -19,6 +19,7 @@ from .book import Book, Leg
 from .charts import Chart
 from .cross_section import BASIS_POINT
 from .fit import Fit, conclude, root_mean_square, tabulate
+from .jump_book import JumpBook
 from .observations import in_units
 from .search import DIFFERENCED, Criterion, search
 from .unknowns import Names, Point, at, choose, differences, remembered
@@ -108,7 +109,7 @@ def fit_quotes(
     given, prices, vegas, weights = np.array([numbers for _, *numbers in checked]).T
     scales = np.sqrt(weights) / vegas / BASIS_POINT
 
-    book = Book(model, state, [quote.legs() for quote in instruments]) if model.gaussian and model.states else None
+    book = _book(model, state, instruments)
 
     def one_by_one(point: Point, wanted: Values) -> Array:
         trial = at(model, point)
@@ -122,14 +123,14 @@ def fit_quotes(
         return found
 
     def jacobian(point: Point, names: Sequence[str]) -> Array:
-        # In other models a derived derivative needs a transform inverted, which costs more than differences of prices.
+        # Outside a book a derived derivative needs a transform inverted, which costs more than differences of prices.
         slopes = book.slopes(at(model, point), names) if book else np.full((len(prices), len(names)), np.nan)
         if (rest := np.isnan(slopes).any(axis=1)).any():
             slopes[rest] = differences(lambda moved: one_by_one(moved, rest), point, names)
         return np.asarray(slopes * scales[:, None])
 
     criterion = Criterion(
-        lambda point: (model_prices(point) - prices) * scales, jacobian, absolute=1e-6, rounding=DIFFERENCED
+        lambda point: (model_prices(point) - prices) * scales, jacobian, absolute=1e-4, rounding=DIFFERENCED
     )
     solution = search(criterion, choose(model, fixed, free), starts, seed)
     found = model_prices(solution.point)
@@ -153,6 +154,15 @@ def fit_quotes(
     return conclude(
         "quotes", model, solution, estimates, comparison, statistics, _charts(comparison), state=state or None
     )
+
+
+def _book(model: Model, state: Point, quotes: Sequence[Quote]) -> Book | None:
+    """The quotes laid out to be priced together, if the model allows it."""
+    if model.gaussian and model.states:
+        return Book(model, state, [quote.legs() for quote in quotes])
+    if model.affine and model.has_jumps and len(model.states) == 1:
+        return JumpBook(model, state, [quote.legs() for quote in quotes])
+    return None
 
 
 def _per_period(model: Model, unit: str) -> float:

@@ -24,6 +24,8 @@ MOST_STARTS = 1000
 DIFFERENCED = 1e-6
 """The `rounding` of a Jacobian that comes from finite differences."""
 _ROUNDS, _EVALUATIONS = 6, 60
+_PATIENCE = 10
+"""A search ends if this many steps together gain nothing that matters, as along a valley with no end."""
 _WALL = 1e-4
 """How near, relatively, a point is to one where the model does not exist, if it is against it."""
 _DEPENDENT = 1e-6
@@ -211,6 +213,10 @@ def _silent(
     return silent
 
 
+class _Creeping(Exception):
+    """Leaves SciPy's loop."""
+
+
 def _descend(
     criterion: Criterion, unknowns: Mapping[str, Unknown], names: Sequence[str], start: Point
 ) -> dict[str, float]:
@@ -223,23 +229,31 @@ def _descend(
 
     def residuals(x: Array) -> Array:
         try:
-            return criterion.residuals(point(x))
+            found = criterion.residuals(point(x))
         except (ValueError, ArithmeticError):
             refused.append(x.copy())
             return np.full_like(first, np.inf)
+        if (total := float(found @ found)) < falls[-1]:
+            falls.append(total)
+        return found
 
     def jacobian(x: Array) -> Array:
         slopes = criterion.jacobian(point(x), names) * size
         if not np.isfinite(slopes).all():
             raise ValueError("the derivatives overflow")
         reached.append(x.copy())
+        gain = falls[-1 - _PATIENCE] - falls[-1] if len(falls) > _PATIENCE else math.inf
+        if gain < criterion.negligible(falls[-1]) and not refused:
+            raise _Creeping
         return np.asarray(slopes)
 
     # A fresh round renews the scales and the trust region, which frees a search that has stalled or begun to creep.
     reached = [np.array([start[name] for name in names]) / size]
     refused: list[Array] = []
+    falls = [squares]
     for _ in range(_ROUNDS):
         refused.clear()
+        falls[:] = [squares]
         try:
             result = least_squares(
                 residuals,
@@ -252,7 +266,7 @@ def _descend(
                 gtol=None,
                 max_nfev=_EVALUATIONS,
             )
-        except (ValueError, ArithmeticError):  # the model exists at the latest point, but its derivatives do not
+        except (_Creeping, ValueError, ArithmeticError):  # or the model exists at this point, but not its derivatives
             break
         before, squares = squares, 2 * float(result.cost)
         slopes = np.asarray(result.jac, dtype=float)

@@ -15,6 +15,7 @@ from ..yields.cells import fold, is_gap, is_number, number
 from ..yields.maturities import has_maturity, maturity_label
 from ..yields.options import remedy
 from ..yields.sheets import Sheet, read_sheets
+from .matrices import read_matrix
 from .moments import SCALES
 from .observations import series_of, years_of
 from .quotes import COLUMNS, MOST_QUOTES, TIMES
@@ -41,7 +42,7 @@ def read_moments(
     The first column holds maturities (`3 months`, `10Y`) or spreads (`5Y-1M`). Of the others, `mean`, `sd`,
     `autocorrelation` and `shock_kurtosis` are read. `units` is percent, decimal or bp, where the sizes do not show it.
     """
-    source, header, rows = _open(path, sheet, encoding, SCALES)
+    source, header, rows = _open(path, read_sheets(Path(path), sheet, encoding), SCALES)
     records: dict[str, dict[str, float]] = {}
     plain = []
     for row in rows:
@@ -68,14 +69,24 @@ def read_moments(
 
 
 def read_quotes(
-    path: str | os.PathLike[str], *, sheet: str | int | None = None, encoding: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    period: float | None = None,
 ) -> pd.DataFrame:
     """A table for `fit_quotes`, which names its columns, indexed by line of the file.
 
     Times are years or labels such as `6M`. Other numbers are decimals unless they or their heading end in `%` or
-    `bp`. An empty strike, or `ATM`, is at the money.
+    `bp`. An empty strike, or `ATM`, is at the money. A matrix of swaptions' volatilities, with expiries down and
+    tenors across, gives a quote at the money for each entry. One that `affinery price` wrote for a discrete model
+    counts its times in periods, and needs that model's `period`.
     """
-    source, header, rows = _open(path, sheet, encoding, ("kind", "expiry"))
+    sheets = read_sheets(Path(path), sheet, encoding)
+    for source in sheets:
+        if (matrix := read_matrix(source, period)) is not None:
+            return matrix
+    source, header, rows = _open(path, sheets, ("kind", "expiry"))
     require_known([name for name in header if name], COLUMNS, f"{path}: quotes have no column")
     readers: Mapping[str, Callable[[str], object]] = {"kind": fold} | dict.fromkeys(TIMES, years_of)
     records = {
@@ -90,16 +101,16 @@ def read_quotes(
 
 
 def _open(
-    path: str | os.PathLike[str], sheet: str | int | None, encoding: str | None, expected: Collection[str]
+    path: str | os.PathLike[str], sheets: list[Sheet], expected: Collection[str]
 ) -> tuple[Sheet, list[str], list[int]]:
     """The first sheet with one of the `expected` headings, its headings, and its rows of data."""
-    for source in read_sheets(Path(path), sheet, encoding):
+    for source in sheets:
         for top, cells in enumerate(source.cells[:20]):
             header = ["_".join(re.findall(r"[a-z]+", _HEADING_UNIT.sub("", fold(cell)))) for cell in cells]
             header = [_SPELLINGS.get(name, name) for name in header]
             if set(header) & set(expected):
                 if sum(map(has_maturity, cells)) > 1:
-                    raise ValueError(f"{source.source}, {source.line(top)}: is a matrix; give each entry a row")
+                    raise ValueError(f"{source.source}, {source.line(top)}: has maturities across; give each a row")
                 for name in (name for name in header if name and header.count(name) > 1):
                     raise ValueError(f"{source.source}, {source.line(top)}: has two columns called {name}")
                 if len(source.cells) > top + 1 + MOST_QUOTES:

@@ -109,3 +109,9 @@ def test_bad_input(run, arguments, message):
     status, output, error = run("calibrate", *arguments)
     assert (status, output) == (2, "")
     assert message in error
+
+
+@pytest.mark.parametrize(("name", "parameter"), [("vasicek", "kappa"), ("vasicek_discrete", "phi")])
+def test_a_matrix_that_price_wrote(run, calibrate, name, parameter):
+    run("price", name, "volatilities", "--set", f"{parameter}=0.95", "--curve", "3%", "--out", "matrix.csv")
+    assert calibrate(name, "--quotes", "matrix.csv", "--curve", "3%")[parameter]["value"] == pytest.approx(0.95)

@@ -5,10 +5,11 @@ import QuantLib as ql
 
 from affinery.analytics.calibration import fit_quotes
 from affinery.analytics.calibration.book import Book
+from affinery.analytics.calibration.jump_book import JumpBook
 from affinery.analytics.calibration.quotes import _read
 from affinery.analytics.calibration.unknowns import at, differences
-from affinery.analytics.instruments import cap, cap_volatility, swaption_volatility
-from affinery.generated import cir, g2pp, vasicek, vasicek_discrete
+from affinery.analytics.instruments import cap, cap_volatility, swaption, swaption_volatility
+from affinery.generated import cir, g2pp, vasicek, vasicek_discrete, vasicek_jump
 
 TRUTH = vasicek.Model(kappa=0.07, sigma=0.013, curve=0.03)
 START = vasicek.Model(curve=0.03)
@@ -75,6 +76,32 @@ def test_a_book_has_the_prices_and_derivatives_of_its_instruments(model, state, 
     assert np.isnan(book.prices(model)[: exact.start]).all()
     expected = differences(prices, model.parameters, names)
     assert np.all(np.abs(book.slopes(model, names) - expected) <= error * np.abs(expected).max(axis=0) + 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("model", "state"),
+    [(vasicek_jump.Model(), {"r": 0.01}), (vasicek_jump.Model(h=0.05, eta=0.02, kappa=0, curve=0.03), {})],
+)
+def test_a_book_with_jumps_has_the_prices_and_derivatives_of_its_instruments(model, state):
+    terms = [("payer", 2, 0.04), ("receiver", 3, -0.002), ("cap", 0, 0.005), ("floor", 1, 0.03), ("put", 2, 0.95)]
+    rows = [{"kind": kind, "expiry": t, "tenor": 2, "strike": strike, "price": 0.01} for kind, t, strike in terms]
+    quotes, names = [_read(model, state, row | {"interval": 1})[0] for row in rows], ["kappa", "eta"]
+    book = JumpBook(model, state, [quote.legs() for quote in quotes])
+
+    def prices(point):
+        return np.array([quote.price(at(model, point), state) for quote in quotes])
+
+    assert book.prices(model) == pytest.approx(prices(model.parameters), abs=1e-10)
+    assert book.slopes(model, names) == pytest.approx(differences(prices, model.parameters, names), abs=1e-5)
+    assert np.isnan(book.prices(model.replace(sigma=0))).all()  # the chance of no jump is an atom
+
+
+def test_jumps_from_a_smile():
+    truth, strikes = vasicek_jump.Model(sigma=0.007, eta=0.006, curve=0.03), (0.02, 0.03, 0.045)
+    quotes = pd.DataFrame({"kind": "payer", "expiry": 1, "tenor": 3, "strike": strikes})
+    quotes["price"] = [swaption(truth, [1, 2, 3, 4], strike) for strike in strikes]
+    fit = fit_quotes(vasicek_jump.Model(curve=0.03), quotes, free=["sigma", "eta"])
+    assert fit.model.parameters == pytest.approx(truth.parameters, rel=1e-6)
 
 
 def test_two_factors_from_swaptions():

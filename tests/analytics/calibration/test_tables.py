@@ -39,6 +39,25 @@ def test_units_in_a_heading(file):
     assert quote.to_list() == ["cap", 1, 0.005, 0.0085]
 
 
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("expiry,normal_2,normal_10\n0.5,0.0095,0.008\n5,,0.007", "normal_volatility"),
+        ("ATM volatilities (bp)\nExpiry \\ Tenor;2Y;10Y\n6M;95;80\n5Y;-;70\nSource: made up", "normal_volatility"),
+        ("Log-normal\n,2,10\n6M,0.95%,0.8%\n5Y,NA,0.7%", "black_volatility"),
+        ("Black in %\nTenor \\ Expiry,6M,5Y\n2Y,0.95,\n10Y,0.8,0.7", "black_volatility"),
+    ],
+)
+def test_a_swaption_matrix(file, text, unit):
+    table = read_quotes(file(text))
+    assert table[["kind", "expiry", "tenor"]].to_numpy().tolist() == [
+        ["payer", 0.5, 2],
+        ["payer", 0.5, 10],
+        ["payer", 5, 10],
+    ]
+    assert table[unit].to_list() == pytest.approx([0.0095, 0.008, 0.007])
+
+
 def test_quotes(file):
     table = read_quotes(file("Kind,Expiry,Tenor,Strike,Normal volatility\nPayer,6M,5,ATM,85bp\n\ncap,1Y,2Y,3%,0.009"))
     assert table.loc[2].dropna().to_dict() == {"kind": "payer", "expiry": 0.5, "tenor": 5, "normal_volatility": 0.0085}
@@ -55,7 +74,10 @@ def test_quotes(file):
         (read_moments, "series,mean\n1Y,5.3\n2Y,high", "line 3, column 2: 'high' is not a number"),
         (read_moments, "series,mean\n1Y,5.3\n2Y,5,4", "line 3: has more cells than the header"),
         (read_moments, "series,sd,std\n1Y,1,2", "two columns called sd"),
-        (read_quotes, "expiry,1Y,2Y\n1Y,95,96", "is a matrix; give each entry a row"),
+        (read_quotes, "expiry,1Y,2Y\n1Y,95,96", "line 1: say .* whether the volatilities are normal or Black"),
+        (read_quotes, "Normal cap volatilities\nexpiry,1Y,2Y\n1Y,95,96", "says 'cap'; give each quote a row"),
+        (read_quotes, "Black,1Y,2Y\n1Y,0.2,high", "line 2, column 3: 'high' is not a number"),
+        (read_quotes, "expiry,annual_normal_12\n12,0.01", "count periods"),
         (read_quotes, "kind,expiry,strik\ncap,1,0.03", "did you mean 'strike'"),
         (read_quotes, "kind,expiry,tenor\ncap,soon,2", "line 2, column 2: 'soon' is not a maturity"),
     ],
