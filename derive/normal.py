@@ -57,7 +57,7 @@ class _Transcendentals:
             return e.func(*map(self.replace, e.args))
         if e is sp.E or isinstance(e, sp.exp):
             return self._exponential(self.replace(sp.S.One if e is sp.E else e.args[0]))
-        if e.is_Pow:
+        if e.is_Pow and e.base != 0:  # 0^n is 1 at n = 0 and 0 elsewhere, which no exponential is
             whole, rest = sp.expand(self.replace(e.exp)).as_coeff_Add()
             base = self.replace(e.base)
             return base**whole * self._exponential(rest * self._logarithm(base))

@@ -26,8 +26,6 @@ def prove(statement: Statement, states: Sequence[sp.Symbol]) -> bool:
     left, right = specialise(statement)
     if left.is_infinite or right.is_infinite or any(side.has(sp.nan, sp.zoo) for side in (left, right)):
         return bool(left == right and left.is_infinite and "=" in statement.sign)
-    if any(power.base == 0 for power in sp.Tuple(left, right).atoms(sp.Pow)):  # 0^n is 1 at n = 0, and 0 elsewhere
-        return False
     left, right = (side.replace(lambda e: isinstance(e, Max), partial(_resolved, statement)) for side in (left, right))
     signs = _known_signs(statement)
     left, right = _plain_times(sp.Tuple(left, right).xreplace(signs))
