@@ -170,7 +170,7 @@ class Model(Protocol):
         t: ArrayLike = 0,
         **state: Any,
     ) -> Values: ...
-    def transform(self, expiry: float, loading: ArrayLike, *, t: float = 0, **state: Any) -> Values:
+    def transform(self, expiry: ArrayLike, loading: ArrayLike, *, t: float = 0, **state: Any) -> Values:
         """The log of today's price of `exp(-loading @ state)` paid at `expiry`.
 
         `loading` may be complex, with states along its last axis. The imaginary part is continuous, not wrapped.

@@ -114,7 +114,7 @@ def scalars() -> None:
             for name in ("cir", "g2pp", "vasicek, kappa = 0", "fong_vasicek (no closed form)", "vasicek_discrete")
         },
         "duffie_kan_three_factor": (MODELS["duffie_kan_three_factor"], whole),
-        "vasicek on a Curve, nearly all of it in the curve's own methods": (MODELS["vasicek on a curve"], years),
+        "vasicek on a Curve": (MODELS["vasicek on a curve"], years),
     }
     for name, (model, maturities) in cases.items():
         ours, theirs = best_times(

@@ -1,15 +1,14 @@
 """`affinery describe`: the statistics and principal components of a yield file."""
 
-import io
-from contextlib import redirect_stdout
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.atomic import replacing, write_text
-from .outputs import check_output
+from ..files.atomic import replacing
+from .outputs import check_output, deliver
 from .terminal import Format, note, show
 from .yield_options import Reading, reported_zeros, with_yield_options
 
@@ -69,7 +68,9 @@ def command(
     tables: _Tables = {Part.data: ("Zero yields, continuously compounded (percent)", data)}
     if count == 1 and not plot and set(table or []) <= {Part.data}:
         note("one date has no statistics; this is its curve")
-        _deliver({Part.data: (tables[Part.data][0], (100 * sample.iloc[0]).to_frame("yield"))}, format, out)
+        deliver(
+            partial(_show, {Part.data: (tables[Part.data][0], (100 * sample.iloc[0]).to_frame("yield"))}), format, out
+        )
         return
 
     description = describe_yields(history, start=reading.start)
@@ -87,7 +88,7 @@ def command(
     if plot:
         with replacing(plot) as scratch:
             plot_yields(sample, description, factors).savefig(scratch, format=plot.suffix[1:].lower(), dpi=130)
-    _deliver({part: tables[part] for part in table or _USUAL if part in tables}, format, out)
+    deliver(partial(_show, {part: tables[part] for part in table or _USUAL if part in tables}), format, out)
 
 
 def _moment_tables(description: "Description", sample: "pd.DataFrame") -> _Tables:
@@ -111,16 +112,6 @@ def _factor_tables(factors: "Components") -> _Tables:
         Part.regressions: ("Factor scores regressed on changes in yields and spreads (percent)", regressions),
         Part.scores: ("Factor scores", factors.scores.add_prefix("factor_")),
     }
-
-
-def _deliver(tables: _Tables, format: Format | None, out: Path | None) -> None:
-    if out is None:
-        _show(tables, format or Format.table)
-        return
-    with redirect_stdout(io.StringIO()) as text:
-        _show(tables, format or {".csv": Format.csv, ".json": Format.json}.get(out.suffix.lower(), Format.table))
-    write_text(out, text.getvalue())
-    note(f"wrote {out}")
 
 
 def _show(tables: _Tables, format: Format) -> None:

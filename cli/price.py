@@ -1,17 +1,15 @@
 """`affinery price`: a model's curve, or an instrument priced on it."""
 
 import inspect
-import io
-from contextlib import redirect_stdout
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.atomic import write_text
 from .options import CurveOption, ModelArgument, ParamsOption, SetOption, StateOption, load_model, load_state
-from .outputs import check_output
+from .outputs import check_output, deliver
 from .terminal import Format, note, show
 
 if TYPE_CHECKING:
@@ -131,13 +129,7 @@ def command(
         note(
             f"times are in periods, {1 / pricer.period:.6g} to a year; rates shown are per period unless marked annual"
         )
-    if out is None:
-        show(rows, format or Format.table)
-        return
-    with redirect_stdout(io.StringIO()) as text:
-        show(rows, format or {".csv": Format.csv, ".json": Format.json}.get(out.suffix.lower(), Format.table))
-    write_text(out, text.getvalue())
-    note(f"wrote {out}")
+    deliver(partial(show, rows), format, out)
 
 
 def _method(scheme: Scheme | None, **offered: int | None) -> "Method | None":

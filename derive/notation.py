@@ -1,14 +1,13 @@
 """Formulas in the language of claims, typeset in the order in which they were written: as LaTeX or as MathML.
 
-One walk over the syntax tree decides the layout, and a `_Markup` says how each piece of it is spelt.
+One walk over the syntax tree decides the layout, and a `Markup` says how each piece of it is spelt.
 """
 
-import html
 import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from .markup import LATEX, LETTERS, LINE, MATHML, Markup
 from .source import FormulaError
 from .syntax import Node, parse_expression
 
@@ -17,95 +16,21 @@ Span = tuple[int, int]
 PRIME = "\N{MODIFIER LETTER PRIME}"
 """It counts as a letter, so the parser takes B' for a name."""
 
-LINE = 74
-"""About how many digits a line of LaTeX holds."""
 EXPONENT = 17
-"""And how many an exponent of e does. A longer one is the argument of exp."""
+"""About how many digits an exponent of e holds. A longer one is the argument of exp."""
 
 _OPERATOR, _SMALL = 2.4, 0.75
 """The widths of a sign with its spaces, and of a digit in a subscript."""
 _OPENED = ("exp", "log", "ln", "sqrt")
-_NAMES = """
-    alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega
-    Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
-"""
-_GREEK = dict(zip(_NAMES.split(), "αβγδϵζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
-_LETTERS = _GREEK | {"eps": "ε", "varepsilon": "ε", "varphi": "φ", "inf": "∞"}
-_COMMANDS = {letter: f"\\{name} " for name, letter in _LETTERS.items()} | {
-    "∞": r"\infty ", "−": "-", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx ", "≠": r"\ne ", "∼": r"\sim ",
-    "·": r"\cdot ", "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "{}'",
-}  # fmt: skip
 _ONE = Node("number", "1", span=(-1, -1))
 _SIGNS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "∼"}
 _SIGN = re.compile(r"(<=|>=|!=|[=<>≤≥≈≠~])")
 _STATISTICS = {"mean": "E", "variance": "Var", "covariance": "Cov"}
-_SPECIALS = {c: f"\\{c}" for c in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--", "—": "---", "−": "-", "’": "'", "‘": "`", "ß": r"\ss{}",
-}  # fmt: skip
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-
-
-def latex_text(words: str) -> str:
-    """Words as LaTeX that any engine takes. A character that its fonts lack is given by its code point."""
-
-    def spelt(character: str) -> str:
-        base, *accents = list(unicodedata.normalize("NFD", character))
-        if character in _SPECIALS or (character.isascii() and character.isprintable()):
-            return _SPECIALS.get(character, character)
-        if character in _COMMANDS:
-            return rf"\ensuremath{{{_COMMANDS[character].strip()}}}"
-        if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-            return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
-        return f"(U+{ord(character):04X})"
-
-    return "".join(map(spelt, " ".join(words.split())))
-
-
-@dataclass(frozen=True)
-class _Markup:
-    letter: Callable[[str], str]
-    word: Callable[[str], str]
-    number: Callable[[str], str]
-    operator: Callable[[str], str]
-    line: float
-    """A term that is wider is opened."""
-    layouts: Mapping[str, str]
-    """Format strings, whose arguments are pieces that are already marked up."""
-
-
-_LATEX = _Markup(
-    letter=lambda c: _COMMANDS.get(c, c if c.isascii() else rf"\text{{{latex_text(c)}}}"),
-    word=lambda w: rf"\mathrm{{{w}}}" if w.isascii() and w.isalnum() else rf"\text{{{latex_text(w)}}}",
-    number=str,
-    operator=lambda c: r"\lim" if c == "lim" else _COMMANDS.get(c, c),
-    line=LINE,
-    layouts={
-        "row": "{}", "space": r"\,", "mark": r"\boxed{{{}}}", "root": r"\sqrt{{{}}}", "over": r"\frac{{{}}}{{{}}}",
-        "sub": "{}_{{{}}}", "sup": "{{{}}}^{{{}}}", "both": "{}_{{{}}}^{{{}}}", "limits": "{}_{{{}}}^{{{}}}",
-        "under": "{}_{{{}}}", "fence": r"\left{}{}\right{}", "tight": "{}{}{}", "big": r"\bigg{}",
-    },
-)  # fmt: skip
-_MATHML = _Markup(
-    letter=lambda c: f"<mi>{html.escape(c)}</mi>",
-    word=lambda w: f'<mi mathvariant="normal">{html.escape(w).replace(" ", "&nbsp;")}</mi>',
-    number=lambda n: f"<mn>{html.escape(n)}</mn>",
-    operator=lambda c: f'<mo lspace="0" rspace="0">{c}</mo>' if c in "∂/′" else f"<mo>{html.escape(c)}</mo>",
-    line=48,
-    layouts={
-        "row": "<mrow>{}</mrow>", "space": '<mspace width="0.14em"/>', "mark": '<mrow class="mark">{}</mrow>',
-        "root": "<msqrt>{}</msqrt>", "over": "<mfrac>{}{}</mfrac>", "sub": "<msub>{}{}</msub>",
-        "sup": "<msup>{}{}</msup>", "both": "<msubsup>{}{}{}</msubsup>", "limits": "<munderover>{}{}{}</munderover>",
-        "under": "<munder>{}{}</munder>", "fence": "<mrow><mo>{}</mo>{}<mo>{}</mo></mrow>",
-        "big": '<mo stretchy="true" minsize="2.2em">{}</mo>',
-        "tight": '<mrow><mo stretchy="false">{}</mo>{}<mo stretchy="false">{}</mo></mrow>',
-    },
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class _Setter:
-    markup: _Markup
+    markup: Markup
     marks: Sequence[Span] = ()
     text: str = ""
     """The formula, which the marks and the nodes' spans refer to."""
@@ -133,15 +58,15 @@ class _Setter:
         markup = self.markup
         if name.endswith(PRIME):
             return self.row(self.name(name[:-1], *indices, above=above), markup.operator("′"))
-        if (found := re.fullmatch(r"d([^\W\d_]+)(.*)", name)) and (len(found[1]) == 1 or found[1] in _LETTERS):
+        if (found := re.fullmatch(r"d([^\W\d_]+)(.*)", name)) and (len(found[1]) == 1 or found[1] in LETTERS):
             return self.row(markup.letter("d"), self.name(found[1] + found[2], *indices, above=above))
         found = re.fullmatch(r"([^\W\d_]+)_?(\w*)", name)
-        symbol = found and (len(found[1]) == 1 or found[1] in _LETTERS)
+        symbol = found and (len(found[1]) == 1 or found[1] in LETTERS)
         stem, label = found.groups() if found and (symbol or found[2].isdigit()) else (name, "")
         labels = [part for part in label.split("_") if part]
         if "star" in labels:
             labels, above = [part for part in labels if part != "star"], self.row(markup.operator("∗"), above)
-        base = markup.letter(_LETTERS.get(stem, stem)) if symbol else markup.word(stem.replace("_", " "))
+        base = markup.letter(LETTERS.get(stem, stem)) if symbol else markup.word(stem.replace("_", " "))
         below = [*(markup.number(p) if p.isascii() and p.isdigit() else self.name(p) for p in labels), *indices]
         scripts = [*([self.listed(below)] if below else []), *filter(None, [above])]
         return self.put("both" if below and above else "sub" if below else "sup", base, *scripts) if scripts else base
@@ -385,12 +310,12 @@ def _width(node: Node) -> float:
         case "power":
             return widths[0] + 2 * (node.children[0].kind not in ("name", "index")) + _SMALL * widths[1]
     stem, label = re.findall(r"([^\d_]*)(.*)", node.text)[0]
-    symbol = len(stem) == 1 or stem in _LETTERS
+    symbol = len(stem) == 1 or stem in LETTERS
     own = 1.2 + _SMALL * len(label.replace("star", "")) if symbol else 3 if stem in _STATISTICS else len(node.text)
     return own + (_SMALL if node.kind == "index" else 1) * sum(widths) + len(widths) + (node.kind == "call")
 
 
-def _pieces(formula: str, marks: Sequence[Span], markup: _Markup) -> list[tuple[str, float]]:
+def _pieces(formula: str, marks: Sequence[Span], markup: Markup) -> list[tuple[str, float]]:
     """The parts between which a line may break, each with its width. What cannot be parsed is set as words."""
     pieces, position, sign = [], 0, ""
     try:
@@ -417,7 +342,7 @@ def latex_lines(*formulas: str, marks: Sequence[Span] = (), taken: int = 0) -> l
     """
     lines, room = [""], float(LINE - taken)
     for number, formula in enumerate(formulas):
-        pieces = _pieces(formula, marks, _LATEX)
+        pieces = _pieces(formula, marks, LATEX)
         if number:
             whole = sum(width for _, width in pieces)
             lines[-1], room = rf"{lines[-1]},\quad", room - 3 if whole < room else 0
@@ -435,5 +360,5 @@ def latex(formula: str, marks: Sequence[Span] = ()) -> str:
 
 def mathml(formula: str, marks: Sequence[Span] = ()) -> str:
     """One `math` element for each term, since browsers break lines between elements and never within one."""
-    pieces = (piece for piece, _ in _pieces(formula, marks, _MATHML))
+    pieces = (piece for piece, _ in _pieces(formula, marks, MATHML))
     return "".join(f'<math displaystyle="true">{"<mrow></mrow>" * (i > 0)}{p}</math>' for i, p in enumerate(pieces))

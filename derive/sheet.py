@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
-from .notation import latex, latex_lines, latex_text
+from .markup import latex_text
+from .notation import latex, latex_lines
 
 VERSION = 1
 """Of the JSON."""

@@ -1904,9 +1904,7 @@ class _Shortcuts:
         for _, _, terms in self.conditions(*state) if self.conditions else ():
             if not sum(terms) > 0:
                 return None
-        exponent = self.log_price(tau, state)
-        if self.curve is not None:
-            exponent = self.fitted_log_price(exponent, tau, t)
+        exponent = self.log_price(tau, state) if self.curve is None else self.fitted_log_price(tau, t, state)
         return math.exp(exponent) if exponent < 700 else None
 
     def log_price(self, tau: float, state: Sequence[float]) -> Any:
@@ -1926,17 +1924,19 @@ class _Shortcuts:
             total += value * state[row - 1] if row else value
         return total
 
-    def fitted_log_price(self, own: float, tau: Any, t: Any) -> Any:
+    def fitted_log_price(self, tau: Any, t: Any, state: Sequence[float]) -> Any:
         """The curve's forward price replaces the model's, which must be moderate, or too many digits would cancel."""
-        near, far = self.log_price(t, self.initial) if t else 0.0, self.log_price(t + tau, self.initial)
-        if not (abs(near) < 8 and abs(far) < 8):
-            return math.nan
+        gap = 0.0
+        if t or state != self.initial or tau > self.plain.reach:
+            near, far = self.log_price(t, self.initial) if t else 0.0, self.log_price(t + tau, self.initial)
+            gap = self.log_price(tau, state) - far + near if abs(near) < 8 and abs(far) < 8 else math.nan
         if type(self.curve) is float:
-            return own - far + near - self.curve * tau
-        first, second = (float(self.curve.discount((int if self.discrete else float)(date))) for date in (t, t + tau))
+            return gap - self.curve * tau
+        date = int if self.discrete else float
+        first, second = float(self.curve.discount(date(t))), float(self.curve.discount(date(t + tau)))
         if not (0 < first < math.inf and 0 < second < math.inf):
             return math.nan
-        return own - far + near + (math.log(second) - math.log(first))
+        return gap + (math.log(second) - math.log(first))
 
     def fit(self, cells: Array, width: float, today: bool = False) -> list[Array] | None:
         """Polynomials for the terms of log P; or a single one for P itself, in `today`'s state."""

@@ -8,7 +8,6 @@ one option on a zero, and all the expiries share a solve.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -71,7 +70,7 @@ class JumpBook(Book):
     def _waves(self, model: Model, grid: _Grid, orders: Array | Indices) -> Array:
         """The prices of `exp(iπky)` at each expiry (rows), for each order k."""
         frequencies = np.pi * orders / grid.width[:, None]
-        expiries: Any = self._expiries[grid.expiries, None]
+        expiries = self._expiries[grid.expiries, None]
         try:
             logs = model.transform(expiries, -1j * frequencies[..., None], **self._state)
         except ValueError:
