@@ -195,7 +195,7 @@ class Quantities:
         return sp.exp(-level - self.outlook("risk-neutral").transform(self.B(maturity - expiry), expiry))
 
     def price(self, payoff: sp.Expr, expiry: sp.Expr) -> sp.Expr:
-        """Today's price of an exponential of an affine function of the state at `expiry` or before, paid at `expiry`."""
+        """Today's price of an exponential, affine in the state at `expiry` or before, that is paid at `expiry`."""
         fixing, *others = {part.args[0] for part in payoff.atoms(Future)} or {expiry}
         delay = sp.expand(expiry - fixing)
         if not others and all(term.as_coeff_Mul()[0] > 0 for term in sp.Add.make_args(delay)):
