@@ -117,5 +117,5 @@ def _speaks_of_maturities(labels: Cells) -> bool:
 def _spelt(cell: str) -> str:
     """The date in what could elsewhere be a rate or an amount: a spreadsheet's day number, or `10.2021`."""
     if match := re.fullmatch(r"([1-6][0-9]{4})(?:[.,][0-9]+)?", cell):
-        return str(np.datetime64("1899-12-30") + int(match[1]))
+        return str(np.datetime64("1899-12-30") + np.timedelta64(int(match[1]), "D"))
     return cell.replace(".", "/") if re.fullmatch(r"(?:[1-9]|1[0-2])\.(?:19|20)[0-9]{2}", cell) else cell
