@@ -86,7 +86,8 @@ def loading(change: sp.Expr, increment: sp.Symbol, spec: Spec) -> sp.Expr:
 
 def brownian_loadings(change: sp.Expr, spec: Spec) -> sp.Matrix:
     """A row with an entry for each shock, which is 0 for jumps."""
-    return sp.Matrix([[loading(change, s.symbol, spec) if isinstance(s.law, Brownian) else 0 for s in spec.shocks]])
+    row = [loading(change, s.symbol, spec) if isinstance(s.law, Brownian) else 0 for s in spec.shocks]
+    return sp.Matrix(1, len(row), row)
 
 
 def jump_in(change: sp.Expr, shock: Shock, spec: Spec) -> sp.Expr:
