@@ -29,8 +29,8 @@ def check_moments(trial: Trial) -> None:
         mean, covariance = found
         keywords, at = trial.keywords(state), f"state {state}, horizon {horizon}, {measure}"
         moments = partial(_flat_moments, trial.model, horizon, measure, keywords)
-        spread = _spread(covariance)
-        sizes = [*_mean_sizes(mean, state), *spread.flat]
+        levels, spread = _sizes(mean, covariance, state)
+        sizes = np.append(levels, spread)
         trial.ledger.compare("moments", moments, [*mean, *np.ravel(covariance)], sizes, SOLVED_BOUND, at)
         if point is not None:
             B, weights = point.levels[1:], np.array(point.level_sizes[1:], float)
@@ -40,14 +40,11 @@ def check_moments(trial: Trial) -> None:
             trial.ledger.compare("option_variance", call, variance, weights @ spread @ weights, trial.bound, at)
 
 
-def _spread(covariance: Any) -> Any:
-    """The size of a covariance's terms, which may cancel to nothing by symmetry."""
+def _sizes(mean: Any, covariance: Any, state: Any) -> tuple[Any, Any]:
+    """Of the moments' terms, which cancel in a mean at an unstable fixed point, and in a covariance by symmetry."""
     deviations = np.sqrt(abs(np.array(covariance, float).diagonal()))
-    return np.outer(deviations, deviations) + 1e-6 * deviations.max() ** 2
-
-
-def _mean_sizes(mean: Any, state: Any) -> Any:
-    return abs(np.array(mean, float)) + float(max(map(abs, (*state, *mean))))
+    levels = abs(np.array(mean, float)) + float(max(map(abs, (*state, *mean)))) + deviations
+    return levels, np.outer(deviations, deviations) + 1e-6 * deviations.max() ** 2
 
 
 def _flat_moments(model: Any, horizon: Any, measure: Measure, keywords: dict[str, float]) -> Any:
@@ -143,7 +140,7 @@ def check_gradients(trial: Trial) -> None:
                 * way
             )
             before, after, at_rest = (np.array([*law[0], *np.ravel(law[1])]) for law in laws if law)
-            sizes = abs(terms).sum(axis=1) + np.append(_mean_sizes(laws[0][0], state), _spread(laws[0][1]))
+            sizes = abs(terms).sum(axis=1) + np.append(*_sizes(*laws[0], state))
             sizes += 1e3 * abs(before + after - 2 * at_rest).astype(float) / float(step)  # the difference's own error
             trial.ledger.compare(
                 "transition_gradients", partial(terms.sum, 1), (after - before) / step, sizes, GRADIENT_BOUND, at
