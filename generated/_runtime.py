@@ -778,10 +778,10 @@ def _next_width(width: Array, error: Array, growth: float) -> Array:
     )
 
 
-def _steps(equations: _Equations, y: Array) -> Iterator[tuple[float, float, Array, Array]]:
+def _steps(equations: _Equations, y: Array, longest_first: float) -> Iterator[tuple[float, float, Array, Array]]:
     """Solve for one column until it explodes. Yield each step's start, width, first value and changes at the nodes."""
-    start, width = 0.0, _first_width(equations, y)
-    while width[0] > max(1e-7 * start, 1e-40):
+    start, width = 0.0, np.minimum(_first_width(equations, y), longest_first)
+    while width[0] > max(1e-7 * start, 1e-40 * longest_first):
         change, error = _collocate(equations, y, width, 2e-14, 1)
         if error[0] <= 1:
             yield start, float(width[0]), y[..., 0], change[..., 0]
@@ -789,17 +789,17 @@ def _steps(equations: _Equations, y: Array) -> Iterator[tuple[float, float, Arra
         width = _next_width(width, error, 1.5)
 
 
-def _flow(equations: _Equations, y: Array, horizon: Array, tolerance: float = 1e-13, slack: float = 1e3) -> Array:
+def _flow(equations: _Equations, y: Array, horizon: Array, tolerance: float = 1e-13) -> Array:
     """Where each column of y has got to at its own horizon, by steps of its own.
 
-    A step's end is far more accurate than its inside, so a solve that is wanted at one end only has `slack`.
+    A step's end is far more accurate than its inside, so the error inside may be a thousand times the tolerance.
     """
     y, left, widths, counts = y.copy(), np.array(horizon, float), _first_width(equations, y), np.zeros(len(horizon))
     while (active := np.flatnonzero(left > 0)[:512]).size:
         width = np.minimum(widths[active], left[active])
         if (widths[active] <= np.maximum(1e-7 * (horizon - left)[active], 1e-40)).any():
             raise _no_price("at this expiry")
-        change, error = _collocate(equations, y.take(active, axis=2), width, tolerance, slack)
+        change, error = _collocate(equations, y.take(active, axis=2), width, tolerance, 1e3)
         done = active[good := error <= 1]
         y[..., done] += change[:, :, -1, good]
         left[done] -= width[good]
@@ -811,11 +811,16 @@ def _flow(equations: _Equations, y: Array, horizon: Array, tolerance: float = 1e
 
 
 class _Solution:
-    """One solve from y = 0, carried as far as it is asked for. Its steps do not depend on the order of the asking."""
+    """One solve from y = 0, carried as far as it is asked for. Its steps do not depend on the order of the asking.
 
-    def __init__(self, equations: _Equations, shape: tuple[int, int]) -> None:
-        self.equations, self.zero = equations, np.zeros((*shape, 1))
-        self.steps = islice(_steps(equations, self.zero), _MAX_STEPS)
+    A starts like tau², so early in the first step it would lose its relative accuracy. Such maturities are left to
+    solves whose first steps are shorter, each by a power of 32.
+    """
+
+    def __init__(self, equations: _Equations, shape: tuple[int, int], longest_first: float = 1) -> None:
+        self.equations, self.shape = equations, shape
+        self.steps = islice(_steps(equations, np.zeros((*shape, 1)), longest_first), _MAX_STEPS)
+        self.shorter: dict[int, _Solution] = {}
         self.taken: list[tuple[Any, ...]] = []
         self.end, self.lock = 0.0, Lock()
         self.tables: list[Array] = []
@@ -833,7 +838,7 @@ class _Solution:
                 if step is None:
                     raise _no_price(f"at a maturity tau beyond {self.end:.6g}")
                 start, width, value, change = step
-                self.taken.append((start, width, value, change @ _radau().mean_slope))
+                self.taken.append((start, width, value, change @ _radau().mean_slope @ _radau().powers))
                 self.end, self.tables = start + width, []
                 self.ends.append(self.end)
             self.tables = self.tables or [np.stack(column, axis=-1) for column in zip(*self.taken, strict=True)]
@@ -844,21 +849,24 @@ class _Solution:
         starts, widths, values, slopes = self.extend(flat.max(initial=0))
         step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
         share = (flat - starts[step]) / widths[step]
-        x, later, latest = 2 * share - 1, 0 * share, 0 * share
-        for degree in range(_STAGES - 1, -1, -1):  # Clenshaw's recurrence for a Legendre series
-            term = slopes[:, :, degree].take(step, axis=-1)
-            later, latest = (
-                term + (2 * degree + 1) / (degree + 1) * x * later - (degree + 1) / (degree + 2) * latest,
-                later,
-            )
-        out = values.take(step, axis=-1) + share * later
-        # A starts like tau², so early in the first step it keeps its relative accuracy only if solved afresh.
-        early = (flat > 0) & (flat < widths[0] / 32)
-        if early.any():
-            distinct, places = np.unique(flat[early], return_inverse=True)
-            zeros = np.repeat(self.zero, len(distinct), axis=2)
-            out[..., early] = _flow(self.equations, zeros, distinct, slack=10)[..., places]
-        return np.reshape(out, (*out.shape[:2], *tau.shape))
+        x, mean_slope = 2 * share - 1, slopes[:, :, -1].take(step, axis=-1)
+        for degree in range(_STAGES - 2, -1, -1):
+            mean_slope *= x
+            mean_slope += slopes[:, :, degree].take(step, axis=-1)
+        out = values.take(step, axis=-1) + share * mean_slope
+        early = np.flatnonzero((flat > 0) & (flat < widths[0] / 32))
+        if early.size:
+            powers = (np.frexp(flat[early])[1] + 4) // 5
+            for power in np.unique(powers).tolist():
+                places = early[powers == power]
+                out[..., places] = self.within(power)(flat[places])
+        return out.reshape(*out.shape[:2], *tau.shape)
+
+    def within(self, power: int) -> "_Solution":
+        """The solve for maturities up to this power of 32."""
+        if power not in self.shorter:
+            self.shorter.setdefault(power, _Solution(self.equations, self.shape, 32.0**power))
+        return self.shorter[power]
 
     def single(self, tau: float) -> list[float]:
         """The same on floats. An eighth of a step needs a polynomial of about half the degree."""
@@ -869,7 +877,7 @@ class _Solution:
         start, width, _, _ = self.taken[step]
         share = (tau - start) / width
         if not step and 0.0 < share < 1 / 32:
-            raise ArithmeticError
+            return self.within((math.frexp(tau)[1] + 4) // 5).single(tau)
         part = int(share * 7.999999)
         x, rows = share * 16.0 - (2 * part + 1), []
         for value, coefficients in self.polynomials.get((step, part)) or self.polynomial(step, part):
@@ -882,7 +890,7 @@ class _Solution:
     def polynomial(self, step: int, part: int) -> list[tuple[float, list[float]]]:
         """For A and each B, its value as the step starts, and its mean slope since then by descending power."""
         rule, (values, whole) = _radau(), (entry[:, 0] for entry in self.taken[step][2:])
-        series = np.polynomial.legendre.legval((rule.nodes + 2 * part + 1) / 8 - 1, whole.T) @ rule.fit
+        series = whole @ np.vander((rule.nodes + 2 * part + 1) / 8 - 1, increasing=True).T @ rule.fit
         matter = abs(series) > 2e-15 * (abs(series).max(axis=1) + abs(values))[:, None]
         counts = [1 + np.flatnonzero(row).max(initial=0) for row in matter]
         powers = ((row[:n] @ rule.powers[:n, :n])[::-1].tolist() for row, n in zip(series, counts, strict=True))
@@ -919,7 +927,13 @@ def _solve(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Seq
     horizon = np.broadcast_to(tau, y.shape[1:]).ravel()
     columns = y.reshape(len(y), -1)
     distinct, places = _distinct_columns(np.vstack([horizon, columns]))
-    found = _flow(_Equations(c, rates, jacobian, margins), columns[:, None, distinct], horizon[distinct])
+    starts, horizon = columns[:, None, distinct], horizon[distinct]
+    # An option's strikes and states, asked for one at a time, all need the same few solves.
+    key, recent = (rates.__name__, starts.dtype, starts.tobytes(), horizon.tobytes()), c.cache.get("solves", {})
+    if (found := recent.get(key)) is None:
+        found = _flow(_Equations(c, rates, jacobian, margins), starts, horizon)
+        if found.size < _BLOCK:
+            c.cache["solves"] = dict([*recent.items(), (key, found)][-8:])
     return found[:, 0, places].reshape(y.shape)
 
 
@@ -1910,14 +1924,21 @@ def _iterated_of_duals(c: Any, step: Any, margins: Any, n: Any, start: Sequence[
 
 def _iterate(c: Any, step: Any, margins: Any, n: Any, y: Sequence[Any], select: Any = np.where) -> Any:
     """From any start. A real one that leaves the margins gives a NaN."""
-    for period in range(int(np.max(n, initial=0))):
-        A, *B = step(c, *y)
-        if margins:
-            values = _stack([*map(_value, y[1:])])
-            for margin in margins(c, *values.real):
-                A = A + np.where((margin <= 0) & ~values.imag.any(axis=0), np.nan, 0)
-        y = [select(period < n, new, old) for new, old in zip((A, *B), y, strict=True)] if np.ndim(n) else (A, *B)
-    return y
+    found, done, least = y, 0, math.inf
+    is_complex = any(np.iscomplexobj(_value(entry)) for entry in y)
+    for periods in np.unique(n).astype(int).tolist():
+        for _ in range(periods - done):
+            if margins and is_complex:
+                B = _stack([*map(_value, y[1:])])
+                for margin in margins(c, *B.real):
+                    least = np.fmin(least, np.where(B.imag.any(axis=0), math.inf, _value(margin)))
+            elif margins:
+                for margin in margins(c, *map(_value, y[1:])):
+                    least = np.fmin(least, _value(margin))
+            y = step(c, *y)
+        done, rows = periods, [y[0] + np.where(least > 0, 0, np.nan), *y[1:]] if margins else y
+        found = [select(n == periods, new, old) for new, old in zip(rows, found, strict=True)] if np.ndim(n) else rows
+    return found
 
 
 _iterate_of_duals = partial(_iterate, select=_select_of_duals)
@@ -2422,7 +2443,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "af57e2c05b53"
+_EDITION = "63113dbba0b0"
 
 
 class _lazy:

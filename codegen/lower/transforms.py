@@ -36,7 +36,11 @@ def lower_regime_transform(pricing: Equations) -> None:
     weights = [body.let("weight", ir.conjugate(ir.stationary(own))) for own in g]
     growth = body.let("growth", dot(weights, moves) / dot(weights, g))
     first, *rest = (draft.hoist(rate, "common") for rate in pricing.stable[: len(common)])
-    result = (first - growth, *rest, *(move - growth * own for move, own in zip(moves, g, strict=True)))
+    # One g may dwarf the others, and then its rate is all rounding, on which Newton's method would stall. Taking the
+    # growth out a second time removes that.
+    rough = [body.let(f"d{own.name}", move - growth * own) for move, own in zip(moves, g, strict=True)]
+    rounding = body.let("rounding", dot(weights, rough) / dot(weights, g))
+    result = (first - growth, *rest, *(rate - rounding * own for rate, own in zip(rough, g, strict=True)))
     rates = draft.define(
         "regime_rates", "The Riccati equations, with g = exp(-B) for each regime.", unknowns, result, body
     )

@@ -97,14 +97,21 @@ def _iterated_plainly(c: Any, step: Any, margins: Any, n: Any, start: Sequence[f
 
 def _iterate(c: Any, step: Any, margins: Any, n: Any, y: Sequence[Any], select: Any = np.where) -> Any:
     """From any start. A real one that leaves the margins gives a NaN."""
-    for period in range(int(np.max(n, initial=0))):
-        A, *B = step(c, *y)
-        if margins:
-            values = _stack([*map(_value, y[1:])])
-            for margin in margins(c, *values.real):
-                A = A + np.where((margin <= 0) & ~values.imag.any(axis=0), np.nan, 0)
-        y = [select(period < n, new, old) for new, old in zip((A, *B), y, strict=True)] if np.ndim(n) else (A, *B)
-    return y
+    found, done, least = y, 0, math.inf
+    is_complex = any(np.iscomplexobj(_value(entry)) for entry in y)
+    for periods in np.unique(n).astype(int).tolist():
+        for _ in range(periods - done):
+            if margins and is_complex:
+                B = _stack([*map(_value, y[1:])])
+                for margin in margins(c, *B.real):
+                    least = np.fmin(least, np.where(B.imag.any(axis=0), math.inf, _value(margin)))
+            elif margins:
+                for margin in margins(c, *map(_value, y[1:])):
+                    least = np.fmin(least, _value(margin))
+            y = step(c, *y)
+        done, rows = periods, [y[0] + np.where(least > 0, 0, np.nan), *y[1:]] if margins else y
+        found = [select(n == periods, new, old) for new, old in zip(rows, found, strict=True)] if np.ndim(n) else rows
+    return found
 
 
 _iterate_of_duals = partial(_iterate, select=_select_of_duals)
