@@ -3,6 +3,27 @@
     python backus_figures.py [--yields FILE] [--out FOLDER]
 
 The models are fitted to the moments that the paper prints, or to those of a monthly yield file over its sample.
+The estimates compare with the paper's as follows; the data are McCulloch and Kwon's yields from 1952 to 1991.
+
+    Section          Parameter    Paper      From its moments   From the data
+    4.1, Vasicek     theta        0.004428   0.004428           0.004428
+                     phi          0.976      0.976              0.9761
+                     sigma        0.000556   0.000556           0.000555
+                     lambda      -0.0824    -0.0823            -0.0822
+    4.2, CIR         sigma        0.008356   0.008356           0.008337
+                     lambda      -1.07      -1.07              -1.07
+    7, jumps         sqrt(tau1)   0.7720     0.7721             0.7703
+                     sqrt(tau2)   2.945      2.946              2.939
+                     lambda      -0.0817    -0.0816            -0.0818
+    8.1, two factors phi1         0.997      0.997              0.997
+                     sigma1       0.000177   0.000177           0.000170
+                     lambda1     -0.0240    -0.0240            -0.0241
+                     phi2         0.858      0.858              0.858
+                     sigma2       0.000511   0.000511           0.000512
+                     lambda2     -0.2884    -0.2884            -0.2881
+
+The last column differs because the data's moments are not quite the printed ones; sigma1 has a standard error of
+0.00014. Section 7's lambda is -0.0817 when its other parameters are held at their printed digits.
 """
 
 import argparse

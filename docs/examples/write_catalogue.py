@@ -4,47 +4,60 @@ from pathlib import Path
 
 from affinery import specs
 from affinery.derive import Derivation, derive
-from affinery.derive.facts import stated_equations, traits
+from affinery.derive.facts import traits
 from affinery.files.atomic import write_text
 
 PAGE = Path(__file__).resolve().parents[1] / "catalogue.md"
 HEAD = """\
-# Catalogue
+# Choose a shipped model
 
-<!-- Written by docs/examples/write_catalogue.py from specs/models. Edit those, and run it again. -->
+<!-- Written by docs/examples/write_catalogue.py. -->
 
-To use a shipped model, give its name, as in `affinery price cir` or `from affinery.generated import cir`.
-`affinery derive cir` prints its parameters and its equations:
+To use a model below, give its name, as in `affinery price cir` or `from affinery.generated import cir`.
+`affinery derive cir` prints its equations and its parameters, whose defaults may be only illustrative.
 
-```text
-{equations}
-```
-
-Each name below leads to its [spec](specs.md), which you can copy to start your own, and which notes any departure
-from the source. Many defaults are only illustrative.
-
-A model is in continuous time unless it is marked as discrete. A forward-rate model needs `curve=`, and one that is not
-affine is priced by [lattice or simulation](lattices.md).
-
-The models of the five texts in the [errata](errata.md) are checked against those texts, formula by formula. The others
-are stated as they are commonly written, and tested against closed forms or a second method.
+Each name links to a [spec](specs.md) that you can copy, and which notes any departure from the source. The models of
+the five texts in the [errata](errata.md) are checked against those texts. The others are stated as commonly written,
+and tested against closed forms or a second method.
 """
+CONTINUOUS = "## Continuous time"
+DISCRETE = "## Discrete time\n\nPeriods are months unless stated."
+FORWARD = "## Forward rates\n\nThese need [today's curve](curves.md)."
+NOT_AFFINE = "## Not affine\n\nThese are priced by [lattice or simulation](lattices.md)."
+IMPLIED = {
+    FORWARD: ("forward rates", "continuous time"),
+    NOT_AFFINE: ("not affine", "continuous time"),
+    CONTINUOUS: ("continuous time",),
+    DISCRETE: ("discrete time, 12 periods a year",),
+}
+"""The traits that a section's rows need not repeat."""
 
 
-def row(derivation: Derivation) -> str:
+def section_of(derivation: Derivation) -> str:
+    spec = derivation.spec
+    if "forward rates" in traits(derivation):
+        return FORWARD
+    if not spec.affine:
+        return NOT_AFFINE
+    return DISCRETE if spec.discrete else CONTINUOUS
+
+
+def row(derivation: Derivation, section: str) -> str:
     spec = derivation.spec
     link = f"[`{spec.name}`](../specs/models/{spec.name}.toml)"
-    kind = "; ".join(trait for trait in traits(derivation) if trait != "continuous time")
+    kind = "; ".join(trait for trait in traits(derivation) if trait not in (*IMPLIED[section], "affine"))
     return f"| {link} | {spec.title} | {kind} | {spec.citation} |"
 
 
 def catalogue() -> str:
-    rows = [row(derive(name)) for name in specs.models()]
-    equations = [
-        f"{formula}{' today' * formula.about.startswith('Today')}" for formula in stated_equations(derive("cir").spec)
-    ]
-    head = HEAD.format(equations="\n".join(equations))
-    return "\n".join([head, "| Model | Title | Kind | Source |", "|---|---|---|---|", *rows, ""])
+    rows: dict[str, list[str]] = {section: [] for section in (CONTINUOUS, DISCRETE, FORWARD, NOT_AFFINE)}
+    for derivation in map(derive, specs.models()):
+        section = section_of(derivation)
+        rows[section].append(row(derivation, section))
+    lines = [HEAD]
+    for section, models in rows.items():
+        lines += [section, "", "| Model | Title | Kind | Source |", "|---|---|---|---|", *models, ""]
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":
