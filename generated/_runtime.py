@@ -970,6 +970,8 @@ def _annuity(speed: float, tau: Any) -> Any:
 
 
 def _exp_difference(tau: Any, *nodes: float) -> Any:
+    if nodes[1:] and not np.ndim(tau) and tau == 0:  # as in the fit to a curve, today
+        return np.float64(0)
     return _difference(tuple(sorted(map(float, nodes))), np.asarray(tau), {})
 
 
@@ -2443,7 +2445,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "63113dbba0b0"
+_EDITION = "75b277d2db06"
 
 
 class _lazy:
@@ -3074,6 +3076,31 @@ class _Affine(_Model):
         slopes = (np.moveaxis(part.imag / _IMAGINARY, max(np.ndim(horizon), np.ndim(t)), -1) for part in parts)
         c, M, V0, V1 = (_result(part[..., len(self.states) :]) for part in slopes)
         return c, M, V0, V1
+
+    @_quiet
+    def option_variance_gradients(
+        self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, measure: str = "real-world"
+    ) -> Array:
+        """The derivatives of `option_variance` at today's state with respect to `parameters`, along a new last axis."""
+        c, formula = self._dual_c, getattr(self._on_duals, self._derived("variance", measure))
+        dates = self._time("expiry", expiry), self._time("maturity", maturity), self._time("t", t)
+        return self._by_parameter(formula(c, *dates, *self._on_duals.initial(c)), *dates)
+
+    @_quiet
+    def cgf_gradients(self, horizon: ArrayLike, loading: ArrayLike, *, measure: str = "real-world") -> Array:
+        """The derivatives of today's `cgf` at a real `loading` with respect to `parameters`, along a new last axis."""
+        c, formulas, name = self._dual_c, self._on_duals, self._derived("transform", measure)
+        start = np.moveaxis(-_loading(_numbers("loading", loading), len(self.basis)), -1, 0)
+        _, times = self._from_date(name, self._time("horizon", horizon), np.zeros(()))
+        rows = getattr(formulas, f"{name}_at" if times[1:] else name)(c, *times, *start)
+        today = formulas.initial(c) if self.basis == self.states else formulas.basis(c, *formulas.initial(c))
+        if not np.isfinite(_value(found := -_at(rows, today))).all():
+            raise _no_price("at this horizon")
+        return self._by_parameter(found, *times, *start)
+
+    def _by_parameter(self, found: Any, *operands: Array) -> Array:
+        slopes = _slopes_of(found, np.broadcast(*operands).shape + self._dual_c.directions)
+        return _without_nan(slopes[..., len(self.states) :].copy())
 
     @_quiet
     def _gradient(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> dict[str, Any]:

@@ -31,6 +31,8 @@ def _annuity(speed: float, tau: Any) -> Any:
 
 
 def _exp_difference(tau: Any, *nodes: float) -> Any:
+    if nodes[1:] and not np.ndim(tau) and tau == 0:  # as in the fit to a curve, today
+        return np.float64(0)
     return _difference(tuple(sorted(map(float, nodes))), np.asarray(tau), {})
 
 
