@@ -10,7 +10,7 @@ functions at the end of this file.
 """
 
 from collections.abc import Mapping
-from typing import Any, Literal, Protocol, Self, cast
+from typing import Any, Literal, Protocol, Self, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -200,7 +200,7 @@ class Model(Protocol):
         """Derivatives of `coefficients` with respect to `parameters`, along a new last axis."""
 
     def transition_gradients(
-        self, horizon: float, *, measure: Measure = "real-world"
+        self, horizon: ArrayLike, *, measure: Measure = "real-world"
     ) -> tuple[Array, Array, Array, Array]:
         """Derivatives of `transition` with respect to `parameters`, along a new last axis."""
 
@@ -221,6 +221,22 @@ class Model(Protocol):
         **state: Any,
     ) -> dict[str, Values]:
         """Derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
+
+
+class LawGradients(Model, Protocol):
+    """What newer modules add. Their `transition_gradients` also takes an array of horizons."""
+
+    def option_variance_gradients(
+        self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, measure: Measure = "real-world"
+    ) -> Array:
+        """Derivatives of `option_variance` at today's state with respect to `parameters`, along a new last axis."""
+
+    def cgf_gradients(self, horizon: ArrayLike, loading: ArrayLike, *, measure: Measure = "real-world") -> Array:
+        """The same of `cgf`, at a real `loading`."""
+
+
+def has_law_gradients(model: Model) -> TypeGuard[LawGradients]:
+    return hasattr(model, "cgf_gradients")
 
 
 def knots_of(model: Model) -> tuple[float, ...]:

@@ -17,6 +17,9 @@ from ..protocol import Array
 from .unknowns import Point, Unknown
 
 _ROUNDS, _EVALUATIONS = 6, 60
+_PLAIN_STEPS = 12
+_THOROUGH = 1e-4
+"""A search goes on until a step gains less than this share of what would matter."""
 _PATIENCE = 10
 """A search ends if this many steps together gain nothing that matters, as along a valley with no end."""
 _WALL = 1e-4
@@ -30,6 +33,7 @@ class Criterion:
     A fall in the sum of less than `relative * sum + absolute` is too small to matter. A column smaller than
     `rounding` times the largest is taken for zero. Two searches whose sums come within `tie` have found the same
     optimum, so the second need not finish. With `bends`, a search that creeps goes on as in a curved valley.
+    If the residuals are `nearly_linear`, Gauss-Newton steps are tried first, which cost less than SciPy's loop.
     """
 
     residuals: Callable[[Point], Array]
@@ -39,6 +43,7 @@ class Criterion:
     rounding: float = 1e-10
     tie: float = 0
     bends: bool = False
+    nearly_linear: bool = False
 
     def negligible(self, squares: float) -> float:
         return self.relative * squares + self.absolute
@@ -78,6 +83,10 @@ def descend(
 ) -> dict[str, float]:
     """Go down from `start`, to an optimum or until it is plainly one of those whose sums are `known`."""
     size, low, high = np.array([(unknowns[n].size, unknowns[n].low, unknowns[n].high) for n in names]).T
+    if criterion.nearly_linear:
+        start, settled = _gauss_newton(criterion, names, start, size, low, high)
+        if settled:
+            return start
     first = criterion.residuals(start)
     squares = float(first @ first)
 
@@ -120,7 +129,7 @@ def descend(
                 jacobian,
                 (low / size, high / size),
                 x_scale="jac",
-                ftol=max(1e-15, 1e-4 * criterion.negligible(squares) / max(squares, 1)),
+                ftol=max(1e-15, _THOROUGH * criterion.negligible(squares) / max(squares, 1)),
                 xtol=1e-12,
                 gtol=None,
                 max_nfev=(_EVALUATIONS + 1) // 2 if criterion.bends else _EVALUATIONS,
@@ -145,6 +154,37 @@ def descend(
         if before - squares <= negligible and not walls:
             break
     return point(reached[-1])
+
+
+def _gauss_newton(
+    criterion: Criterion, names: Sequence[str], start: Point, size: Array, low: Array, high: Array
+) -> tuple[dict[str, float], bool]:
+    """Take whole steps while they are modest and gain what they promise. Say where they end, and if at an optimum."""
+    point = dict(start)
+    x = np.array([point[name] for name in names])
+    residuals = criterion.residuals(point)
+    with suppress(ValueError, ArithmeticError):
+        for _ in range(_PLAIN_STEPS):
+            slopes = criterion.jacobian(point, names) * size
+            if not np.isfinite(slopes).all():
+                break
+            step, _, rank, _ = np.linalg.lstsq(slopes, -residuals, rcond=criterion.rounding)
+            longest = np.abs(step).max()
+            moved = x + step * size
+            if rank < len(names) or longest > 1 or not ((low < moved) & (moved < high)).all():
+                break
+            squares = residuals @ residuals
+            promised = np.square(slopes @ step).sum()
+            if promised <= _THOROUGH * criterion.relative * squares:
+                return point, True
+            if longest < 1e-9 and promised <= _THOROUGH * criterion.absolute:
+                return point, True
+            trial = point | dict(zip(names, moved.tolist(), strict=True))
+            found = criterion.residuals(trial)
+            if not squares - found @ found > promised / 2:
+                break
+            point, x, residuals = trial, moved, found
+    return point, False
 
 
 def _is_known(criterion: Criterion, falls: Sequence[float], known: Sequence[float]) -> bool:

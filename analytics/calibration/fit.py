@@ -3,10 +3,10 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 class FitWarning(UserWarning):
     """A fit did not converge, stopped on a bound, is not identified, or misses what it should match."""
+
+
+Table = pd.DataFrame | Callable[[], pd.DataFrame]
+"""A table, or a function that makes it when it is first read: pandas can take longer over it than a small fit does."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,6 +54,9 @@ class Fit:
     filtered: Filtered | None = None
     _charts: Sequence[Chart] = field(default=(), compare=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in list(vars(self))}
+
     def __repr__(self) -> str:
         lines = [f"{self.model.name}, fitted by the {self.method} method", self.estimates.to_string(na_rep="")]
         lines += [f"{name}: {value:.8g}" for name, value in self.statistics.items()]
@@ -72,6 +79,28 @@ class Fit:
         return draw(f"{self.model.name}: {self.method} fit{doubt}", charts, path)
 
 
+def _frame(table: Table) -> pd.DataFrame:
+    return table if isinstance(table, pd.DataFrame) else table()
+
+
+def _made_when_read(name: str) -> property:
+    """What lets a field of `Fit` be given any `Table`, and read as a data frame."""
+
+    def write(fit: Fit, table: Table) -> None:
+        vars(fit)[name] = table
+
+    def read(fit: Fit) -> pd.DataFrame:
+        frame = _frame(vars(fit)[name])
+        write(fit, frame)
+        return frame
+
+    return property(read, write)
+
+
+for _name in ("estimates", "comparison"):
+    setattr(Fit, _name, _made_when_read(_name))
+
+
 def tabulate(solution: Solution, errors: Array, freedom: float = math.inf) -> pd.DataFrame:
     """The table of `Fit.estimates`, from errors over `solution.interior` with `freedom` degrees of freedom."""
     known = dict(zip(solution.interior, errors, strict=True))
@@ -87,8 +116,8 @@ def conclude(
     method: str,
     model: Model,
     solution: Solution,
-    estimates: pd.DataFrame,
-    comparison: pd.DataFrame,
+    estimates: Table,
+    comparison: Table,
     statistics: Mapping[str, float],
     charts: Sequence[Chart],
     *,
@@ -99,21 +128,24 @@ def conclude(
 ) -> Fit:
     """Assemble a `Fit`, and issue a `FitWarning` for each reason to distrust it."""
     fitted = at(model, solution.point)
+    statuses: dict[str, str] = {name: solution.status[name] for name in solution.point}
     if state is not None:
         held = fitted.parameters
         fitted = anchored(fitted, state)
+        estimates = _frame(estimates)
         for name, value in fitted.parameters.items():
             if value != held[name]:
-                estimates.loc[name, "value"], estimates.loc[name, "status"] = value, "last state"
-
-    names, statuses = [as_written(str(name)) for name in estimates.index.tolist()], estimates["status"].tolist()
+                estimates.loc[name, "value"] = value
+                estimates.loc[name, "status"] = statuses[name] = "last state"
 
     def having(status: str) -> str:
-        return ", ".join(name for name, own in zip(names, statuses, strict=True) if own == status)
+        return ", ".join(as_written(name) for name, own in statuses.items() if own == status)
 
     stalled = "did not converge: the search stopped short of an optimum; try other starting values, or more starts"
-    if not solution.converged and (loose := list(compress(names, estimates["error"] > estimates["value"].abs()))):
-        stalled += f", or fix some of what these data barely determine: {', '.join(loose)}"
+    if not solution.converged:
+        estimates = _frame(estimates)
+        if loose := [as_written(name) for name in compress(statuses, estimates["error"] > estimates["value"].abs())]:
+            stalled += f", or fix some of what these data barely determine: {', '.join(loose)}"
     complaints = {
         "on a bound": "stopped on a bound of the domain, where there is no standard error: {}",
         "not identified": "not identified, since other values fit as well: {}; fix at least one",
@@ -132,8 +164,8 @@ def conclude(
         method,
         fitted,
         {**fitted.initial, **(state or {})},
-        estimates,
-        comparison,
+        cast(pd.DataFrame, estimates),
+        cast(pd.DataFrame, comparison),
         {name: value if isinstance(value, int) else float(value) for name, value in statistics.items()},
         solution.converged,
         tuple(problems),

@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,6 @@ from ..instruments.market_formulas import Options, shifted_rates, warn_of_black
 from ..instruments.schedules import MOST_DATES, rates, regular_dates
 from ..instruments.swaps import Periods
 from ..instruments.valuation import simulations
-from ..lattices.states import is_gaussian
 from ..protocol import Array, Model
 from .observations import in_units
 from .unknowns import Point
@@ -71,6 +71,31 @@ class Quote:
         return float(pricer(model, times, self.strike, self.priced_as, accruals=self.periods.accruals, state=state))
 
 
+@dataclass(frozen=True)
+class QuoteTable:
+    """Quotes as they were given: the cells of each row that are not blank, and the rows' labels."""
+
+    rows: list[dict[str, Any]]
+    labels: pd.Index
+
+    @classmethod
+    def of(cls, quotes: pd.DataFrame | Sequence[Mapping[str, Any]]) -> Self:
+        if isinstance(quotes, list | tuple) and all(type(row) is dict for row in quotes):
+            records = quotes
+            labels: pd.Index = pd.RangeIndex(len(quotes), name="quote")
+        else:
+            table = pd.DataFrame(quotes)
+            names = table.columns.tolist()
+            cells = table.head(MOST_QUOTES).to_numpy(dtype=object).tolist()
+            records = [dict(zip(names, row, strict=True)) for row in cells]
+            labels = table.index.rename(table.index.name or "quote")
+        columns = dict.fromkeys(chain.from_iterable(records))
+        require_known([str(column) for column in columns], COLUMNS, "quotes have no column")
+        if not 0 < len(labels) <= MOST_QUOTES:
+            raise ValueError(f"a fit takes from 1 to {MOST_QUOTES:,} quotes, not {len(labels):,}")
+        return cls([{name: cell for name, cell in row.items() if pd.isna(cell) is not True} for row in records], labels)
+
+
 class Market:
     """The quotes of `table`, for `model` and for models that differ from it in their parameters alone.
 
@@ -78,24 +103,19 @@ class Market:
     have a floor, which `true_vegas` lack. `unit_vegas` are the derivatives of the prices by the values as quoted.
     """
 
-    def __init__(self, model: Model, state: Point, table: pd.DataFrame) -> None:
-        require_known([str(column) for column in table.columns], COLUMNS, "quotes have no column")
-        if not 0 < len(table) <= MOST_QUOTES:
-            raise ValueError(f"a fit takes from 1 to {MOST_QUOTES:,} quotes, not {len(table):,}")
-        self.model, self.state, self.simulated = model, state, False
-        self.labels = table.index.rename(table.index.name or "quote")
-        names, cells = table.columns.tolist(), table.to_numpy(dtype=object)
-        rows = [
-            {name: cell for name, cell, missing in zip(names, row, gaps, strict=True) if not missing}
-            for row, gaps in zip(cells.tolist(), pd.isna(cells).tolist(), strict=True)
-        ]
+    def __init__(self, model: Model, state: Point, table: QuoteTable) -> None:
+        self.model = model
+        self.state = state
+        self.labels = table.labels
+        self.simulated = False
+        rows = table.rows
         terms = self._each(lambda index: _terms(model, rows[index]))
         times = self._each(lambda index: _times(model, *terms[index][::2]))
         self.quotes, options, forwards = _struck(model, state, terms, times)
         self._each(lambda index: _require_priced(self.quotes[index], options, index))
         self._value(options, forwards)
 
-        self._owners = options.groups
+        self._first_legs = options.groups.searchsorted(np.arange(len(rows)))
         self._book = Book(model, state, [quote.legs() for quote in self.quotes]) if model.affine else None
 
     def place(self, index: int) -> str:
@@ -105,20 +125,20 @@ class Market:
         """The quotes' prices. If `rough`, a quadrature over several Gaussian factors is not refined."""
         found = np.full(len(self.quotes), np.nan)
         if self._book:
-            found = self._totals(self._book.prices(model, tolerance=math.inf if rough else 1e-11)[0])
+            by_leg, _ = self._book.prices(model, tolerance=math.inf if rough else 1e-11)
+            found = np.add.reduceat(by_leg, self._first_legs)
         if (rest := np.isnan(found)).any():
             found[rest] = self._one_by_one(model, np.flatnonzero(rest).tolist())
         return found
 
-    def slopes(self, model: Model, names: Sequence[str]) -> Array:
-        """The derivatives of `model_prices` (rows) by the named parameters."""
+    def slopes(self, model: Model, names: Sequence[str], rough: bool = False) -> Array:
+        """The derivatives of `model_prices` (rows) by the named parameters: differences where none is derived."""
         slopes = np.full((len(self.quotes), len(names)), np.nan)
         if self._book:
-            tangent = self._book.tangent(model)
-            exact = is_gaussian(model) and bool(model.states)
-            slopes = parameter_slopes(lambda other: self._totals(tangent(other)), model, names, exact)
-        if rest := np.flatnonzero(np.isnan(slopes).any(axis=1)).tolist():
-            slopes[rest] = parameter_slopes(lambda other: self._one_by_one(other, rest), model, names)
+            chosen = [list(model.domains).index(name) for name in names]
+            slopes = np.add.reduceat(self._book.gradients(model)[:, chosen], self._first_legs)
+        if (rest := ~np.isfinite(slopes).all(axis=1)).any():
+            slopes[rest] = parameter_slopes(lambda other: self.model_prices(other, rough)[rest], model, names)
         return slopes
 
     def as_quoted(self, prices: Array) -> Array:
@@ -164,9 +184,6 @@ class Market:
         for value in self.values[(units == "black_volatility") & (self.values < _LOWEST_BLACK)][:1]:
             warn(f"a Black volatility of {value:g} is {100 * value:.3g}%; is it a normal volatility?", UnitWarning)
 
-    def _totals(self, by_leg: Array) -> Array:
-        return np.bincount(self._owners, by_leg).astype(float)
-
     def _one_by_one(self, model: Model, chosen: list[int]) -> Array:
         with warnings.catch_warnings(action="ignore", category=SimulationWarning), simulations() as simulated:
             prices = np.array([self.quotes[index].price(model, self.state) for index in chosen])
@@ -174,14 +191,9 @@ class Market:
         return prices
 
 
-def parameter_slopes(
-    function: Callable[[Model], Array], model: Model, names: Sequence[str], exact: bool = False
-) -> Array:
-    """Differences by the named parameters, along a new last axis.
-
-    They are central, unless the function is `exact` to rounding, so that a short step to one side will do.
-    """
-    share, here = 1e-7 if exact else 1e-4, cache(lambda: function(model))
+def parameter_slopes(function: Callable[[Model], Array], model: Model, names: Sequence[str]) -> Array:
+    """Central differences by the named parameters, along a new last axis."""
+    share, here = 1e-4, cache(lambda: function(model))
 
     def side(name: str, move: float) -> tuple[float, Array]:
         try:
@@ -192,7 +204,7 @@ def parameter_slopes(
     def difference(name: str, step: float) -> tuple[Array, float]:
         """The slope, and the function's relative change."""
         up, above = side(name, step)
-        down, below = (0.0, here()) if exact and up else side(name, -step)
+        down, below = side(name, -step)
         change = above - below
         size = np.fmax.reduce(np.abs(change), initial=0) / np.fmax.reduce(np.abs(above), initial=1e-300)
         return change / (up - down or step), float(size)
@@ -216,11 +228,13 @@ def _per_period(model: Model, unit: str) -> float:
 
 def _terms(model: Model, row: dict[str, Any]) -> tuple[str, str, dict[str, float]]:
     """A row's kind, the unit in which it is quoted, and its numbers."""
-    kind = str(row.pop("kind", "")).lower()
+    kind = str(row.get("kind", "")).lower()
     if kind not in KINDS:
         require_known([kind], KINDS, "there is no kind")
     terms = {}
     for name, cell in row.items():
+        if name == "kind":
+            continue
         try:
             if isinstance(cell, np.datetime64 | np.timedelta64):
                 raise TypeError

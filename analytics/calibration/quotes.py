@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .bootstrap import bootstrap, expiries_of, out_of_reach, stepped_volatilitie
 from .charts import Chart
 from .cross_section import BASIS_POINT
 from .fit import Fit, conclude, root_mean_square, tabulate
-from .market import COLUMNS, MOST_QUOTES, TIMES, Market, parameter_slopes
+from .market import COLUMNS, MOST_QUOTES, TIMES, Market, QuoteTable, parameter_slopes
 from .search import DIFFERENCED, Criterion, search
 from .solution import Solution
 from .unknowns import Names, Point, Unknown, at, choose
@@ -35,7 +35,7 @@ _EXACT = 1e-4 * BASIS_POINT
 class QuoteFit(Fit):
     """A fit that keeps its quotes, so that `greeks` can say how a price turns on each."""
 
-    _quotes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _quotes: QuoteTable = field(kw_only=True)
     _given_state: Point = field(default_factory=dict)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -65,13 +65,13 @@ def fit_quotes(
     A volatility that may step does so at the quotes' expiries, or at `knots`. With one quote for each expiry, the
     other parameters are held and every quote is repriced; if one cannot be, a `ValueError` names it.
     """
-    table = pd.DataFrame(quotes)
+    table = QuoteTable.of(quotes)
     state = {name: value for name, value in todays_state(model, state).items() if name in (state or {})}
     market, remarks, exact, complaint = Market(model, state, table), [], False, None
     if name := _volatility_to_step(model, fixed, free):
         expiries = expiries_of(market)
         market.model = with_knots(model, name, expiries[:-1] if knots is None else _in_periods(model, knots))
-        exact = knots is None and len(expiries) == len(table) and (free is None or _listed(free) == [name])
+        exact = knots is None and len(expiries) == len(table.rows) and (free is None or _listed(free) == [name])
         if exact:
             (market.model, complaint), free = bootstrap(market, name), [name]
             market.vegas = market.true_vegas  # each quote is met in its own volatility, however small its price
@@ -82,17 +82,18 @@ def fit_quotes(
         raise ValueError(f"knots: {model.name} has no volatility that may step, among the parameters to be fitted")
     model = market.model
     solution, found = _search(market, choose(model, fixed, free), starts, seed, exact)
-    misses, comparison = (found - market.prices) / market.vegas, _comparison(market, found)
+    misses = (found - market.prices) / market.vegas
     if exact and np.abs(misses).max() > _EXACT:
         raise ValueError(complaint or out_of_reach(market, int(np.abs(misses).argmax()), "the search found no steps"))
     if market.simulated:
         remarks.append("some prices were simulated, so the estimates have a sampling error that is not shown")
-    statistics = {"rmse": root_mean_square(misses), "observations": len(table)}
-    estimates = tabulate(solution, solution.regression_errors(), solution.spare)
+    statistics = {"rmse": root_mean_square(misses), "observations": len(table.rows)}
+    estimates = partial(tabulate, solution, solution.regression_errors(), solution.spare)
+    comparison = partial(_comparison, market, found)
     fit = conclude(
         "quotes", model, solution, estimates, comparison, statistics, (), state=state or None, remarks=remarks
     )
-    return QuoteFit(**vars(fit), _quotes=table.copy(), _given_state=state)
+    return QuoteFit(**vars(fit), _quotes=table, _given_state=state)
 
 
 def _search(
@@ -108,13 +109,14 @@ def _search(
 
     @lru_cache(maxsize=1)
     def jacobian(values: tuple[tuple[str, float], ...], names: tuple[str, ...]) -> Array:
-        return np.asarray(market.slopes(priced(values)[0], names) * scales[:, None])
+        return np.asarray(market.slopes(priced(values)[0], names, rough) * scales[:, None])
 
     criterion = Criterion(
         lambda point: (priced(tuple(point.items()))[1] - market.prices) * scales,
         lambda point, names: jacobian(tuple(point.items()), tuple(names)),
         absolute=1e-13 if exact else 1e-4,
         rounding=DIFFERENCED,
+        nearly_linear=True,
     )
     solution = search(criterion, unknowns, starts, seed)
     fitted, found = priced(tuple(solution.point.items()))

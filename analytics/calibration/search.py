@@ -127,11 +127,18 @@ def _silent(
         if index in kept:
             continue
         column = unit[:, index]
-        if np.linalg.norm(column - unit[:, kept] @ np.linalg.lstsq(unit[:, kept], column, rcond=None)[0]) > _DEPENDENT:
-            kept.append(index)
+        if not column.any():
+            silent[name] = "no effect"
+        elif kept and _is_spanned(column, unit[:, kept]):
+            silent[name] = "redundant"
         else:
-            silent[name] = "redundant" if column.any() else "no effect"
+            kept.append(index)
     return silent
+
+
+def _is_spanned(column: Array, others: Array) -> bool:
+    rest = column - others @ np.linalg.lstsq(others, column, rcond=None)[0]
+    return not np.linalg.norm(rest) > _DEPENDENT
 
 
 def _judge(

@@ -5,16 +5,17 @@ which the strike is a negative one. A Gaussian model prices legs by quadrature. 
 decomposition where one number fixes the value of all the flows, and otherwise through its transform.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..lattices.states import State, basis_moments, covariance_root, is_diffusion, is_gaussian, is_linear
-from ..protocol import Array, Model, Values, dated, knots_of, regimes_of
+from ..protocol import Array, LawGradients, Model, Values, dated, has_law_gradients, knots_of, regimes_of
 from . import lognormal
 from .crossings import log_sizes, positive_region
 from .inversion import Tails, tail_prices
@@ -23,14 +24,14 @@ Indices = NDArray[np.intp]
 Found = tuple[Array, Array]
 """Prices, and estimates of their errors."""
 
-_Tangent = Callable[[Model, Array], Array]
-"""`Book.tangent` for one block, from a model and today's values of the flows in it."""
+_Gradients = Callable[[Array | None], Array]
+"""`Book.gradients` for one block, from those of its flows' values today if any parameter moves them."""
 
 MOST_ERROR = 1e-5
 """As a share of a leg's gross value. A price that is less sure than this is left to another method."""
 _BLOCK_CELLS = 20_000
 _UNIT = np.ones((1, 1))
-_PROBES = 1j * np.array([[[1, 0]], [[0, 1]], [[1, 1]]])
+_PROBES = np.array([[[1.0, 0]], [[0, 1]], [[1, 1]]])
 
 
 class Leg(NamedTuple):
@@ -76,6 +77,14 @@ class _Block:
         pairs, places = np.unique(self.expiries[:, None] + 1j * self.dates, return_inverse=True)
         return pairs.real.copy(), pairs.imag.copy(), places.reshape(self.dates.shape)
 
+    def distinct_terms(self, model: Model) -> tuple[Array, Array | float, Indices]:
+        """The tenors whose loadings differ, the dates from which they count, and each flow's place among them."""
+        if knots_of(model):
+            starts, dates, places = self.distinct_pairs
+            return dates - starts, starts, places
+        tenors, places = self.distinct_tenors
+        return tenors, 0.0, places
+
 
 class Book:
     """Legs laid out to be priced again and again, in `model` or in one that differs from it in its parameters alone."""
@@ -87,49 +96,60 @@ class Book:
         # On a curve, and from the default state, no parameter moves the price of a zero.
         held = model.curve is not None and not state
         self._held = [block.flows * model.discount(block.dates) if held else None for _, block in self._blocks]
-        self._latest: tuple[Model | None, list[_Tangent]] = None, []
+        self._latest: tuple[Model | None, list[_Gradients]] = None, []
 
     def prices(self, model: Model, *, tolerance: float = 1e-14, magnified: float = 1.0) -> Found:
         """Each leg's price and error, or NaN if no formula is sure of it.
 
         In a Gaussian model, `tolerance` is that of the quadrature, and `magnified` multiplies every volatility.
         """
-        prices, errors, tangents = np.empty(self._count), np.empty(self._count), []
+        prices, errors, gradients = np.empty(self._count), np.empty(self._count), []
         for index, (places, block) in enumerate(self._blocks):
             values = self._values(model, index)
             if is_gaussian(model):
-                price, error, tangent = _gaussian(model, self._state, block, values, tolerance, magnified)
+                price, error, gradient = _gaussian(model, self._state, block, values, tolerance, magnified)
             else:
-                price, error, tangent = _skewed(model, self._state, block, values)
+                price, error, gradient = _skewed(model, self._state, block, values)
             sure = error <= MOST_ERROR * np.abs(values).sum(axis=1)
-            prices[places], errors[places] = np.where(sure, price, np.nan), error
-            tangents.append(tangent)
-        self._latest = model, tangents
+            prices[places] = np.where(sure, price, np.nan)
+            errors[places] = error
+            gradients.append(gradient)
+        self._latest = model, gradients
         return prices, errors
 
-    def tangent(self, model: Model) -> Callable[[Model], Array]:
-        """A function of nearby models that changes, to first order, as the legs' prices do.
+    def gradients(self, model: Model) -> Array:
+        """The derivatives of each leg's price (rows) by each parameter, or NaN where the module derives none.
 
-        A boundary of exercise is optimal, so it may be held still. In a Gaussian model the function is then linear in
-        the zeros' prices, their loadings and the state's covariance, with the prices' derivatives as its weights.
+        A boundary of exercise is optimal, so it may be held still. The chain rule then leads from a price to the
+        module's own gradients: of the state's law in a Gaussian model, and of options on zeros in any other.
         """
         if self._latest[0] is not model:
             self.prices(model)
-        tangents = self._latest[1]
-
-        def moved(other: Model) -> Array:
-            result = np.empty(self._count)
-            for index, ((places, _), tangent) in enumerate(zip(self._blocks, tangents, strict=True)):
-                result[places] = tangent(other, self._values(other, index))
-            return result
-
-        return moved
+        result = np.full((self._count, len(model.domains)), np.nan)
+        for (places, block), held, gradient in zip(self._blocks, self._held, self._latest[1], strict=True):
+            with suppress(ValueError):  # the module has no such gradient, or none at these parameters
+                of_values = None
+                if held is None:
+                    of_zeros = _by_parameter(model, model.discount_gradient(block.dates, **self._state))
+                    of_values = block.flows[..., None] * of_zeros
+                result[places] = gradient(of_values)
+        return result
 
     def _values(self, model: Model, index: int) -> Array:
         """Today's values of a block's flows."""
         block, held = self._blocks[index][1], self._held[index]
         values: Array = block.flows * model.discount(block.dates, **self._state) if held is None else held
         return values
+
+
+def _by_parameter(model: Model, gradient: Mapping[str, Array]) -> Array:
+    return np.stack([gradient[name] for name in model.domains], axis=-1)
+
+
+def _weighted(weights: Array, gradients: Array) -> Array:
+    """For each leg, the sum of `gradients`, whose last axis is over parameters, with these `weights`."""
+    legs = len(weights)
+    return np.asarray(weights.reshape(legs, 1, -1) @ gradients.reshape(legs, -1, gradients.shape[-1]))[:, 0]
 
 
 def _blocks(legs: Sequence[Leg]) -> Iterator[tuple[Indices, _Block]]:
@@ -160,32 +180,23 @@ def _aligned(model: Model, block: _Block) -> _Block:
 
 
 def _gaussian(
-    model: Model, state: State, block: _Block, values: Array, tolerance: float, magnified: float = 1.0
-) -> tuple[Array, Array, _Tangent]:
+    model: Model, state: State, block: _Block, values: Array, tolerance: float, magnified: float
+) -> tuple[Array, Array, _Gradients]:
     loadings, covariances = _lognormal_law(model, state, block)
     exposures = loadings * np.sqrt(covariances) if loadings.shape[2] == 1 else loadings @ covariance_root(covariances)
     found = lognormal.integrate(values, magnified * exposures, tolerance)
 
-    @cache
-    def weights() -> tuple[Array, Array, Array]:
-        by_value, curvature = found.derivatives(loadings)
-        return by_value, curvature @ covariances, loadings.swapaxes(1, 2) @ curvature / 2
+    def gradients(of_values: Array | None) -> Array:
+        of_loadings, of_covariances = _law_gradients(model, block, loadings)
+        curvature = found.curvature(loadings)
+        total = _weighted(curvature @ covariances, of_loadings)
+        if of_covariances is not None:
+            total += _weighted(loadings.swapaxes(1, 2) @ curvature / 2, of_covariances)
+        if of_values is not None:
+            total += _weighted(found.by_value(), of_values)
+        return total
 
-    def tangent(other: Model, moved: Array) -> Array:
-        if other is model:
-            return found.prices
-        if not other.states:  # its factors are found anew each time, and need not move smoothly
-            return _gaussian(other, state, block, moved, tolerance)[0]
-        by_value, by_loading, by_covariance = weights()
-        new_loadings, new_covariances = _lognormal_law(other, state, block)
-        change = (by_loading * (new_loadings - loadings)).sum(axis=(1, 2))
-        if new_covariances is not covariances:
-            change += (by_covariance * (new_covariances - covariances)).sum(axis=(1, 2))
-        if moved is not values:
-            change += (by_value * (moved - values)).sum(axis=1)
-        return np.asarray(found.prices + change)
-
-    return found.prices, found.errors, tangent
+    return found.prices, found.errors, gradients
 
 
 def _lognormal_law(model: Model, state: State, block: _Block) -> tuple[Array, Array]:
@@ -204,23 +215,51 @@ def _lognormal_law(model: Model, state: State, block: _Block) -> tuple[Array, Ar
         return np.sqrt(variances)[places, None], _UNIT
     expiries, places = block.distinct_expiries
     covariances = _covariances(model, expiries)[places]
-    if knots_of(model):
-        starts, dates, places = block.distinct_pairs
-        return model.coefficients(dates - starts, t=starts)[1][places], covariances
-    tenors, places = block.distinct_tenors
-    return model.coefficients(tenors)[1][places], covariances
+    tenors, starts, places = block.distinct_terms(model)
+    return model.coefficients(tenors, t=starts)[1][places], covariances
+
+
+def _law_gradients(model: Model, block: _Block, loadings: Array) -> tuple[Array, Array | None]:
+    """Those of the `loadings` of `_lognormal_law`, and of its covariances unless they are constant."""
+    if not has_law_gradients(model):
+        raise ValueError(f"{model.name} derives no gradients of its law over many dates")
+    if block.aligned:
+        expiries, dates, places = block.distinct_pairs
+        of_variances = model.option_variance_gradients(expiries, dates, measure="risk-neutral")[places]
+        return of_variances / np.where(loadings > 0, 2 * loadings, np.inf), None
+    expiries, places = block.distinct_expiries
+    of_covariances = _covariance_gradients(model, expiries)[places]
+    tenors, starts, places = block.distinct_terms(model)
+    return model.coefficient_gradients(tenors, t=starts)[1][places], of_covariances
 
 
 def _covariances(model: Model, horizons: Array) -> Array:
-    """Those of a Gaussian state. Its cgf at iu has the real part -u'Vu/2, which for two factors is the quicker way."""
-    if len(model.states) != 2 or model.time == "discrete" or knots_of(model):
-        return model.transition(horizons, measure="risk-neutral", **dated(model, 0))[2]
-    first, second, both = -2 * model.cgf(horizons, _PROBES, measure="risk-neutral").real
+    """Those of a Gaussian state. Its cgf at iu has the real part -u'Vu/2."""
+    if _has_quick_cgf(model):
+        return _from_probes(-2 * model.cgf(horizons, 1j * _PROBES, measure="risk-neutral").real)
+    return model.transition(horizons, measure="risk-neutral", **dated(model, 0))[2]
+
+
+def _covariance_gradients(model: LawGradients, horizons: Array) -> Array:
+    """The cgf at u and at -u sum to u'Vu."""
+    if _has_quick_cgf(model):
+        return _from_probes(model.cgf_gradients(horizons, [_PROBES, -_PROBES], measure="risk-neutral").sum(axis=0))
+    return model.transition_gradients(horizons, measure="risk-neutral")[2]
+
+
+def _has_quick_cgf(model: Model) -> bool:
+    """Whether the cgf at a few `_PROBES` gives a covariance sooner than `transition` does."""
+    return len(model.states) == 2 and model.time == "continuous" and not knots_of(model)
+
+
+def _from_probes(variances: Array) -> Array:
+    """For each horizon, the covariance matrix that gives the `_PROBES` these variances."""
+    first, second, both = variances
     cross = (both - first - second) / 2
-    return np.array([[first, cross], [cross, second]]).transpose(2, 0, 1)
+    return np.moveaxis(np.array([[first, cross], [cross, second]]), 2, 0)
 
 
-def _skewed(model: Model, given: State, block: _Block, values: Array) -> tuple[Array, Array, _Tangent]:
+def _skewed(model: Model, given: State, block: _Block, values: Array) -> tuple[Array, Array, _Gradients]:
     """Prices in a model that is not Gaussian. Each route takes the legs that suit it, of those still in doubt."""
     state, gross = {**model.initial, **given}, np.abs(values).sum(axis=1)
     starts, dates, places = block.distinct_pairs
@@ -254,16 +293,14 @@ def _skewed(model: Model, given: State, block: _Block, values: Array) -> tuple[A
     # A diffusion whose prices turn on its square may be exercised on both sides, and is better left to the grid.
     attempt(uncertain & ~along & (not is_diffusion(model)), partial(_by_series, model, state))
 
-    def tangent(other: Model, moved: Array) -> Array:
-        if (split != uncertain).any() or not np.isfinite(errors).all():
-            price, error, _ = _skewed(other, given, block, moved)
-            return np.where(error <= MOST_ERROR * gross, price, np.nan)
-        price = np.maximum(moved.sum(axis=1), 0)
+    def gradients(of_values: Array | None) -> Array:
+        of_totals = np.zeros((len(values), len(model.domains))) if of_values is None else of_values.sum(axis=1)
+        found = np.where(uncertain[:, None], np.nan, of_totals * (intrinsic > 0)[:, None])
         if portfolios:
-            price[split] = portfolios[0].prices(other, given, moved[split])
-        return np.asarray(price)
+            found[split] = portfolios[0].gradients(model, given, of_totals[split])
+        return np.where((errors <= MOST_ERROR * gross)[:, None], found, np.nan)
 
-    return np.maximum(prices, intrinsic), errors, tangent
+    return np.maximum(prices, intrinsic), errors, gradients
 
 
 @dataclass(frozen=True)
@@ -280,13 +317,24 @@ class _Portfolio:
 
     def prices(self, model: Model, state: State, values: Array) -> Array:
         prices: Array = self.central * values.sum(axis=1)
+        for chosen, terms in self._by_kind():
+            options = model.zero_option(*terms, **state)
+            prices += np.bincount(self.legs[chosen], self.amounts[chosen] * options, len(prices))
+        return prices
+
+    def gradients(self, model: Model, state: State, of_totals: Array) -> Array:
+        """By each parameter, given those of what each leg's flows are worth in all."""
+        gradients = self.central[:, None] * of_totals
+        for chosen, terms in self._by_kind():
+            of_options = _by_parameter(model, model.zero_option_gradient(*terms, **state))
+            np.add.at(gradients, self.legs[chosen], self.amounts[chosen, None] * of_options)
+        return gradients
+
+    def _by_kind(self) -> Iterator[tuple[NDArray[np.bool_], tuple[Array, Array, Array, str]]]:
+        """Which options are calls, with their terms; and then which are puts."""
         for kind, chosen in (("call", self.calls), ("put", ~self.calls)):
             if chosen.any():
-                options = model.zero_option(
-                    self.expiries[chosen], self.dates[chosen], self.strikes[chosen], kind, **state
-                )
-                prices += np.bincount(self.legs[chosen], self.amounts[chosen] * options, len(prices))
-        return prices
+                yield chosen, (self.expiries[chosen], self.dates[chosen], self.strikes[chosen], kind)
 
 
 def _decomposition(

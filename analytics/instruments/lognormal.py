@@ -53,21 +53,21 @@ class Quadrature:
     prices: Array
     errors: Array
 
-    def derivatives(self, loadings: Array) -> tuple[Array, Array]:
-        """The prices' derivatives by `values`; and H @ `loadings`, if H/2 is that by the logs' covariance matrix.
+    def by_value(self) -> Array:
+        """The prices' derivatives by `values`. The boundary of exercise is optimal, so its movement adds nothing."""
+        return reduce(add, (part.weights @ (part.scales * part.chances) for part in self.lines))
 
-        The boundary of exercise is optimal, so its own movement counts for nothing.
-        """
-        by_value, curvature = np.zeros(self.values.shape), np.zeros(loadings.shape)
+    def curvature(self, loadings: Array) -> Array:
+        """H @ `loadings`, if H/2 is each price's derivative by the covariance matrix of the logs."""
+        curvature = np.zeros(loadings.shape)
         for part in self.lines:
-            by_value += part.weights @ (part.scales * part.chances)
             at_boundary = (self.values[:, None] * part.scales)[:, :, None] * np.exp(-(part.distances**2) / 2)
             steepness = np.abs(np.sum(at_boundary * self.slopes[:, None, None], axis=-1)) * np.sqrt(2 * np.pi)
             crossed = np.abs(part.region.turns).reshape(steepness.shape) * part.weights[:, None]
             shares = np.divide(crossed, steepness, out=np.zeros_like(crossed), where=steepness > 1e-290)
             terms = at_boundary.reshape(len(loadings), -1, self.values.shape[1])
             curvature += (terms * shares.reshape(len(loadings), -1, 1)).swapaxes(1, 2) @ (terms @ loadings)
-        return by_value, curvature
+        return curvature
 
 
 def integrate(values: Array, exposures: Array, tolerance: float = 1e-14) -> Quadrature:

@@ -1,13 +1,16 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
 
 from affinery.analytics.calibration import fit_quotes
-from affinery.analytics.calibration.market import Market
+from affinery.analytics.calibration.market import Market, QuoteTable
 from affinery.analytics.calibration.unknowns import at, differences
 from affinery.analytics.instruments import cap, cap_volatility, swaption, swaption_volatility
-from affinery.generated import cir, g2pp, vasicek, vasicek_discrete, vasicek_jump
+from affinery.generated import cir, g2pp, hull_white, vasicek, vasicek_discrete, vasicek_jump
 
 TRUTH = vasicek.Model(kappa=0.07, sigma=0.013, curve=0.03)
 START = vasicek.Model(curve=0.03)
@@ -58,14 +61,17 @@ def test_mixed_quotes_are_annual_in_a_monthly_model():
         (vasicek.Model(lambda_=-0.1), {"r": 0.02}),
         (vasicek_discrete.Model(), {}),
         (g2pp.Model(curve=0.03), {}),
+        (g2pp.Model(a=0.1, b=0.1), {"x": 0.01}),
+        (hull_white.Model(sigma=[0.01, 0.02], sigma_knots=[1.5], curve=0.03), {}),
         (cir.Model(lambda_=-0.2, curve=0.03), {}),
+        (cir.Model(lambda_=-0.2), {}),
         (vasicek_jump.Model(), {"r": 0.01}),
     ],
 )
 def test_a_book_has_the_prices_and_derivatives_of_its_instruments(model, state):
     terms = [("payer", 2, 0.04), ("receiver", 3, -0.002), ("cap", 0, 0.04), ("floor", 1, 0.03), ("put", 2, 0.85)]
     table = pd.DataFrame(terms, columns=["kind", "expiry", "strike"]).assign(tenor=4, interval=1, price=0.01)
-    market, names = Market(model, state, table), list(model.parameters)[:5]
+    market, names = Market(model, state, QuoteTable.of(table)), list(model.parameters)[:5]
 
     def prices(point):
         return np.array([quote.price(at(model, point), state) for quote in market.quotes])
@@ -73,6 +79,24 @@ def test_a_book_has_the_prices_and_derivatives_of_its_instruments(model, state):
     assert market.model_prices(model) == pytest.approx(prices(model.parameters), abs=1e-13)
     expected = differences(prices, model.parameters, names)
     assert np.all(np.abs(market.slopes(model, names) - expected) <= 1e-5 * np.abs(expected).max(axis=0) + 1e-7)
+
+
+@pytest.mark.parametrize("module", [vasicek, g2pp, cir])
+def test_a_book_takes_no_differences_where_its_module_derives_gradients(module, monkeypatch):
+    model = module.Model(curve=0.03)
+    quotes = [{"kind": kind, "expiry": 2, "tenor": 3, "normal_volatility": 0.01} for kind in ("payer", "cap")]
+    market = Market(model, {}, QuoteTable.of(quotes))
+    monkeypatch.setattr(module.Model, "replace", None)
+    assert (market.slopes(model, ["sigma"]) != 0).all()
+
+
+def test_a_fit_whose_tables_are_unread_can_be_copied_and_stored():
+    quotes = [{"kind": "payer", "expiry": 1, "tenor": 2, "strike": None, "normal_volatility": 0.01}]
+    fit = fit_quotes(START, quotes, free="sigma")
+    quotes[0]["normal_volatility"] = 0.02
+    for other in (pickle.loads(pickle.dumps(fit)), replace(fit, notes=())):
+        assert other.comparison["model"].to_list() == pytest.approx([0.01])
+        assert other.estimates.loc["sigma", "value"] == fit.model.sigma
 
 
 def test_a_price_of_risk_that_quotes_cannot_identify_is_held():
