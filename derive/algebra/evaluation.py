@@ -4,6 +4,8 @@
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, reduce
+from operator import mul
 from typing import Any
 
 import mpmath as mp
@@ -30,20 +32,20 @@ class Computed(sp.Function):  # type: ignore[misc]
 
 
 def guarded_exp(x: Number) -> Number:
-    if mp.re(x) > _LARGEST_EXPONENT:
+    if x.real > _LARGEST_EXPONENT:
         raise OverflowError("an exponential is too large")
-    return mp.exp(x) if mp.re(x) > -_LARGEST_EXPONENT else mp.mpf(0)
+    return mp.exp(x) if x.real > -_LARGEST_EXPONENT else mp.mpf(0)
 
 
 def _power(base: Number, exponent: Number) -> Number:
-    if base and abs(exponent) > 1e4 and abs(exponent * mp.log(abs(base))) > _LARGEST_EXPONENT:
+    if base and mp.mag(exponent) > 13 and abs(exponent * mp.log(abs(base))) > _LARGEST_EXPONENT:
         return guarded_exp(exponent * mp.log(base))
     return mp.power(base, exponent)
 
 
 _OPERATIONS: dict[type, Callable[..., Number]] = {
     sp.Add: lambda *terms: mp.fsum(terms),
-    sp.Mul: lambda *factors: mp.fprod(factors),
+    sp.Mul: lambda *factors: reduce(mul, factors),
     sp.Pow: _power,
     sp.exp: guarded_exp,
     sp.log: mp.log,
@@ -63,16 +65,16 @@ def evaluate_all(
     known: dict[sp.Expr, Number] = {}
 
     def value(expression: sp.Expr) -> Number:
-        if expression not in known:
-            known[expression] = compute(expression)
-        return known[expression]
+        found = known.get(expression)
+        if found is None:
+            found = known[expression] = compute(expression)
+        return found
 
     def compute(expression: sp.Expr) -> Number:
-        if expression in values:
-            given = values[expression]
+        if (given := values.get(expression)) is not None:
             return value(given) if isinstance(given, sp.Basic) else mp.mpmathify(given)
         if expression.is_Rational:
-            return mp.mpf(expression.p) / expression.q
+            return _fraction(expression.p, expression.q, mp.mp.prec)
         if operation := expression.compute if isinstance(expression, Computed) else _OPERATIONS.get(expression.func):
             operands = list(map(value, expression.args))
             return review(operation(*operands), operands) if review else operation(*operands)
@@ -86,6 +88,11 @@ def evaluate_all(
         raise TypeError(f"{expression} has no value here")
 
     return [value(sp.S(expression)) for expression in expressions]
+
+
+@lru_cache(maxsize=4096)
+def _fraction(numerator: int, denominator: int, precision: int) -> Number:
+    return mp.fdiv(numerator, denominator, prec=precision)
 
 
 def _sum(term: Callable[[Number], Number], low: Number, high: Number) -> Number:

@@ -1,12 +1,10 @@
 """An expression sorted by how it depends on some variables, with its coefficients left as they were written."""
 
-import zlib
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import sympy as sp
 
-from .evaluation import real_value
 from .zero_test import as_rational, vanishes
 
 Terms = dict[sp.Expr, sp.Expr]
@@ -17,18 +15,7 @@ def by_monomial(expression: sp.Expr, variables: Collection[sp.Expr]) -> Terms:
     """Multiply out only what holds a variable. Coefficients that cancel are dropped; the order is fixed."""
     terms = _sorted_out(sp.S(expression), frozenset(variables))
     order = sorted(terms, key=sp.default_sort_key)
-    return {m: terms[m] for m in order if terms[m] != 0 and not (terms[m].has(sp.Add) and _cancels(terms[m]))}
-
-
-@lru_cache(maxsize=4096)
-def _cancels(expression: sp.Expr) -> bool:
-    """Most expressions are plainly not zero at the first point tried, which spares the search for a proof."""
-    point = {symbol: 0.2 + zlib.crc32(symbol.name.encode()) / 2**33 for symbol in expression.free_symbols}
-    try:
-        value = real_value(expression, point)
-    except TypeError:  # it holds an unknown function
-        value = None
-    return (value is None or abs(value) < 1e-20) and vanishes(expression)
+    return {m: terms[m] for m in order if terms[m] != 0 and not (terms[m].has(sp.Add) and vanishes(terms[m]))}
 
 
 def _sorted_out(expression: sp.Expr, variables: frozenset[sp.Expr]) -> Terms:
@@ -85,7 +72,7 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     """The shortest of a few cheap rewritings."""
     if expression.is_Atom:
         return expression
-    if _cancels(expression):
+    if vanishes(expression):
         return sp.S.Zero
     size = sp.count_ops(expression)
     powers = size < 600 and any(e.has(sp.log) for e in expression.atoms(sp.exp))

@@ -6,25 +6,55 @@ only that this form did not reduce.
 """
 
 import math
+import random
+from collections.abc import Sequence
+from functools import lru_cache
 
+import mpmath as mp
 import sympy as sp
 
+from .evaluation import Number, evaluate_all
 from .exprel import exprel
 from .rational import Fractions
 
 _LOG_MINUS_ONE = sp.Dummy()
+_UNKNOWNS = (sp.Symbol, sp.Function, sp.Sum, sp.Integral)
 
 
+@lru_cache(maxsize=4096)
 def vanishes(expression: sp.Expr) -> bool:
     if expression == 0:
         return True
-    if expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+    if expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or _is_evidently_nonzero(expression):
         return False
     try:
         # The imaginary parts of logarithms cancel in an expression that is real.
         return _reduces(_Transcendentals().replace(expression).xreplace({_LOG_MINUS_ONE: sp.S.Zero}))
     except (ZeroDivisionError, sp.polys.polyerrors.CoercionFailed):
         return False
+
+
+def _is_evidently_nonzero(expression: sp.Expr) -> bool:
+    """Most expressions are far from 0 at the first point tried, which spares the search for a proof.
+
+    What the normal form takes for a symbol gets a random value. All numbers on the way must be real and of moderate
+    size, so that rounding cannot account for the result.
+    """
+
+    def moderate(result: Number, operands: Sequence[Number]) -> Number:
+        if not all(isinstance(x, mp.mpf) and abs(mp.mag(x)) < 50 for x in (result, *operands)):
+            raise ArithmeticError
+        return result
+
+    rng = random.Random(0)
+    parts = (part for part in sp.preorder_traversal(expression) if isinstance(part, _UNKNOWNS))
+    point = {part: rng.uniform(0.2, 0.7) for part in parts if not isinstance(part, sp.exp | sp.log | exprel)}
+    try:
+        with mp.workdps(60):
+            evaluate_all([expression], point, moderate)
+    except (ArithmeticError, TypeError):
+        return False
+    return True
 
 
 def as_rational(expression: sp.Expr) -> sp.Expr | None:

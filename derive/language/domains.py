@@ -30,8 +30,7 @@ class Interval:
         return cls(low, high, found[1] == "[" and low.is_finite, found[4] == "]" and high.is_finite)
 
     def __contains__(self, value: sp.Expr) -> bool:
-        above = value >= self.low if self.has_low else value > self.low
-        return bool(above and (value <= self.high if self.has_high else value < self.high))
+        return _precedes(self.low, value, self.has_low) and _precedes(value, self.high, self.has_high)
 
     def __str__(self) -> str:
         return f"{'[' if self.has_low else '('}{float(self.low):g}, {float(self.high):g}{']' if self.has_high else ')'}"
@@ -41,6 +40,14 @@ class Interval:
         if self.low >= 0:
             return sp.Symbol(name, nonnegative=True) if sp.S.Zero in self else sp.Symbol(name, positive=True)
         return sp.Symbol(name, real=True)
+
+
+def _precedes(first: sp.Expr, second: sp.Expr, or_equals: bool) -> bool:
+    if (first is sp.S.NegativeInfinity and isinstance(second, sp.Rational)) or (
+        isinstance(first, sp.Rational) and second is sp.oo
+    ):
+        return True  # SymPy is slow to compare with infinity
+    return bool(first <= second if or_equals else first < second)
 
 
 def _end(text: str) -> sp.Expr:
