@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from ..derive.claims.latex.paper import Paper
 
 MAX_WORKERS = 8
+CACHED_EXPRESSIONS = 5_000
+"""Claims about one model build the same expressions again and again, and SymPy keeps only 1,000 by default."""
 COLUMNS = ("id", "source", "model", "verdict", "passed", "printed", "derived", "repair", "edit", "corrected", "note")
 DISPLAY_COLUMNS = (*COLUMNS[:6], "reading", "derived", "repair", "edit", "reason", "notation", "note")
 _TALLIED = ("proved", "confirmed", "definition", "errata", "refuted", "undecided", "unread")
@@ -64,6 +66,7 @@ def command(
     ] = None,
 ) -> None:
     """Judge a paper's formulas, and say how to mend those that are wrong. With no file, the shipped papers."""
+    os.environ.setdefault("SYMPY_CACHE_SIZE", str(CACHED_EXPRESSIONS))  # SymPy reads it on import, as workers do
     from ..derive.claims.latex.source.document import is_document
 
     inputs = files or []
@@ -71,6 +74,7 @@ def command(
         raise ValueError(f"no such option: {unknown[0]}")
     if as_json and format is Format.csv:
         raise ValueError("--json and --format csv ask for different things")
+    format = Format.json if as_json else format
     if model is None and (at or where or latex or any("=" in word and not os.path.exists(word) for word in inputs)):
         raise ValueError('a formula needs a model: affinery verify --model cir "B(tau) = ..."')
     if model is not None and not inputs:
@@ -84,9 +88,10 @@ def command(
     elif notation or draft:
         raise ValueError("--notation and --draft go with --model and a LaTeX or Markdown file, or with --latex")
     else:
-        papers, verdicts = [], _judge_claims(inputs, model, keys, time_limit, workers, outputs)
+        with_working = bool(explain or html or script or format is Format.json)
+        papers, verdicts = [], _judge_claims(inputs, model, keys, time_limit, workers, outputs, with_working)
     records = [verdict.as_json() for verdict in verdicts]
-    if as_json or format is Format.json:
+    if format is Format.json:
         print(json.dumps(records, indent=2))
     elif format is Format.csv:
         columns = DISPLAY_COLUMNS if papers else COLUMNS
@@ -115,6 +120,7 @@ def _judge_claims(
     time_limit: float,
     workers: int | None,
     outputs: dict[str, Path | None],
+    with_working: bool,
 ) -> list["Verdict"]:
     from ..derive.claims.read.read_claims import single_claim
     from ..derive.claims.verification import judge_all, read_papers
@@ -128,9 +134,9 @@ def _judge_claims(
         claims = [single_claim(model, text, {"id": label, **keys}) for label, text in zip(labels, inputs, strict=True)]
     _check_outputs(outputs, {path for claim in claims for path in (claim.file.path, claim.setting.path)})
     if len(claims) == 1:
-        return judge_all(claims, time_limit)
+        return judge_all(claims, time_limit, with_working=with_working)
     with progress("verifying", len(claims)) as advance:
-        return judge_all(claims, time_limit, workers or min(cores(), MAX_WORKERS), advance)
+        return judge_all(claims, time_limit, workers or min(cores(), MAX_WORKERS), advance, with_working)
 
 
 def _check_texts(

@@ -1,5 +1,8 @@
 """The verdict on one claim, and if it fails a counterexample, the derived formula and a repair."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 
@@ -29,8 +32,20 @@ TIME_LIMIT = 20.0
 """Seconds of processor time for one formula. A refuted one gets less than that again to be explained and repaired."""
 
 
-def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True) -> Verdict:
-    """Raises `SpecError` if the claim cannot be understood."""
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """SymPy makes many objects and few cycles, so at its usual pace the garbage collector takes a tenth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], 100_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_collecting_seldom()
+def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True, with_working: bool = True) -> Verdict:
+    """Raises `SpecError` if the claim cannot be understood. The working takes time to write, and decides nothing."""
     finding, checks = _witnessed(decide(claim, time_limit), time_limit / 2)
     reading, statement = finding.reading, finding.statement
     abbreviations = reading.ledger.abbreviations if reading else {}
@@ -44,10 +59,10 @@ def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True) -> 
         where={abbreviation.head(name): abbreviation.entry.text for name, abbreviation in abbreviations.items()},
         given=_given(claim),
         provided=provided(reading, statement) if reading and statement else (),
-        corrected=judge(claim.corrected, time_limit, repair) if claim.corrected else None,
+        corrected=judge(claim.corrected, time_limit, repair, with_working) if claim.corrected else None,
         note=_note(claim, finding),
         caveats=caveats(finding),
-        working=working(finding, checks, time_limit / 8),
+        working=working(finding, checks, time_limit / 8) if with_working else None,
         place=claim.where_printed,
         grade=claim.grade,
         follows=claim.follows,

@@ -1,5 +1,6 @@
 """Verification of claims files, and of one formula."""
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -16,8 +17,8 @@ from .verdicts import Verdict
 
 CLAIMS_A_WORKER = 25
 """With fewer, a process costs more to start than it saves."""
-_BATCH = 6
-"""Neighbouring claims are mostly about one model, whose algebra a worker keeps."""
+_BATCHES_A_WORKER = 12
+"""Neighbouring claims are mostly about one model, whose algebra a worker keeps, so they go to it together."""
 
 
 def verify(
@@ -69,13 +70,18 @@ def read_papers(*papers: str | os.PathLike[str]) -> list[Claim]:
 
 
 def judge_all(
-    claims: Sequence[Claim], time_limit: float, workers: int = 1, progress: Callable[[int], None] | None = None
+    claims: Sequence[Claim],
+    time_limit: float,
+    workers: int = 1,
+    progress: Callable[[int], None] | None = None,
+    with_working: bool = True,
 ) -> list[Verdict]:
     if not 0 < time_limit < 1e9:
         raise ValueError("the time limit must be a positive number of seconds")
     verdicts = []
-    with pool(min(workers, len(claims) // CLAIMS_A_WORKER), batch=_BATCH) as each:
-        for verdict in each(partial(judge, time_limit=time_limit), claims):
+    workers = max(1, min(workers, len(claims) // CLAIMS_A_WORKER))
+    with pool(workers, batch=math.ceil(len(claims) / (workers * _BATCHES_A_WORKER))) as each:
+        for verdict in each(partial(judge, time_limit=time_limit, with_working=with_working), claims):
             verdicts.append(verdict)
             if progress:
                 progress(1)

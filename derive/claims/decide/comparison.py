@@ -78,11 +78,17 @@ def closed(expression: sp.Expr) -> sp.Expr:
     return expression
 
 
+@lru_cache(maxsize=256)
+def _is_costly(form: sp.Expr, discrete: bool) -> bool:
+    return bool(form.has(sp.Integral, sp.oo, ChiSquare, CappedPrice) or (not discrete and form.has(Solution)))
+
+
 class Comparer:
     """It uses closed forms in continuous time, unless what the claim fixes turns out to make them 0/0."""
 
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
+        self._values = {symbol: with_specimens(value) for symbol, value in statement.values.items()}
         self._closed, self._settled = not statement.discrete, statement.discrete
 
     def _form(self, side: sp.Expr) -> sp.Expr:
@@ -91,11 +97,12 @@ class Comparer:
     @property
     def is_cheap(self) -> bool:
         """Whether no equation or integral needs a numerical method."""
-        forms = sp.Tuple(self._form(self.statement.left), self._form(self.statement.right))
-        return not (
-            forms.has(sp.Integral, sp.oo, ChiSquare, CappedPrice)
-            or (forms.has(Solution) and not self.statement.discrete)
-        )
+        forms = map(self._form, (self.statement.left, self.statement.right))
+        return not any(_is_costly(form, self.statement.discrete) for form in forms)
+
+    @cached_property
+    def _is_inverted(self) -> bool:
+        return bool((self.statement.left - self.statement.right).has(CappedPrice))
 
     @cached_property
     def digits(self) -> int:
@@ -113,16 +120,16 @@ class Comparer:
         def jog(result: Number, operands: Sequence[Number]) -> Number:
             if isinstance(result, mp.mpc) or mp.isnan(result):
                 raise ArithmeticError
-            if mp.isinf(result) or all(mp.isint(x) and abs(x) < _EXACT for x in (result, *operands)):
+            is_exact = mp.isint(result) and all(mp.isint(x) and abs(x) < _EXACT for x in (result, *operands))
+            if is_exact or mp.isinf(result):
                 return result
             size = result or max(map(abs, operands))
-            return result + mp.ldexp(size * rng.randint(1, 1 << 16), -mp.mp.prec)
+            return result + mp.ldexp(size * (1 + rng.getrandbits(16)), -mp.mp.prec)
 
-        values = {key: with_specimens(value) for key, value in self.statement.values.items()}
         form = self._form(side)
         with mp.workdps(digits):
             try:
-                return evaluate_all([form], values | point, jog)[0]
+                return evaluate_all([form], self._values | point, jog)[0]
             except ArithmeticError:
                 return None
             except TypeError:
@@ -154,7 +161,7 @@ class Comparer:
 
     def _compare(self, point: Point, digits: int) -> Comparison:
         statement, gaps = self.statement, []
-        if (statement.left - statement.right).has(CappedPrice):
+        if self._is_inverted:
             return self._roughly(point)
         for precision in (digits, digits + 30):
             right = self.value(statement.right, point, precision)

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 
 import mpmath as mp
 import sympy as sp
@@ -61,7 +62,10 @@ def _at_the_money(statement: Statement, point: Point, seed: int) -> Point:
 
 def possible(statement: Statement, point: Point) -> Point | None:
     """The point, with each shock moved to a value that its law can give. None if those values are not known."""
-    moved, rng = dict(point), random.Random(str(sorted(map(str, point.values()))))
+    if not statement.outcomes:
+        return point
+    moved = dict(point)
+    rng = random.Random(str(sorted(map(str, point.values()))))
     for symbol in sp.ordered(statement.outcomes.keys() & point.keys()):
         if (value := _possible_value(statement.outcomes[symbol], point[symbol], rng)) is None:
             return None
@@ -125,10 +129,18 @@ def _kinks(statement: Statement) -> set[sp.Expr]:
     for power in both.atoms(sp.Pow):
         if power.base == 0:
             kinks.add(power.exp)
-        elif not power.exp.is_integer and power.base.free_symbols and sp.count_ops(power.base) < 30:
-            factors = (factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(power.base)))
-            kinks |= {base for base, count in factors if count.is_even and not base.is_nonnegative}
+        elif not power.exp.is_integer:
+            kinks |= _squared_factors(power.base)
     return kinks
+
+
+@lru_cache(maxsize=1024)
+def _squared_factors(radicand: sp.Expr) -> frozenset[sp.Expr]:
+    """Those that may be negative."""
+    if not radicand.free_symbols or sp.count_ops(radicand) >= 30:
+        return frozenset()
+    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(radicand)))
+    return frozenset(base for base, count in factors if count.is_even and not base.is_nonnegative)
 
 
 def around(kink: sp.Expr, statement: Statement, base: Point) -> Iterator[Point]:

@@ -1,7 +1,7 @@
 """The scope of a claim's own model, and of the other models in which a part of it may be evaluated."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import sympy as sp
 
@@ -17,6 +17,8 @@ from .loading import load
 from .read_claims import Claim, Entry, Setting
 from .vocabulary import unknown_function, vocabulary
 
+_shipped_models = cache(specs.models)
+
 
 def claim_scope(ledger: Ledger, curve: Entry | None) -> Context:
     return _scope(ledger, ledger.claim.setting, curve, [])
@@ -31,7 +33,7 @@ def _scope(ledger: Ledger, setting: Setting, curve: Entry | None, outer: list[Co
     if not _has_its_own("r", claim):
         constants.setdefault("r", constants["short_rate"])
     forms |= dict.fromkeys((*claim.setting.functions, *setting.functions), unknown_function)
-    others = {name: Setting(name, path) for name, path in specs.models().items()} | dict(claim.others)
+    others = {name: Setting(name, path) for name, path in _shipped_models().items()} | dict(claim.others)
     top = outer[:1]
     forms = {name: partial(_within, other, top) for name, other in others.items()} | forms
     shocks = {shock.name: shock for shock in spec.shock_symbols if spec.discrete}
