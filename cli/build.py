@@ -1,10 +1,11 @@
 """`affinery build`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -13,7 +14,11 @@ from ..files.pool import cores, pool
 from .options import ParamsOption
 from .terminal import complain, note, progress
 
+if TYPE_CHECKING:
+    from ..codegen import Compiled
+
 T = TypeVar("T")
+MAX_WORKERS = 8
 
 
 class Backend(StrEnum):
@@ -40,10 +45,13 @@ def command(
     shared_runtime: Annotated[
         bool, typer.Option("--shared-runtime", help="Put the numerical methods in one _runtime.py beside the modules.")
     ] = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Processes to use; by default one a core, up to 8.")
+    ] = None,
 ) -> None:
     """Derive a model, emit its pricer, check that against mpmath, and write it."""
     from .. import specs
-    from ..codegen import Compiled, build, is_current
+    from ..codegen import build, is_current
     from ..codegen.driver import destination, is_generated, left_behind, suffixes
     from ..derive import read_spec
 
@@ -57,29 +65,22 @@ def command(
             raise ValueError(f"two of these specs would both be written to {name}{endings[-1]}; rename one")
         for suffix in () if check else endings:
             destination(name, out, suffix)
-    actions: dict[bool, Callable[..., bool | Compiled]] = {True: is_current, False: build}
-    options = {"backend": backend.value, "only": () if only is None else only, "shared_runtime": shared_runtime}
-    if check and not shared_runtime:
-        del options["shared_runtime"]  # each module is compared as it was built
-    work = partial(actions[check], out=out, defaults=_defaults(params, chosen), **options)
+    options: dict[str, Any] = {"out": out, "backend": backend.value, "only": () if only is None else only}
+    options["defaults"] = _defaults(params, chosen)
+    if shared_runtime:  # otherwise a check compares each module as it was built
+        options["shared_runtime"] = True
+    # Many models are shared among the processes. A few are built in turn, and each guard's samples are shared.
+    workers = workers or min(cores(), MAX_WORKERS)
+    at_once = min(len(chosen) // 2, workers)
+    work: Callable[[str], bool | Compiled] = partial(is_current, **options)
+    if not check:
+        work = partial(build, **options, workers=workers if at_once < 2 else 1)
+    # The bar has a thread of its own, with which the guard could not fork.
+    bar = progress("checking" if check else "building", len(chosen)) if at_once > 1 else nullcontext(lambda _: None)
     failed = False
-    workers = min(len(chosen) // 2, cores(), 8)
-    with pool(workers) as each, progress("checking" if check else "building", len(chosen)) as advance:
+    with pool(at_once) as each, bar as advance:
         for name, result in zip(names, each(partial(_attempt, work), chosen), strict=True):
-            target = out / f"{name}{endings[-1]}"
-            if isinstance(result, ArithmeticError):
-                complain(f"{result}; {target} was not written")
-                failed = True
-            else:
-                if isinstance(result, bool):
-                    print(f"{target}: {'current' if result else 'stale' if target.exists() else 'missing'}")
-                    failed |= not result
-                else:
-                    worst, count = result.report.worst[0], result.report.comparisons
-                    summary = f"worst error {worst.error:.1e} in {worst.quantity}, bound {worst.bound:.0e}"
-                    print(f"{target}: {summary}, {count:,} comparisons with mpmath and the witness", flush=True)
-                    for sentence in result.report.notes:
-                        note(f"warning: {target}: {sentence}")
+            failed |= not _announce(out / f"{name}{endings[-1]}", result)
             advance(1)
     for path in sorted(out.glob(f"*{endings[-1]}")) if check and not models else ():
         if path.stem not in (*names, RUNTIME) and is_generated(path):
@@ -88,6 +89,23 @@ def command(
     for path in left_behind(out) if shared_runtime and not check else ():
         complain(f"{path}: was built with an earlier {RUNTIME}.py, and will not import until it is built again")
     raise typer.Exit(int(failed))
+
+
+def _announce(target: Path, result: "bool | Compiled | ArithmeticError") -> bool:
+    """Say what became of one model, and return whether all is well."""
+    if isinstance(result, ArithmeticError):
+        complain(f"{result}; {target} was not written")
+        return False
+    if isinstance(result, bool):
+        otherwise = "stale" if target.exists() else "missing"
+        print(f"{target}: {'current' if result else otherwise}")
+        return result
+    worst = result.report.worst[0]
+    summary = f"worst error {worst.error:.1e} in {worst.quantity}, bound {worst.bound:.0e}"
+    print(f"{target}: {summary}, {result.report.comparisons:,} comparisons with mpmath and the witness", flush=True)
+    for sentence in result.report.notes:
+        note(f"warning: {target}: {sentence}")
+    return True
 
 
 def _defaults(params: Path | None, models: Sequence[str]) -> dict[str, Any] | None:

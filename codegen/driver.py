@@ -48,12 +48,14 @@ def compile_model(
     backend: str = "numpy",
     only: Sequence[str] = (),
     shared_runtime: bool = False,
+    workers: int = 1,
 ) -> Compiled:
     """Derive, emit and guard a shipped model or a spec's file, and write nothing.
 
     `defaults` replaces those of parameters, and today's state, by name. With `only`, the module has just those
-    methods, as plain functions. With `shared_runtime`, it imports its numerical methods from `_runtime.py`. Raises
-    `SpecError` for a faulty spec and `GuardError` if the module misses its accuracy.
+    methods, as plain functions. With `shared_runtime`, it imports its numerical methods from `_runtime.py`. On Linux,
+    the guard's checks are shared among `workers` processes, unless other threads are running. Raises `SpecError` for a
+    faulty spec and `GuardError` if the module misses its accuracy.
     """
     spec = specified(model, defaults)
     if backend == "c":
@@ -63,15 +65,15 @@ def compile_model(
     try:
         if backend == "c":
             code = c.emit(derivation)
-            report = guard(derivation, Library(code), Promise(code.bound, arrays=False))
+            report = guard(derivation, Library(code), Promise(code.bound, arrays=False), workers)
             return Compiled(spec.name, code.source, report, header=code.header)
         emitted = emit(derivation, backend, only=_names(only), shared_runtime=shared_runtime)
-        return Compiled(derivation.spec.name, emitted.text, _guarded(derivation, emitted), emitted.runtime)
+        return Compiled(spec.name, emitted.text, _guarded(derivation, emitted, workers), emitted.runtime)
     except GuardError as error:
         raise GuardError(f"{derivation.spec.name} failed the guard: {error}") from error
 
 
-def _guarded(derivation: Derivation, emitted: Emitted) -> Report:
+def _guarded(derivation: Derivation, emitted: Emitted, workers: int = 1) -> Report:
     try:
         module = import_text(derivation.spec.name, emitted.text, emitted.runtime)
     except Exception as error:
@@ -82,7 +84,7 @@ def _guarded(derivation: Derivation, emitted: Emitted) -> Report:
     methods = import_text(RUNTIME, emitted.runtime, emitted.runtime) if emitted.runtime else module
     # A module returns an inverted price whose own error bound is below `_DOUBT`. Here it must own up to any above 1e-9.
     with patch.dict(vars(methods), _DOUBT=1e-9):
-        return guard(derivation, construct, promise)
+        return guard(derivation, construct, promise, workers)
 
 
 def load(model: Model, *, backend: str = "numpy") -> ModuleType:
@@ -98,6 +100,7 @@ def build(
     backend: str = "numpy",
     only: Sequence[str] = (),
     shared_runtime: bool = False,
+    workers: int = 1,
 ) -> Compiled:
     """Compile a model and write it to `out`/NAME.py, whole or not at all, after any runtime that it shares.
 
@@ -106,7 +109,9 @@ def build(
     for name in (read_spec(model).name, *[RUNTIME] * shared_runtime):
         for suffix in suffixes(backend):
             destination(name, out, suffix)
-    compiled = compile_model(model, defaults=defaults, backend=backend, only=only, shared_runtime=shared_runtime)
+    compiled = compile_model(
+        model, defaults=defaults, backend=backend, only=only, shared_runtime=shared_runtime, workers=workers
+    )
     files = _files(compiled.name, compiled).items()
     texts = {destination(Path(file).stem, out, Path(file).suffix): text for file, text in files}
     write_together({target: text for target, text in texts.items() if not _holds(target, text, exactly=True)})

@@ -6,15 +6,16 @@ complain of leaked semaphores. Here a worker shares nothing with its parent but 
 
 import os
 import signal
+import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
-from multiprocessing import connection, get_context, parent_process, resource_tracker
+from multiprocessing import connection, current_process, get_context, parent_process, resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from threading import Thread
+from threading import Thread, active_count
 from typing import Any, Protocol, TypeVar
 
 Item = TypeVar("Item")
@@ -42,17 +43,38 @@ def pool(count: int, *, batch: int = 1, ahead: int = 1_000) -> Iterator[Map]:
     if count < 2:
         yield map
         return
-    context = get_context("spawn")
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # starting it later would let interrupts through
+    with _started(get_context("spawn"), count) as workers:
+        yield partial(_map, workers, batch, ahead)
+
+
+def forked(tasks: Sequence[Callable[[], Result]], count: int) -> list[Result]:
+    """The results of tasks that need not pickle, from up to `count` copies of this process. The first error is raised.
+
+    Copies start at once, with all that has been imported and cached. They are safe only on Linux and with no other
+    thread running, so elsewhere the tasks run here.
+    """
+    count = min(count, len(tasks))
+    if count < 2 or sys.platform != "linux" or active_count() > 1 or current_process().daemon:
+        return [task() for task in tasks]
+    with _started(get_context("fork"), count, lambda index: tasks[index]()) as workers:
+        return list(_map(workers, 1, len(tasks), None, range(len(tasks))))
+
+
+@contextmanager
+def _started(context: Any, count: int, inherited: Callable[[Any], Any] | None = None) -> Iterator[_Workers]:
+    """`inherited` is the work of a forked process, which is sent none."""
     workers: _Workers = {}
     try:
         with _interrupts_held():
             for _ in range(count):
                 ours, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(theirs,))
+                process = context.Process(target=_serve, args=(theirs, inherited))
                 process.start()
                 workers[ours] = process
                 theirs.close()
-        yield partial(_map, workers, batch, ahead)
+        yield workers
     finally:
         for worker in workers.values():
             worker.kill()
@@ -67,7 +89,6 @@ def _interrupts_held() -> Iterator[None]:
     if os.name != "posix":
         yield
         return
-    resource_tracker.ensure_running()  # starting it later would lift the mask
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -76,7 +97,7 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _map(
-    workers: _Workers, batch: int, ahead: int, work: Callable[[Item], Result], items: Iterable[Item]
+    workers: _Workers, batch: int, ahead: int, work: Callable[[Item], Result] | None, items: Iterable[Item]
 ) -> Iterator[Result]:
     waiting, idle = iter(items), list(workers)
     busy: dict[Any, int] = {}
@@ -116,12 +137,13 @@ def _noticing_death(worker: BaseProcess) -> Iterator[None]:
         raise ChildProcessError(f"a worker process {how}; if memory ran out, use fewer workers") from None
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, inherited: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):  # the parent has gone
         while True:
-            pipe.send(_attempt(*pipe.recv()))
+            work, chunk = pipe.recv()
+            pipe.send(_attempt(work or inherited, chunk))
 
 
 def _attempt(work: Callable[[Item], Result], chunk: list[Item]) -> list[Result] | Exception:

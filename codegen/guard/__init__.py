@@ -14,6 +14,7 @@ import mpmath as mp
 
 from ...derive import Derivation
 from ...derive.affine.closed_forms import conjectures
+from ...files.pool import forked
 from .advice import advice
 from .bonds import check_bonds
 from .dynamics import check_dynamics, check_forward_dynamics
@@ -34,16 +35,18 @@ __all__: list[str] = []
 Check = Callable[[Trial], None]
 
 
-def guard(derivation: Derivation, construct: Construct, promise: Promise) -> Report:
+def guard(derivation: Derivation, construct: Construct, promise: Promise, workers: int = 1) -> Report:
     """Raise `GuardError` at the first number that misses its bound, or at any warning or unexpected error.
 
     `construct` is a module's `Model`, or anything else that takes parameters by keyword and gives an object with some
-    of a model's methods. Those that it lacks are not checked.
+    of a model's methods. Those that it lacks are not checked. The samples are shared among `workers` processes, on
+    which the outcome does not depend.
     """
-    domain, ledger = Domain(derivation.spec), Ledger()
+    domain = Domain(derivation.spec)
+    ledger = Ledger()
 
-    def run(number: int, sample: Sample, record: Ledger, checks: Callable[[Trial], list[Check]] = _checks) -> None:
-        record.where = str(sample)
+    def run(number: int, sample: Sample, checks: Callable[[Trial], list[Check]]) -> Ledger:
+        record = Ledger(str(sample))
         try:
             reference = Reference(derivation, sample)
             if sample.kind == "default" or reference.exists():
@@ -54,28 +57,31 @@ def guard(derivation: Derivation, construct: Construct, promise: Promise) -> Rep
             raise
         except Exception as error:
             raise GuardError(f"{type(error).__name__} at {record.where}: {error}") from error
+        return record
 
     def fails(number: int, sample: Sample) -> bool:
         try:
-            run(number, sample, Ledger())
+            run(number, sample, _checks)
         except GuardError:
             return True
         return False
 
+    def check_sample(number: int, sample: Sample) -> Ledger:
+        try:
+            return run(number, sample, _checks)
+        except GuardError as error:
+            if sample.ordinary or not (remedy := advice(domain, sample, partial(fails, number))):
+                raise
+            raise GuardError(f"{error}. {remedy}") from error
+
     with warnings.catch_warnings(), mp.workdps(30):
         warnings.simplefilter("error", RuntimeWarning)
-        for number, sample in enumerate(
-            parameter_samples(derivation, domain, lambda s: Reference(derivation, s).is_tame())
-        ):
-            try:
-                run(number, sample, ledger)
-            except GuardError as error:
-                if sample.ordinary or not (remedy := advice(domain, sample, partial(fails, number))):
-                    raise
-                raise GuardError(f"{error}. {remedy}") from error
-        if derivation.spec.states and hasattr(construct(), "steps"):
-            for number, sample in enumerate(step_samples(domain)):
-                run(number, sample, ledger, lambda _: [check_steps])
+        samples = parameter_samples(derivation, domain, lambda sample: Reference(derivation, sample).is_tame())
+        tasks = [partial(check_sample, number, sample) for number, sample in enumerate(samples)]
+        if derivation.spec.states and _has_steps(construct):
+            tasks += [partial(run, *numbered, lambda _: [check_steps]) for numbered in enumerate(step_samples(domain))]
+        for record in forked(tasks, workers):
+            ledger.add(record)
     if not ledger.worst:
         raise GuardError("no sample of the parameters gave anything to compare")
     if _has_unproved_form(derivation):
@@ -86,6 +92,13 @@ def guard(derivation: Derivation, construct: Construct, promise: Promise) -> Rep
 def from_functions(functions: Mapping[str, Callable[..., Any]]) -> Construct:
     """What `guard` takes, for plain functions that are named as a model's methods and take parameters by keyword."""
     return lambda **given: SimpleNamespace(**{name: partial(f, **given) for name, f in functions.items()})
+
+
+def _has_steps(construct: Construct) -> bool:
+    try:
+        return hasattr(construct(), "steps")
+    except Exception as error:
+        raise GuardError(f"{type(error).__name__} at the default parameters: {error}") from error
 
 
 def _has_unproved_form(derivation: Derivation) -> bool:

@@ -55,7 +55,7 @@ def _check_cases(trial: Trial, curve: Curve | None, t: Any, maturities: Sequence
     rows = [(date, row) for date in dates if (row := _coefficients(trial, curve, *date)) is not None]
     if not rows:
         return
-    t = [date[0] for date, _ in rows] if np.ndim(t) else t
+    t = np.array([date[0] for date, _ in rows]) if np.ndim(t) else t
     tau = np.array([date[1] for date, _ in rows])
     levels, level_sizes, slopes, slope_sizes = np.array([row for _, row in rows]).transpose(1, 2, 0)
     model, bound, at = trial.model(curve), trial.promise.bonds, str(curve or "")
@@ -82,7 +82,7 @@ def _check_cases(trial: Trial, curve: Curve | None, t: Any, maturities: Sequence
         # A pricer may choose its form from the longest maturity that it is given, so the longest go apart.
         finite, usual = (abs(exponents) < 600).all(axis=0), tau <= 30 * trial.year
         for kept in (finite & usual, finite & ~usual):
-            prices, when = np.exp(-exponents[:, kept]), np.array(t)[kept] if np.ndim(t) else t
+            prices, when = np.exp(-exponents[:, kept]), t[kept] if np.ndim(t) else t
             expected = Expected([tau[kept]], states, prices, prices * np.maximum(1, terms[:, kept]), when)
             trial.check(f"discount{suffix}", model.discount, expected, bound, at, large=large)
 

@@ -1,11 +1,14 @@
 """What a pricer promises, and the guard's record of holding it to that."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+
+from ...derive.witness.estimates import Array
 
 FLOOR = 1e-20
 """Added to every size, since a limit at a removable singularity is taken a hair away from it."""
@@ -69,29 +72,51 @@ class Ledger:
         self, quantity: str, actual: Callable[[], Any], expected: Any, size: Any, bound: float, at: str
     ) -> None:
         """Raise `GuardError` unless `actual()` is within `bound` × `size` of `expected`, entry by entry."""
-        where = f"{self.where}, {at}".strip(", ")
-        try:
-            values = np.asarray(actual())
-        except Exception as error:
-            raise GuardError(f"{quantity} raised {type(error).__name__} at {where}: {error}") from error
-        if values.shape != np.shape(expected):
-            raise GuardError(f"{quantity} has the shape {values.shape}, and not {np.shape(expected)}, at {where}")
-        with np.errstate(all="ignore"):
-            worst = float((abs(values - expected) / (np.asarray(size) + FLOOR)).max(initial=0))
-        finding = Finding(quantity, math.inf if math.isnan(worst) else worst, bound, where)
-        if finding.error > bound:
-            raise GuardError(str(finding))
+        values = self._answer(quantity, actual, np.shape(expected), lambda: at)
+        error = _relative_errors(values, expected, size).max(initial=0)
+        self._judge(Finding(quantity, float(error), bound, self._place(at)))
         self.comparisons += 1
-        known = self.worst.get(quantity)
-        if known is None or finding.error / bound > known.error / known.bound:
-            self.worst[quantity] = finding
+
+    def compare_each(
+        self,
+        quantity: str,
+        calls: Sequence[Callable[[], Any]],
+        expected: Array,
+        sizes: Array,
+        bound: float,
+        at: Callable[[int], str],
+    ) -> None:
+        """The same for many calls, each with its row of `expected` and `sizes`. `at` describes a row."""
+        values = [self._answer(quantity, call, expected.shape[1:], partial(at, row)) for row, call in enumerate(calls)]
+        errors = _relative_errors(np.array(values), expected, sizes).reshape(len(calls), -1).max(axis=1, initial=0)
+        worst = int(errors.argmax())
+        self._judge(Finding(quantity, float(errors[worst]), bound, self._place(at(worst))))
+        self.comparisons += len(calls)
+
+    def _place(self, at: str) -> str:
+        return ", ".join(filter(None, (self.where, at.strip(", "))))
+
+    def _answer(self, quantity: str, call: Callable[[], Any], shape: tuple[int, ...], at: Callable[[], str]) -> Array:
+        try:
+            values = np.asarray(call())
+        except Exception as error:
+            raise GuardError(f"{quantity} raised {type(error).__name__} at {self._place(at())}: {error}") from error
+        if values.shape != shape:
+            raise GuardError(f"{quantity} has the shape {values.shape}, and not {shape}, at {self._place(at())}")
+        return values
+
+    def _judge(self, finding: Finding) -> None:
+        if not finding.error <= finding.bound:
+            raise GuardError(str(replace(finding, error=math.inf) if math.isnan(finding.error) else finding))
+        known = self.worst.get(finding.quantity)
+        if known is None or finding.error / finding.bound > known.error / known.bound:
+            self.worst[finding.quantity] = finding
 
     def corroborate(self, quantity: str, gap: Any, allowance: Any, at: str = "") -> None:
         """Raise `GuardError` unless the gap to a second route's estimate is within that estimate's error."""
         for one_gap, one_allowance in np.broadcast(np.abs(gap), allowance):
             if not one_gap <= one_allowance + FLOOR:
-                where = f"{self.where}, {at}".strip(", ")
-                raise GuardError(str(Finding(quantity, float(one_gap), float(one_allowance), where)))
+                raise GuardError(str(Finding(quantity, float(one_gap), float(one_allowance), self._place(at))))
         self.comparisons += 1
         self.witnessed += 1
 
@@ -99,6 +124,20 @@ class Ledger:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
+    def add(self, other: "Ledger") -> None:
+        """Take in the record of another sample."""
+        self.comparisons += other.comparisons
+        self.witnessed += other.witnessed
+        for finding in other.worst.values():
+            self._judge(finding)
+        for sentence in other.notes:
+            self.note(sentence)
+
     def report(self) -> Report:
         worst = tuple(sorted(self.worst.values(), key=lambda finding: -finding.error / finding.bound))
         return Report(worst, self.comparisons, self.witnessed, tuple(self.notes))
+
+
+def _relative_errors(values: Array, expected: Any, sizes: Any) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(abs(values - expected) / (np.asarray(sizes) + FLOOR))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,7 @@ class Trial:
     number: int
     """Its place among the samples, by which the costlier checks take turns."""
     _models: dict[Curve | None, Any] = field(default_factory=dict)
+    _bases: dict[State | None, Array] = field(default_factory=dict)
 
     @property
     def spec(self) -> Spec:
@@ -97,12 +98,20 @@ class Trial:
 
     def basis(self, states: Sequence[State | None]) -> Array:
         """A row for each state: 1 and then the basis."""
-        return np.array([self.reference.basis(state or self.reference.initial) for state in states], float)
+        for state in set(states) - self._bases.keys():
+            self._bases[state] = np.array(self.reference.basis(state or self.reference.initial), float)
+        return np.array([self._bases[state] for state in states])
 
     def keywords(self, state: Any, t: Any = 0) -> dict[str, Any]:
         """For a state, whose first axis runs over the spec's states, and a valuation date."""
-        named = {} if state is None else {as_keyword(x.name): v for x, v in zip(self.spec.states, state, strict=True)}
-        return named | ({"t": t} if np.any(t) else {})
+        named = {} if state is None else dict(zip(self._state_keywords, state, strict=True))
+        if t.any() if isinstance(t, np.ndarray) else t:
+            named["t"] = t
+        return named
+
+    @cached_property
+    def _state_keywords(self) -> list[str]:
+        return [as_keyword(x.name) for x in self.spec.states]
 
     def dated(self, t: Any) -> dict[str, Any]:
         """For the methods that take a date only in a model with knots."""
@@ -123,40 +132,59 @@ class Trial:
         self, name: str, method: Callable[..., Any], expected: Expected, bound: float, at: str, *, large: bool = False
     ) -> None:
         """Hold a method to its values: one number at a time, as small arrays and, if `large`, as large ones."""
-        terms, values = [np.asarray(term) for term in expected.terms], np.asarray(expected.values)
-        sizes, t = np.broadcast_to(expected.sizes, values.shape), np.asarray(expected.t)
-        dates = np.broadcast_to(t, values.shape[1])
-        cases = np.arange(values.shape[1])
-        if not cases.size:
+        terms = [np.asarray(term) for term in expected.terms]
+        values = np.asarray(expected.values)
+        if not values.shape[1]:
             return
+        sizes = np.broadcast_to(expected.sizes, values.shape)
+        t = np.asarray(expected.t)
+        cases = np.arange(values.shape[1])
+        dates = (t + 0 * cases).tolist()
+        arguments = list(zip(*(term.tolist() for term in terms), strict=True))
 
-        def compare(route: str, actual: Callable[[], Any], place: Any) -> None:
-            self.ledger.compare(name, actual, values[place], sizes[place], bound, f"{at}, {route}".strip(", "))
+        def described(place: int) -> str:
+            row, case = divmod(place, len(cases))
+            return (
+                f"{at}, {_described(expected.states[row])}, t {dates[case]}, of {', '.join(map(str, arguments[case]))}"
+            )
 
         def as_arrays(route: str, state: Any, rows: Any, columns: Array) -> None:
             keywords = self.keywords(state, t[columns] if t.ndim else t.item())
-            compare(route, lambda: method(*(term[columns] for term in terms), **keywords), (rows, columns))
+            call = partial(method, *(term[columns] for term in terms), **keywords)
+            self.ledger.compare(name, call, values[rows, columns], sizes[rows, columns], bound, f"{at}, {route}")
 
-        for row, state in enumerate(expected.states):
-            described = "today's state" if state is None else f"state {state}"
-            for case in cases:
-                given, keywords = [term[case].item() for term in terms], self.keywords(state, dates[case].item())
-                route = f"{described}, t {dates[case]}, of {', '.join(map(str, given))}"
-                compare(route, partial(method, *given, **keywords), (row, case))
-            if self.promise.arrays:
-                as_arrays(f"{described}, as an array", state, row, cases)
+        calls = [
+            partial(method, *given, **self.keywords(state, date))
+            for state in expected.states
+            for given, date in zip(arguments, dates, strict=True)
+        ]
+        by_call = len(calls), *values.shape[2:]
+        self.ledger.compare_each(name, calls, values.reshape(by_call), sizes.reshape(by_call), bound, described)
         if not self.promise.arrays:
             return
-        rows, states = np.arange(len(values)), np.array([state or self.today for state in expected.states]).T
+        for row, state in enumerate(expected.states):
+            as_arrays(f"{_described(state)}, as an array", state, row, cases)
+        states = np.array([state or self.today for state in expected.states]).T
         if self.spec.states:
-            as_arrays("as a grid", states[..., None], rows[:, None], cases)
+            as_arrays("as a grid", states[..., None], np.arange(len(values))[:, None], cases)
         if large:
-            columns = np.resize(cases, MANY)
+            columns, paired, wide, tall = _large_layouts(len(values), len(cases))
             as_arrays("as a large array", expected.states[0], 0, columns)
             if self.spec.states:
-                paired, wide = np.arange(MANY) // len(cases) % len(rows), np.resize(cases, max(10, len(cases)))
-                tall = np.resize(rows, MANY // len(wide) + 1)
                 as_arrays("as many pairs", states[:, paired], paired, columns)
                 as_arrays("as a large grid", states[:, tall, None], tall[:, None], wide)
                 if self.ordinary:
                     as_arrays("as a large grid, states last", states[:, tall], tall, wide[:, None])
+
+
+def _described(state: State | None) -> str:
+    return "today's state" if state is None else f"state {state}"
+
+
+@cache
+def _large_layouts(states: int, cases: int) -> tuple[Array, Array, Array, Array]:
+    """Indices that repeat a few states and cases: the cases and the states of many pairs, then those of a grid."""
+    places = np.arange(MANY)
+    wide = np.arange(max(10, cases)) % cases
+    tall = np.arange(MANY // len(wide) + 1) % states
+    return places % cases, places // cases % states, wide, tall

@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache, lru_cache
-from operator import mul
+from functools import cache, lru_cache, partial
+from operator import itemgetter, mul
 from typing import Any
 
 import mpmath as mp
@@ -19,6 +19,7 @@ import sympy as sp
 from .evaluation import Computed, Number, evaluate, guarded_exp
 
 Series = list[Any]
+_LAST = itemgetter(-1)
 _X = sp.Dummy("x", real=True)
 
 
@@ -81,19 +82,29 @@ class Tape:
         """A constant plus multiples of other series."""
         if ("sum", expression) in self._places:
             return self._places["sum", expression]
-        fixed, terms = [], []
+        fixed: list[sp.Expr] = []
+        products: dict[sp.Expr, list[tuple[sp.Expr, sp.Expr]]] = {}
         for term in sp.Add.make_args(expression):
             weight, rest = term.as_independent(*self._unknowns, as_Add=False)
             if rest.has(*self._unknowns):
-                terms.append((weight, self._place(rest)))
+                products.setdefault(_first_factor(rest), []).append((weight, rest))
             else:
                 fixed.append(term)
+        terms = [term for factor, multiples in products.items() for term in self._multiples(factor, multiples)]
         if not fixed and len(terms) == 1 and terms[0][0] == 1:
             return terms[0][1]
         first = len(self.constants)
         self.constants += [sp.Add(*fixed), *(weight for weight, _ in terms)]
         weights = slice(first + 1, len(self.constants))
         return self._record(("sum", expression), "sum", first, weights, [place for _, place in terms])
+
+    def _multiples(self, factor: sp.Expr, terms: list[tuple[sp.Expr, sp.Expr]]) -> list[tuple[sp.Expr, int]]:
+        """Weights and places. Products cost most, so those that share a factor become one: a quadratic form takes n."""
+        if sum(rest != factor for _, rest in terms) < 2:
+            return [(weight, self._place(rest)) for weight, rest in terms]
+        cofactor = self._sum(sp.Add(*(weight * (rest / factor) for weight, rest in terms)))
+        place = self._record(("product", factor, cofactor), "product", self._place(factor), cofactor)
+        return [(sp.S.One, place)]
 
     def _place(self, e: sp.Expr) -> int:
         if e in self._places:
@@ -139,6 +150,12 @@ class Tape:
         return self._record(("ramp", place), "ramp", place)
 
 
+def _first_factor(product: sp.Expr) -> sp.Expr:
+    """An unknown that divides it, or else the whole."""
+    base, power = sp.Mul.make_args(product)[0].as_base_exp()
+    return base if base.is_Symbol and power.is_Integer and power > 0 else product
+
+
 @lru_cache(maxsize=256)
 def tape_of(unknowns: tuple[sp.Symbol, ...], outputs: tuple[sp.Expr, ...]) -> Tape:
     return Tape(unknowns, outputs)
@@ -174,44 +191,53 @@ class Expansion:
     """The series of a tape's operations about one point, from their `values` there, an order at a time."""
 
     def __init__(self, tape: Tape, constants: Series, arithmetic: Arithmetic, values: Series) -> None:
-        self._tape, self._constants, self._arithmetic = tape, constants, arithmetic
+        self._constants, self._arithmetic = constants, arithmetic
         self._series: list[Series] = [[value] for value in values]
         count = len(values) - len(tape.operations)
-        self.unknowns, self._results = self._series[:count], self._series[count:]
-        self._compositions: dict[int, tuple[Series, list[Series]]] = {}
+        self.unknowns = self._series[:count]
+        self.outputs = [self._series[place] for place in tape.outputs]
+        results = zip(self._series[count:], tape.operations, strict=True)
+        self._recurrences = [(own.append, self._recurrence(own, *operation)) for own, operation in results]
 
-    def outputs(self, n: int) -> Series:
-        """The outputs' coefficients of order n, given the unknowns' up to that order. Orders come in turn from 1."""
-        series, constants = self._series, self._constants
-        for own, operation in zip(self._results, self._tape.operations, strict=True):
-            kind = operation[0]
-            if kind == "sum":
-                _, first, weights, places = operation
-                terms = [series[place][n] for place in places]
-                own.append(sum(map(mul, constants[weights], terms), 0 * constants[first]))
-                continue
-            x = series[operation[1]]
-            if kind == "product":
-                own.append(sum(map(mul, x, reversed(series[operation[2]]))))
-            elif kind == "ramp":
-                own.append(n * x[n])
-            elif kind == "reciprocal":
-                own.append(-sum(map(mul, reversed(x), own)) * own[0])
-            elif kind == "composed":
-                own.append(self._composed(operation[-1], x, id(own)))
-            else:  # f(x)' = f'(x)·x', where f' is f itself for exp, and otherwise has a series of its own
-                slope = own if kind == "exp" else series[operation[3][0]]
-                own.append(sum(map(mul, reversed(series[operation[2]][1:]), slope)) / n)
-        return [series[place][n] for place in self._tape.outputs]
+    def extend(self, n: int) -> None:
+        """Add the coefficients of order n, given the unknowns' up to that order. Orders come in turn from 1."""
+        for append, recurrence in self._recurrences:
+            append(recurrence(n))
 
-    def _composed(self, function: sp.Expr, x: Series, key: int) -> Any:
+    def _recurrence(self, own: Series, kind: str, *operands: Any) -> Callable[[int], Any]:
+        """From an order to an operation's coefficient of that order."""
+        series, zero = self._series, 0 * own[0]
+        if kind == "sum":
+            weights, parts = self._constants[operands[1]], [series[place] for place in operands[2]]
+            return lambda n: sum(map(mul, weights, map(_LAST, parts)), zero)
+        x = series[operands[0]]
+        if kind == "product" and operands[0] == operands[1]:
+            return partial(_square, x)
+        if kind == "product":
+            y = series[operands[1]]
+            return lambda n: sum(map(mul, x, reversed(y))) if any(x) else zero
+        if kind == "ramp":
+            return lambda n: n * x[n]
+        if kind == "reciprocal":
+            return lambda n: -sum(map(mul, reversed(x), own)) * own[0]
+        if kind == "composed":
+            return partial(self._composed, operands[-1], x, [0], [[1]])
+        # f(x)' = f'(x)·x', where f' is f itself for exp, and otherwise has a series of its own.
+        ramp, slope = series[operands[1]], own if kind == "exp" else series[operands[2][0]]
+        return lambda n: sum(map(mul, ramp[:0:-1], slope)) / n
+
+    def _composed(self, function: sp.Expr, x: Series, terms: Series, powers: list[Series], n: int) -> Any:
         """The next coefficient of a function of x, from its own Taylor series in the powers of x - x[0]."""
-        n = len(x) - 1
-        terms, powers = self._compositions.setdefault(key, ([0], [[1]]))
         terms.append(_value(_taylor_term(function, n), x[0], self._arithmetic))
         # powers[n][k] is the coefficient of order n in (x - x[0])^k.
         powers.append([0, *(sum(x[j] * powers[n - j][k] for j in range(1, n - k + 1)) for k in range(n))])
         return sum(map(mul, terms, powers[n]))
+
+
+def _square(x: Series, n: int) -> Any:
+    """Its coefficient of order n, in which each product but the middle one comes twice."""
+    half = sum(map(mul, x[: (n + 1) // 2], reversed(x)))
+    return half + half if n % 2 else half + half + x[n // 2] * x[n // 2]
 
 
 @cache

@@ -11,7 +11,8 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
+from operator import mul
 from typing import Any
 
 import mpmath as mp
@@ -115,7 +116,8 @@ class Trajectory:
 
     def _summed(self, series: list[Series], offset: Number) -> Series:
         h = self._arithmetic.from_mpmath(offset)
-        return [reduce(lambda total, term: total * h + term, reversed(terms)) for terms in series]
+        powers = list(itertools.accumulate([h] * (len(series[0]) - 1), mul, initial=1))
+        return [sum(map(mul, terms, powers)) for terms in series]
 
     def _step(self) -> None:
         if len(self._series) == self._max_steps:
@@ -125,9 +127,13 @@ class Trajectory:
         order = self._digits + (0 if self._arithmetic is MPMATH else min(self._digits // 2, 14))
         series = expansion.unknowns
         resting: list[Series] = []
-        for n in range(order):
-            for terms, slope in zip(series, expansion.outputs(n) if n else self._right_sides(values), strict=False):
-                terms.append(slope / (n + 1))
+        for terms, slope in zip(series, self._right_sides(values), strict=True):
+            terms.append(slope)
+        pairs = list(zip(series, expansion.outputs, strict=False))  # provisos come last, and have no unknown
+        for n in range(1, order):
+            expansion.extend(n)
+            for terms, slopes in pairs:
+                terms.append(slopes[n] / (n + 1))
             if n == 1 and now:
                 resting = [terms for terms in series if self._has_converged(terms, now)]
             for terms in resting:  # held there, so that the steps can grow far past the time that it takes to relax

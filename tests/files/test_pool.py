@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import time
 
 import pytest
@@ -26,3 +28,18 @@ def test_leaving_does_not_wait_for_a_task():
     with pool(2) as each:
         next(each(time.sleep, [0, 1000]))
     assert set(multiprocessing.active_children()) <= before
+
+
+def test_forked_tasks_need_not_pickle_and_the_first_error_is_raised():
+    """In a new interpreter, since a test runner's threads would keep the tasks in its own process."""
+    script = """
+import os, sys
+from affinery.files.pool import forked
+places = forked([lambda n=n: (n, os.getpid()) for n in range(6)], 2)
+assert [n for n, _ in places] == list(range(6))
+assert len({pid for _, pid in places} - {os.getpid()}) == 2 * (sys.platform == "linux")
+forked([lambda: 1, lambda: 1 / 0, lambda: int("x")], 2)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "ZeroDivisionError" in done.stderr
+    assert "ValueError" not in done.stderr
