@@ -93,10 +93,9 @@ def _lower_prices(draft: Draft, lowered: Lowered, curve: bool, textbook: bool) -
     elif textbook and plain and spec.volatilities is None:  # a forward-rate model prices from its curve
         lowered = replace(lowered, textbook=lower_textbook(draft, closed, lowered.domain.box))
     lower_transforms(pricing, closed)
-    closed_gain = bool(closed and "gain" in draft.functions)
+    by_gain = closed is not None and "gain" in draft.functions and closed.explosive is sp.false
     if draft.knotted:
         lower_knotted_prices(pricing, closed)
-    by_gain = closed_gain and not draft.knotted and bool(closed and closed.explosive is sp.false)
     lower_bonds(draft, curve=curve, by_gain=by_gain)
     lower_moments(draft, closed is not None)
     lower_futures(draft)

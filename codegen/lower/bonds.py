@@ -83,11 +83,14 @@ def _lower_fit(draft: Draft, arguments: Sequence[ir.Argument], curve: bool, by_g
             body.shortcut(sp.Eq(FITTED, 0), draft.from_date(own, tau, t))
         return body
 
-    body = opening("coefficients")
-    if by_gain:  # the model's forward price is that of a claim at t on exp(-B·state), in which A cancels
-        B: Sequence[sp.Expr] = loadings(draft, body, tau, t)
+    def by_forward_claim(body: Body) -> ir.Result:
+        """The model's forward price is that of a claim at t on exp(-B·state), in which A cancels."""
+        B = body.unpack(draft.rows()[1:], ir.call(Name("loadings"), tau))
+        body.shortcut(sp.Eq(t, 0), (quoted - dot(B, start), *B))
         removed = dot(body.unpack(draft.rows("_gain"), ir.call(Name("gain"), t, *B)), (1, *start))
-    else:
+        return quoted - removed, *B
+
+    def by_two_bonds(body: Body) -> ir.Result:
         A, *B = body.unpack(draft.rows(), draft.from_date("coefficients", tau, t))
         body.shortcut(sp.Eq(t, 0), (quoted - dot(B, start), *B))
         far = body.unpack(draft.rows("_far"), draft.from_date("coefficients", t + tau, 0))
@@ -97,10 +100,21 @@ def _lower_fit(draft: Draft, arguments: Sequence[ir.Argument], curve: bool, by_g
             - near[0]
             + dot((f - n for f, n in zip(far[1:], near[1:], strict=True)), start)
         )
-    about = "A and each B at date t. On a curve, its forward price replaces the one that the model gives today."
-    result: ir.Result = (quoted - removed, *B)
+        return quoted - removed, *B
+
+    body = opening("coefficients") if curve else Body()
     if not curve:
-        result, body = draft.from_date("coefficients", tau, t), Body()
+        result = draft.from_date("coefficients", tau, t)
+    elif by_gain and not draft.knotted:
+        result = by_forward_claim(body)
+    else:
+        if by_gain:
+            steps = Body()
+            about = "A and each B at date t on a curve, where nothing steps."
+            constant = draft.define("fitted_without_knots", about, arguments, by_forward_claim(steps), steps)
+            body.shortcut(sp.Eq(ir.KNOTTED, 0), ir.call(constant, tau, t))
+        result = by_two_bonds(body)
+    about = "A and each B at date t. On a curve, its forward price replaces the one that the model gives today."
     draft.define("fitted_coefficients", about, arguments, result, body)
 
     body = opening("slopes")

@@ -62,11 +62,11 @@ def lower_domain(draft: Draft) -> Domain:
 
     lines: dict[sp.Symbol, list[tuple[sp.Expr, sp.Expr]]] = {x: [] for x in spec.states}
     lines |= {chain.state: [(-sp.S.One, sp.S.One), (sp.Integer(chain.size), -sp.S.One)] for chain in spec.chains}
-    boxed = not spec.chains
+    is_box = not spec.chains
     for condition in conditions:
         held = [x for x in spec.states if condition.value.has(x)]
         linear = len(held) == 1 and affine_parts(condition.value, held)[1] == 0
-        boxed &= linear and not condition.strict
+        is_box &= linear and not condition.strict
         factors = [condition.value] if linear else sp.Mul.make_args(sp.factor(condition.value)) if not held[1:] else ()
         for factor in factors:
             terms = by_monomial(factor, held)
@@ -75,7 +75,7 @@ def lower_domain(draft: Draft) -> Domain:
                 lines[held[0]].append((sign * terms.get(sp.S.One, sp.S.Zero), sign * terms[held[0]]))
     bounds = tuple(_interval(draft, own) for own in lines.values())
     draft.define("bounds", "The least and the greatest value of each state.", [], bounds)
-    return Domain(initial, bounds if boxed else None)
+    return Domain(initial, bounds if is_box else None)
 
 
 def _interval(draft: Draft, lines: Sequence[tuple[sp.Expr, sp.Expr]]) -> tuple[sp.Expr, sp.Expr]:

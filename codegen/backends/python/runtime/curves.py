@@ -89,29 +89,37 @@ def _curve_forward(c: Any, date: Any) -> Any:
     return c.curve if isinstance(c.curve, float) else _applied("curve.forward", c.curve.forward, date + 0.0)
 
 
-def _finite(value: Any) -> float:
-    """What a curve gave for one date. Anything but a finite number is left to the arrays, which say what is wrong."""
-    try:
-        if math.isfinite(value):
-            return float(value)
-    except TypeError:
-        pass
-    raise ArithmeticError
-
-
 def _curve_exponent_of_floats(c: Any, t: float, tau: float) -> float:
-    """Years reach a curve as floats, or one that fills an array like its argument would round its values."""
+    """Anything but a finite number is left to the arrays, which say what is wrong.
+
+    Years reach a curve as floats, or one that fills an array like its argument would round its values.
+    """
     curve = c.curve
     if type(curve) is float:
         return curve * tau
     date = t if c.kind.time == "discrete" else t + 0.0
-    if date or "starts_at_one" not in c.cache:
-        first = math.log(_finite(curve.discount(date)))
-        if not date and not first:
-            c.cache["starts_at_one"] = True
-        return first - math.log(_finite(curve.discount(date + tau)))
-    return 0.0 - math.log(_finite(curve.discount(date + tau)))
+    try:
+        if not date and "starts_at_one" in c.cache:
+            exponent = -math.log(curve.discount(date + tau))
+        else:
+            first = math.log(curve.discount(date))
+            if not date and not first:
+                c.cache["starts_at_one"] = True
+            exponent = first - math.log(curve.discount(date + tau))
+    except TypeError:
+        raise ArithmeticError from None
+    if not math.isfinite(exponent):
+        raise ArithmeticError
+    return exponent
 
 
 def _curve_forward_of_floats(c: Any, date: float) -> float:
-    return c.curve if type(c.curve) is float else _finite(c.curve.forward(date + 0.0))
+    if type(c.curve) is float:
+        return c.curve
+    try:
+        rate = c.curve.forward(date + 0.0)
+        if math.isfinite(rate):
+            return float(rate)
+    except TypeError:
+        pass
+    raise ArithmeticError

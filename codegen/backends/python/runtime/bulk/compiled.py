@@ -87,10 +87,9 @@ def _inline_log1p(x: float) -> float:
 
 
 @_loop
-def _exp_loop(values: Array) -> None:
-    """In place."""
+def _exp_loop(values: Array, out: Array) -> None:
     for i in range(len(values)):
-        values[i] = _inline_exp(values[i])
+        out[i] = _inline_exp(values[i])
 
 
 @_loop
@@ -146,8 +145,8 @@ class _CompiledShortcuts(_Shortcuts):
         hopeful = self.curve is None and tau.flat[0] <= self.reach and tau.flat[-1] <= self.reach
         return bool(hopeful and self.run(self.textbook, out, tau, *state)) or super().fill(out, tau, t, state)
 
-    def exponentiate(self, values: Array) -> None:
-        _exp_loop(values.reshape(-1))
+    def exponentiate(self, values: Array, out: Array) -> None:
+        _exp_loop(values.reshape(-1), out.reshape(-1))  # a block is whole rows, or part of one: no copy is made
 
     def textbook(self, out: Array, *operands: Array) -> Any:
         low, high = zip(*((max(low, -self.limit), min(high, self.limit)) for low, high in self.bounds), strict=True)

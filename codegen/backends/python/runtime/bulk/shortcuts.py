@@ -127,8 +127,8 @@ class _Shortcuts:
         _without_nan(out)
         return True
 
-    def exponentiate(self, values: Array) -> None:
-        np.exp(values, out=values)
+    def exponentiate(self, values: Array, out: Array) -> None:
+        np.exp(values, out=out)
 
     def textbook(self, out: Array, *operands: Array) -> Any:
         np.exp(self.formula(self.c, *operands), out=out)

@@ -1,5 +1,6 @@
 """Where every state meets every maturity, A + B·state is a matrix product."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,21 +16,29 @@ def _is_grid(dates: Sequence[Array], state: Sequence[Array]) -> bool:
     return large and (_leads(states.shape, times.shape) or _leads(times.shape, states.shape))
 
 
-def _grid(rows: Array, basis: Sequence[Array], finish: Callable[[Array], Any] | None = None) -> Array:
-    """rows[0] + Σ rows[i]·basis[i]. `finish` works in place on each block while that is in the cache."""
+def _grid(rows: Array, basis: Sequence[Array], finish: Callable[[Array, Array], Any] | None = None) -> Array:
+    """rows[0] + Σ rows[i]·basis[i]; or what finish(those, out) makes of them.
+
+    It then goes in blocks, through one buffer that stays in the cache, so that the result's memory is touched once.
+    """
     shape = np.broadcast(*basis).shape
-    ones, flat = np.ones((*shape, len(rows))), rows.reshape(len(rows), -1)
-    for column, values in enumerate(basis, 1):
-        ones[..., column] = values
-    ones = ones.reshape(-1, len(rows))
-    left, right = (ones, flat) if _leads(shape, rows.shape[1:]) else (flat.T, ones.T.copy())
-    out = np.empty((len(left), right.shape[1]))
-    height = max(1, 8 * _BLOCK // right.shape[1])
-    for start in range(0, len(left), height):
-        block = np.matmul(left[start : start + height], right, out=out[start : start + height])
-        if finish:
-            finish(block)
-    bounded = np.vdot(flat, flat) + np.vdot(ones, ones) < 1e300  # so no NaN can have come of it
+    points, flat = np.empty((len(rows), *shape)), rows.reshape(len(rows), -1)
+    for index, values in enumerate((1, *basis)):
+        points[index] = values
+    points = points.reshape(len(rows), -1)
+    left, right = (points.T, flat) if _leads(shape, rows.shape[1:]) else (flat.T, points)
+    if finish is None:
+        out = left @ right
+    else:
+        out = np.empty((len(left), right.shape[1]))
+        width = min(right.shape[1], 6 * _BLOCK)
+        height = 6 * _BLOCK // width
+        buffer = np.empty(min(height, len(left)) * width)
+        for top, side in itertools.product(range(0, len(left), height), range(0, right.shape[1], width)):
+            target = out[top : top + height, side : side + width]
+            block = buffer[: target.size].reshape(target.shape)
+            finish(np.matmul(left[top : top + height], right[:, side : side + width], out=block), target)
+    bounded = np.vdot(flat, flat) + np.vdot(points, points) < 1e300  # so no NaN can have come of it
     return (out if bounded else _without_nan(out)).reshape(np.broadcast_shapes(rows.shape[1:], shape))
 
 

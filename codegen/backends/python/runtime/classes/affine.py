@@ -13,12 +13,13 @@ from ..bulk.surfaces import _grid, _is_grid
 from ..duals import _IMAGINARY, _Dual, _slopes_of, _value
 from ..inputs import _MEASURES, _choice, _loading, _numbers
 from ..transitions import _at_horizons, _forgetting_time, _laws
-from .model import _lazy, _Model
+from .binding import _lazy
+from .model import _Model
 
 
 class _Affine(_Model):
     _law_kind: ClassVar[type]
-    _boxed: ClassVar[bool] = False
+    _domain_is_box: ClassVar[bool] = False
     """Whether the state's domain is just `state_bounds`, ends included."""
 
     def _derived(self, formula: str, measure: str) -> str:
@@ -38,11 +39,13 @@ class _Affine(_Model):
         return _result(rows[..., 0]), rows[..., 1:]
 
     @_quiet
-    def _evaluate_arrays(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> Any:
+    def _evaluate_arrays(
+        self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> Any:
         """Many bonds have routes of their own."""
-        if name == "discount" and self._boxed and (prices := self._many(times, given)) is not None:
+        if name == "discount" and self._domain_is_box and (prices := self._many(times, given)) is not None:
             return prices  # that route checks the input as it goes
-        dates, others = self._operands(getattr(self._on_arrays, name), times, given, *option)
+        dates, others = self._operands(getattr(self._on_arrays, name), times, given, option)
         if name == "discount" and (prices := self._many(dates, others)) is not None:
             return prices
         if (
@@ -98,7 +101,9 @@ class _Affine(_Model):
     @_quiet
     def _transform(self, expiry: Any, loading: Any, t: Any, given: Sequence[Any]) -> Any:
         start, date = self._time("expiry", expiry), self._time("t", t)
-        shift = self._shift(start, date) if self.curve is not None or self.needs_curve else 0 * date
+        shift = np.zeros(date.shape)
+        if self.curve is not None or self.needs_curve:
+            shift = shift + self._shift(start, date)
         loading = _loading(loading, len(self.basis))
         turning = np.iscomplexobj(loading) and hasattr(self._on_arrays, "complex_transform")
         return _result(
@@ -224,10 +229,12 @@ class _Affine(_Model):
         return _without_nan(slopes[..., len(self.states) :].copy())
 
     @_quiet
-    def _gradient(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> dict[str, Any]:
+    def _gradient(
+        self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> dict[str, Any]:
         """A state that is left to its default moves with the parameters. A regime has no derivative."""
         c, formula, count = self._dual_c, getattr(self._on_duals, name), len(self.states)
-        dates, others = self._operands(formula, times, given, *option)
+        dates, others = self._operands(formula, times, given, option)
         terms, state = others[:-count], list(others[-count:])
         for i, (label, today) in enumerate(zip(self.states, self._on_duals.initial(c), strict=True)):
             if label not in self.regimes:

@@ -10,7 +10,8 @@ from ..arrays import Array, _dense, _last, _quiet, _result, _stack
 from ..inputs import _MEASURES, _choice, _numbers
 from ..methods.unit_volatility import _Primitive
 from ..transitions import _cholesky
-from .model import _lazy, _Model
+from .binding import _lazy
+from .model import _Model
 
 
 class _Continuous(_Model):

@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
-from types import FunctionType, MappingProxyType, SimpleNamespace
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType, SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,34 +12,9 @@ from ..arrays import Array, _blocks, _elementwise, _last, _quiet, _result, _stac
 from ..curves import _checked_curve
 from ..inputs import _MAX_PERIODS, _MEASURES, _SCALARS, _choice, _Domain, _numbers, _parameter, _periods, _years
 from ..simulation.steps import _Motion, _paced, _step_dates, _Steps
+from .binding import _Constants, _lazy, _rebound
 
 _EDITION = ""
-
-
-class _lazy:
-    """An attribute that is computed when first read. Threads may race to it, and all get the one that was stored."""
-
-    def __init__(self, compute: Callable[[Any], Any]) -> None:
-        self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
-
-    def __get__(self, owner: Any, _: Any) -> Any:
-        return self if owner is None else owner.__dict__.setdefault(self.name, self.compute(owner))
-
-
-def _arrays_only(*_: Any) -> Any:
-    raise ArithmeticError
-
-
-def _rebound(formulas: Mapping[str, Any], suffix: str) -> SimpleNamespace:
-    """A module's own functions, calling the twins of their intrinsics. They go by their names, with no underscore."""
-    scope = dict(formulas["_constants"].__globals__)
-    own = {name: f for name, f in formulas.items() if type(f) is FunctionType and f.__module__ == scope["__name__"]}
-    if suffix:
-        for name in {name for formula in own.values() for name in formula.__code__.co_names if name[0] == "_"}:
-            scope[name] = globals().get(name + suffix, _arrays_only if suffix == "_of_floats" else scope[name])
-        own = {name: FunctionType(formula.__code__.replace(), scope) for name, formula in own.items()}
-        scope.update(own)
-    return SimpleNamespace(**{name[1:]: formula for name, formula in own.items()})
 
 
 class _Model:
@@ -135,11 +110,8 @@ class _Model:
             c = SimpleNamespace(**{name: float(value) for name, value in vars(found).items()})
         return self._equipped(c)
 
-    def _equipped(self, c: Any) -> Any:
-        """With what intrinsics need beside the constants."""
-        c.curve, c.fitted, c.cache, c.kind = self.curve, self.curve is not None, {}, type(self)
-        c.knotted = False
-        return c
+    def _equipped(self, derived: Any) -> Any:
+        return _Constants(derived, self)
 
     @_lazy
     def _today(self) -> tuple[float, ...]:
@@ -181,22 +153,22 @@ class _Model:
         return _last(_stack(self._basis(self._state([state.get(name) for name in self.states]))))
 
     @_lazy
-    def _plain(self) -> tuple[Any, ...]:
+    def _for_one_price(self) -> tuple[Any, ...]:
         """What one price needs, in one look-up. It ends with what a time must stay below, as a float and as an int."""
         limits = (0.0, _MAX_PERIODS + 1) if self.time == "discrete" else (math.inf, 10**9)
         return vars(self._on_floats), (self._c,), self._today, *limits
 
-    def _evaluate(self, name: str, times: tuple[Any, ...], given: Sequence[Any], *option: Any) -> Any:
-        """A formula of some times, an option's strike and kind if any, and the state.
+    def _evaluate(self, name: str, times: tuple[Any, ...], given: Sequence[Any], option: tuple[Any, ...] = ()) -> Any:
+        """A formula of some times, the state, and an option's strike and kind if there is one.
 
         Plain numbers go through `math`. Whatever that cannot vouch for, valid or not, is left to the arrays.
         """
-        formulas, c, state, years, periods = self._plain
+        formulas, c, state, years, periods = self._for_one_price
         for x in times:
-            if not (0.0 <= x < years if type(x) is float else type(x) is int and 0 <= x < periods):
-                return self._evaluate_others(name, times, given, *option)
-        if option and not (type(option[0]) is float and 0.0 < option[0] < 1e300):
-            return self._evaluate_others(name, times, given, *option)
+            if not (x >= 0.0 and x < years if type(x) is float else type(x) is int and x >= 0 and x < periods):
+                return self._evaluate_others(name, times, given, option)
+        if option and not (type(strike := option[0]) is float and strike > 0.0 and strike < 1e300):
+            return self._evaluate_others(name, times, given, option)
         for x in given:
             if x is not None:
                 state = self._float_state(given)
@@ -208,28 +180,38 @@ class _Model:
                     return value + 0.0
             except (ArithmeticError, ValueError):
                 pass
-        return self._evaluate_arrays(name, times, given, *option)
+        return self._evaluate_arrays(name, times, given, option)
 
-    def _evaluate_others(self, name: str, times: tuple[Any, ...], given: Sequence[Any], *option: Any) -> Any:
-        """Numbers of other types become plain ones, if they are valid."""
+    def _evaluate_others(self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any]) -> Any:
+        """Valid numbers of other types become floats, or whole periods. All else is left to the arrays."""
         discrete = self.time == "discrete"
-        if all(type(x) in _SCALARS and 0 <= x <= _MAX_PERIODS and not (discrete and x % 1) for x in times) and (
-            not option or (type(option[0]) in _SCALARS and 0 < option[0] < 1e300)
-        ):
-            plain = tuple(map(int if discrete else float, times))
-            return self._evaluate(name, plain, given, *map(float, option[:1]), *option[1:])
-        return self._evaluate_arrays(name, times, given, *option)
+        for x in times:
+            if type(x) not in _SCALARS or not 0 <= x <= _MAX_PERIODS or (discrete and x % 1):
+                return self._evaluate_arrays(name, times, given, option)
+        if option:
+            strike, put = option
+            if type(strike) not in _SCALARS or not 0 < strike < 1e300:
+                return self._evaluate_arrays(name, times, given, option)
+            option = float(strike), put
+        return self._evaluate(name, tuple(map(int if discrete else float, times)), given, tuple(option))
 
-    def _operands(self, formula: Any, times: Sequence[Any], given: Sequence[Any], *option: Any) -> tuple[Any, Any]:
+    def _operands(
+        self, formula: Any, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> tuple[Any, Any]:
         """The checked times, and the rest of a formula's arguments."""
         state = self._state(given)
         dates = [self._time(*pair) for pair in zip(formula.__code__.co_varnames[1:], times, strict=False)]
-        return dates, [_numbers("strike", option[0], 0), np.asarray(option[1]), *state] if option else state
+        if not option:
+            return dates, state
+        strike, put = option
+        return dates, [_numbers("strike", strike, 0), np.asarray(put), *state]
 
     @_quiet
-    def _evaluate_arrays(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> Any:
+    def _evaluate_arrays(
+        self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> Any:
         formula = getattr(self._on_arrays, name)
-        return self._apply(name, *self._operands(formula, times, given, *option))
+        return self._apply(name, *self._operands(formula, times, given, option))
 
     def _apply(self, name: str, dates: Sequence[Array], others: Sequence[Array], count: int = 0) -> Any:
         """A formula of checked arrays. `count` results go along a new last axis."""

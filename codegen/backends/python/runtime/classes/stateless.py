@@ -20,9 +20,10 @@ class _Stateless(_Model):
 
     _functions: ClassVar[tuple[str, ...]]
 
-    def _equipped(self, c: Any) -> Any:
+    def _equipped(self, derived: Any) -> Any:
+        c = super()._equipped(derived)
         c.functions = {name: getattr(self, name) for name in self._functions}
-        return super()._equipped(c)
+        return c
 
     def coefficients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Any, Array]:
         """(A, B) with -log P = A. B is empty, as there is no state."""
@@ -62,7 +63,7 @@ class _Stateless(_Model):
         self, expiry: ArrayLike, maturity: ArrayLike, strike: ArrayLike, kind: str = "call", *, t: ArrayLike = 0
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate_arrays("zero_option", (expiry, maturity, t), (), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate_arrays("zero_option", (expiry, maturity, t), (), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0) -> Any:
         """The futures price of that zero: its forward price, less its covariance with the bank account."""

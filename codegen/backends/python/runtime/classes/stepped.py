@@ -6,7 +6,6 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
-from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +15,8 @@ from ..inputs import _numbers, _parameter
 from ..methods.timeline import _SAME_DATE, _by_segment, _overlaps, _Timeline
 from ..simulation.steps import _Motion, _SplitSteps
 from ..transitions import _compose, _Law, _laws, _PeriodLaws
-from .model import _lazy, _Model
+from .binding import _lazy
+from .model import _Model
 
 _MOST_KNOTS = 1000
 
@@ -145,7 +145,7 @@ class _Stepped(_Model):
         """The constants of date 0, with those of every segment."""
         dates = self._jump_dates()
         jumps = [[number for number, own in enumerate(dates) if start in own] for start in self._starts]
-        c = self._equipped(SimpleNamespace(**vars(constants[0])))
+        c = self._equipped(constants[0])
         c.knotted, c.timeline, c.reach = True, _Timeline(self._starts, constants, jumps), -1
         return c
 

@@ -87,22 +87,21 @@ def _chi_square_odds_of_floats(moneyness: float, scale: float, fed: float, carri
     x = (shape * math.log1p(scale) - moneyness) / scale + count / tilt
     if x <= 0:
         return 0.0, 0.0
-    if not x * tilt < 300:
+    tilted_x = x * tilt
+    if not tilted_x < 300:
         raise ArithmeticError
-    # Both series of `_gamma_series` at once. The first has x·tilt for x and count/tilt for the count.
-    j, term, chance, counts, total = 0.0, 1.0, 1.0, 1.0, 1.0
-    tilted_term, tilted_chance, tilted_counts, tilted_total = 1.0, 1.0, 1.0, 1.0
-    tilted_x, tilted_count = x * tilt, count / tilt
-    while tilted_term > 1e-15 * tilted_total / tilted_counts:
-        j += 1.0
-        term *= x / (shape + j)
-        chance *= count / j
-        counts += chance
-        total += term * counts
-        tilted_term *= tilted_x / (shape + j)
-        tilted_chance *= tilted_count / j
-        tilted_counts += tilted_chance
-        tilted_total += tilted_term * tilted_counts
+    # Both series of `_gamma_series`, nested from their last terms. The tilted one has count/tilt for the count, so the
+    # two share the product of x and the count. A tail is the sum of the powers of x from j on, over the first of them.
+    j = (max(tilted_x - shape, 0.0) + 8.0 * math.sqrt(tilted_x) + 10.0) // 1.0
+    tail = total = tilted_tail = tilted_total = 1.0
+    while j > 0.0:
+        ratio = x / (shape + j)
+        with_count = ratio * count / j
+        tail = 1.0 + ratio * tail
+        total = tail + with_count * total
+        tilted_tail = 1.0 + tilt * ratio * tilted_tail
+        tilted_total = tilted_tail + with_count * tilted_total
+        j -= 1.0
     first = shape * math.log(x) - math.lgamma(shape + 1)
-    tilted = tilted_total * math.exp(first + shape * math.log1p(scale) - tilted_x - tilted_count)
-    return tilted, total * math.exp(first - x - count)
+    tilted_first = first + shape * math.log1p(scale)
+    return tilted_total * math.exp(tilted_first - tilted_x - count / tilt), total * math.exp(first - x - count)
