@@ -151,19 +151,19 @@ class supplied(Intrinsic):
     """supplied(name, *arguments): the value of a function that the spec leaves to the user."""
 
 
-# Methods that run one of the program's functions many times. `margins` names a function of B, or is 0 for none: where
+# Methods that run one of the program's functions many times. `provisos` names a function of B, or is 0 for none. Where
 # one of its results is not positive, no price exists.
 
 
 class iterate(Intrinsic):
-    """iterate(step, margins, periods, (y, ...)): y after `periods` of y = step(*y). y begins with A and each B.
+    """iterate(step, provisos, periods, (y, ...)): y after `periods` of y = step(*y). y begins with A and each B.
 
-    The margins must hold before each step.
+    The provisos must hold before each step.
     """
 
 
 class solve(Intrinsic):
-    """solve(rates, jacobian, margins, tau, (B, ...)): A and each B at tau, from A = 0 and this B.
+    """solve(rates, jacobian, provisos, tau, (B, ...)): A and each B at tau, from A = 0 and this B.
 
     rates(*B) are their slopes. Entry (i, j) of the sparse jacobian(*B) is the derivative of slope i by unknown j.
     """
@@ -214,7 +214,7 @@ class backwards(Intrinsic):
 
     segment(length, *y[1:]) gives what y[0] gains over a segment, and the rest of y at its start. There is a crossing
     for each dated shock, in their order. crossing(*y[1:]) gives the same across a date d with t < d <= t + tau, and
-    then any margins: where one is real and not positive, no price exists. Later shocks are crossed first.
+    then any provisos: where one is real and not positive, no price exists. Later shocks are crossed first.
     """
 
 

@@ -57,7 +57,7 @@ def lower_bonds(draft: Draft, *, curve: bool, by_gain: bool) -> None:
         body.shortcut(on_curve, ir.curve_exponent(t, tau))
     if "textbook" in draft.functions:
         constant = sp.Eq(ir.KNOTTED, 0) if draft.knotted else sp.true
-        safe = sp.And(sp.Eq(FITTED, 0), constant, tau <= REACH, *(abs(x) <= LIMIT for x in states))
+        safe = sp.And(sp.Eq(FITTED, 0), constant, REACH >= 0, tau <= REACH, *(abs(x) <= LIMIT for x in states))
         body.shortcut(safe, -ir.call(Name("textbook"), tau, *states))
     draft.define("exponent", "-log P at date t.", [*arguments, *states], combined("coefficients", body), body)
 

@@ -19,7 +19,7 @@ from .stabilise import erfcx_change, is_nested, lowered_erfcx_change
 
 _RESERVED = frozenset(
     {"c", "l", "I", "O", "abs", "locals", "partial", "SimpleNamespace"}
-    | {"cache", "curve", "directions", "fitted", "functions", "kind", "knotted", "limit", "plain", "reach", "timeline"}
+    | {"cache", "curve", "directions", "fitted", "functions", "kind", "knotted", "limit", "primal", "reach", "timeline"}
 )
 """Names that back ends use themselves, or that a reader would take for digits."""
 
@@ -197,7 +197,7 @@ class Draft:
         return [f"{prefix}{name}{suffix}" for name in ("A", *(b.name for b in variables("B", self.labels)))]
 
     def program(self) -> Program:
-        constants = shared(Function("", "", (), tuple(self._constants), ()), self._taken, Constant).steps
+        constants = shared(Function("", "", (), tuple(self._constants), ()), set(self._taken), Constant).steps
         parameters = tuple(self._own[symbol] for symbol in self.spec.symbols)
         return Program(
             self.spec.discrete, parameters, tuple(s for s in constants if isinstance(s, Assign)), self.functions

@@ -94,10 +94,10 @@ def lower_parameter_checks(draft: Draft, essential: Sequence[str]) -> None:
     for condition in (condition for condition in spec.conditions if not condition.value.has(*spec.states)):
         value = regular(condition.value)
         slack = sp.S.Zero if condition.strict else _ROUNDING * sp.Add(*map(abs, value.args if value.is_Add else ()))
-        margin = draft.let("margin", rooted(value + slack))
-        holds = margin > 0 if condition.strict else margin >= 0
+        excess = draft.let("excess", rooted(value + slack))
+        holds = excess > 0 if condition.strict else excess >= 0
         if not value.is_polynomial():  # a 0/0 is no failure, since prices may not need the quotient itself
-            holds = ir.select(margin <= 0 if condition.strict else margin < 0, 0, 1) > 0
+            holds = ir.select(excess <= 0 if condition.strict else excess < 0, 0, 1) > 0
         body.require(holds, _message(condition, ""))
     needed = draft.program().needed_by(essential).functions.values()
     if singular := draft.singular & {constant for function in needed for constant in function.atoms(ir.Constant)}:

@@ -24,7 +24,7 @@ class Equations:
     about: str
     rates: tuple[sp.Expr, ...]
     """As derived, in the derivation's `B`."""
-    margins: tuple[sp.Expr, ...]
+    provisos: tuple[sp.Expr, ...]
 
     @classmethod
     def of_prices(cls, draft: Draft) -> "Equations":
@@ -56,12 +56,12 @@ class Equations:
         return tuple(map(self.draft.hoist, rates, self.draft.rows(prefix=prefix)))
 
     @cached_property
-    def margin_function(self) -> sp.Expr:
-        if not self.margins:
+    def proviso_function(self) -> sp.Expr:
+        if not self.provisos:
             return sp.S.Zero
-        margins = tuple(self.draft.hoist(margin, "margin") for margin in self.margins)
+        provisos = tuple(self.draft.hoist(proviso, "proviso") for proviso in self.provisos)
         about = f"The equations of {self.about} have a solution while these stay positive."
-        return self.draft.define(f"{self.name}_margins", about, self.draft.derivation.B, margins)
+        return self.draft.define(f"{self.name}_provisos", about, self.draft.derivation.B, provisos)
 
     @cached_property
     def functions(self) -> tuple[sp.Expr, ...]:
@@ -71,13 +71,13 @@ class Equations:
         if draft.spec.discrete:
             first, *rest = self.hoisted(self.stable, "next_")
             about = f"The recursion of {self.about}: A and each B, one period further from maturity."
-            return draft.define(f"{self.name}_step", about, arguments, (A + first, *rest)), self.margin_function
+            return draft.define(f"{self.name}_step", about, arguments, (A + first, *rest)), self.proviso_function
         about = f"The Riccati equations of {self.about}: A' and each B'."
         rates = draft.define(f"{self.name}_rates", about, arguments[1:], self.hoisted(self.stable))
         slopes = {(i, 1 + j): rate.diff(b) for i, rate in enumerate(self.rates) for j, b in enumerate(B)}
         about = "Their derivatives, by equation and unknown."
         jacobian = draft.define(f"{self.name}_jacobian", about, arguments[1:], draft.hoisted(slopes, "slope"))
-        return rates, jacobian, self.margin_function
+        return rates, jacobian, self.proviso_function
 
     def run(self, tau: sp.Expr, start: Sequence[sp.Expr]) -> sp.Expr:
         """A and each B at `tau`, where B is `start` at maturity."""
@@ -113,7 +113,7 @@ def lower_recursion(equations: Equations) -> None:
     step = draft.define("recursion", about, [*levels, *lost], (*following, *dropped), body)
 
     body = Body()
-    run = ir.iterate(step, equations.margin_function, n.symbol, sp.Tuple(*[0] * 2 * len(levels)))
+    run = ir.iterate(step, equations.proviso_function, n.symbol, sp.Tuple(*[0] * 2 * len(levels)))
     found = body.unpack([*draft.rows(), *draft.rows("_lost")], run)
     draft.define("coefficients", "A and each B, with -log P = A + B·state.", [n], found[: len(levels)], body)
     _lower_changes(equations, step, [*levels, *lost], rates[0])
@@ -137,7 +137,7 @@ def _lower_changes(equations: Equations, step: Name, carried: Sequence[sp.Symbol
     both = draft.define("recursion_with_changes", about, arguments, result, body)
 
     body = Body()
-    run = ir.iterate(both, equations.margin_function, n.symbol + 1, sp.Tuple(*[0] * (len(arguments) - 1), 1))
+    run = ir.iterate(both, equations.proviso_function, n.symbol + 1, sp.Tuple(*[0] * (len(arguments) - 1), 1))
     found = body.unpack([*names, *draft.rows(prefix="d"), "first"], run)
     draft.define("slopes", "A[n+1] - A[n] and each B[n+1] - B[n].", [n], found[len(names) : -1], body)
 

@@ -32,7 +32,7 @@ class _Crossing:
 
     shock: sp.Symbol
     rows: Rows
-    margins: Rows = ()
+    provisos: Rows = ()
 
 
 def takes_knots(spec: Spec) -> bool:
@@ -99,8 +99,8 @@ def _crossings(draft: Draft, measure: Measure, *, discounted: bool = False) -> l
 def _define_crossing(
     draft: Draft, name: str, unknowns: Sequence[sp.Symbol], crossing: _Crossing, kind: Kind = Kind.REAL
 ) -> Name:
-    results = tuple(draft.hoist(row, f"across_{crossing.shock}") for row in (*crossing.rows, *crossing.margins))
-    about = f"Back across a date of {crossing.shock}{', and then what must be positive' * bool(crossing.margins)}."
+    results = tuple(draft.hoist(row, f"across_{crossing.shock}") for row in (*crossing.rows, *crossing.provisos))
+    about = f"Back across a date of {crossing.shock}{', and then what must be positive' * bool(crossing.provisos)}."
     return draft.define(f"{name}_across_{crossing.shock}", about, [Argument(y, kind) for y in unknowns], results)
 
 
@@ -118,7 +118,7 @@ def _lower_slopes(pricing: Equations, closed: Closed | None, crossings: Sequence
         return first, *levels[1:], *rest
 
     def by_equations(name: str) -> Name:
-        return _define_flow(draft, name, unknowns, carried(pricing.rates, pricing.stable), pricing.margins)
+        return _define_flow(draft, name, unknowns, carried(pricing.rates, pricing.stable), pricing.provisos)
 
     (length,), body = draft.times("tau"), Body()
     if closed and closed.explosive is not sp.false and "gain" in draft.functions:
@@ -233,14 +233,14 @@ def _written_out(draft: Draft, name: str, body: Body, tau: sp.Expr) -> Rows | No
     return tuple(row.replace(ir.log1p_ratio, lambda x: ir.log1p(x) / x) for row in rows)
 
 
-def _define_flow(draft: Draft, name: str, unknowns: Sequence[sp.Symbol], rates: Rows, margins: Rows) -> Name:
+def _define_flow(draft: Draft, name: str, unknowns: Sequence[sp.Symbol], rates: Rows, provisos: Rows) -> Name:
     """A function of a segment's length and a start, by recursion or by the solver. The first rate is only added up."""
     (length,) = draft.times("tau")
     first, *rest = (draft.hoist(rate, name) for rate in rates)
     limits: sp.Expr = sp.S.Zero
-    if margins:
-        values = tuple(draft.hoist(margin, "margin") for margin in margins)
-        limits = draft.define(f"{name}_margins", "There is a solution while these stay positive.", unknowns, values)
+    if provisos:
+        values = tuple(draft.hoist(proviso, "proviso") for proviso in provisos)
+        limits = draft.define(f"{name}_provisos", "There is a solution while these stay positive.", unknowns, values)
     if draft.spec.discrete:
         total = sp.Dummy("total")
         step = draft.define(f"{name}_step", "One period further back.", [total, *unknowns], (total + first, *rest))

@@ -9,7 +9,8 @@ import sympy as sp
 from .. import ir
 from ..ir import Assign, Function, Require, Return, Step, leaves, mapped
 
-_STEMS = {sp.Add: "sum", sp.Mul: "product", sp.Pow: "power", sp.exp: "decay", sp.Abs: "size"}
+_STEMS = {sp.Add: "total", sp.Mul: "product", sp.Pow: "power", sp.exp: "decay", sp.Abs: "size"}
+_BARE = {*_STEMS.values(), "annuity"}
 
 
 def pruned(function: Function) -> Function:
@@ -46,6 +47,8 @@ def shared(function: Function, taken: set[str], variable: type = sp.Symbol) -> F
         count(e)
     steps: list[Step] = []
     known: dict[sp.Basic, sp.Basic] = {}
+    assigned = (step for step in reversed(function.steps) if isinstance(step, Assign) and step.target.is_Symbol)
+    given_names = {step.value: step.target for step in assigned}
 
     def within(e: sp.Basic) -> sp.Basic:
         if isinstance(e, ir.select) or not e.args:
@@ -61,10 +64,7 @@ def shared(function: Function, taken: set[str], variable: type = sp.Symbol) -> F
             return value
         if not e.is_Function and sp.count_ops(value) <= 2:
             return value
-        stem = _STEMS.get(e.func, e.func.__name__.strip("_"))
-        name = next(f"{stem}_{n}" for n in range(1, len(taken) + 2) if f"{stem}_{n}" not in taken)
-        taken.add(name)
-        known[e] = variable(name)
+        known[e] = given_names[e] if e in given_names else variable(_new_name(e, taken))
         steps.append(Assign(known[e], value))
         return known[e]
 
@@ -72,6 +72,8 @@ def shared(function: Function, taken: set[str], variable: type = sp.Symbol) -> F
         if isinstance(step, Require | Return):
             steps.append(step)
         elif step.target.is_Symbol:
+            if known.get(step.value) == step.target:
+                continue  # an earlier step needed it
             value = known[step.value] if step.value in known else within(step.value)
             steps.append(Assign(step.target, value))
             if step.value.args and not step.value.has(*random):
@@ -80,6 +82,18 @@ def shared(function: Function, taken: set[str], variable: type = sp.Symbol) -> F
             steps.append(Assign(step.target, within(step.value)))
     result = mapped(function.result, rebuild)
     return replace(function, steps=tuple(steps), result=result)
+
+
+def _new_name(e: sp.Basic, taken: set[str]) -> str:
+    """For its kind. A function that C or Python has keeps its own name to itself."""
+    stem = _STEMS.get(e.func, e.func.__name__.strip("_"))
+    if isinstance(e, sp.Abs) and e.args[0].is_Symbol:
+        stem = f"{stem}_of_{e.args[0].name.rstrip('_')}"
+    candidates = [stem] if stem in _BARE or isinstance(e, sp.Abs) else []
+    candidates += (f"{stem}_{n}" for n in range(1 + len(candidates), len(taken) + 3))
+    name = next(name for name in candidates if name not in taken)
+    taken.add(name)
+    return name
 
 
 def horner(terms: Mapping[tuple[int, ...], sp.Expr], variables: Sequence[sp.Expr]) -> sp.Expr:

@@ -5,7 +5,7 @@ say for which maturities and states those are small enough that it may stand in 
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -19,6 +19,7 @@ from .schedule import horner
 _BUDGET = 32
 """For the size of the terms without the state, and again for those with it. Together they cost about 2e-14."""
 _LONGEST = 128
+_POWERS = {1: "", 2: "_squared", 3: "_cubed"}
 REACH = ir.Constant("reach")
 """The longest maturity at which the formula is safe; negative if there is none."""
 LIMIT = ir.Constant("limit")
@@ -45,7 +46,7 @@ def lower_textbook(draft: Draft, closed: Closed, box: Sequence[tuple[sp.Expr, sp
         if parts is None:
             speed, parts = -draft.multiple(node, "node"), (node,)
             safe.append(speed >= 0)
-            decays[node] = body.let(f"decay{len(decays) + 1}", sp.exp(-speed * tau) - 1)
+            decays[node] = body.let(f"decay{len(decays) + 1}" if decays else "decay", sp.exp(-speed * tau) - 1)
         return sp.Mul(*(1 + decays[part] for part in parts))
 
     def add(monomial: sp.Expr, coefficient: sp.Expr) -> None:
@@ -81,8 +82,7 @@ def lower_textbook(draft: Draft, closed: Closed, box: Sequence[tuple[sp.Expr, sp
         if (coefficient := tidy(terms[monomial])) == 0:
             continue
         powers = tuple(int(monomial.as_powers_dict().get(variable, 0)) for variable in variables)
-        name = "_".join(v.name for v, n in zip(variables, powers, strict=True) for _ in range(n))
-        polynomial[powers] = -draft.let(f"of_{name}", coefficient)
+        polynomial[powers] = -draft.let(_coefficient_name(monomial, tau, terms), coefficient)
         size = sizes.get(monomial, coefficient)
         size = _magnitude(size) if size.has(sp.Add) or monomial in sizes else abs(polynomial[powers])
         spent[monomial.has(*states)].append((size * max(1, sum(powers[: len(steps)])), powers[len(steps)]))
@@ -96,6 +96,14 @@ def lower_textbook(draft: Draft, closed: Closed, box: Sequence[tuple[sp.Expr, sp
     return Textbook(list(zip(lows, highs, strict=True)))
 
 
+def _coefficient_name(monomial: sp.Expr, tau: sp.Symbol, monomials: Collection[sp.Expr]) -> str:
+    """The coefficient of tau is the long yield, if nothing else grows with tau."""
+    if monomial == tau and sum(other.has(tau) for other in monomials) == 1:
+        return "long_yield"
+    factors = sorted((base.name, int(power)) for base, power in monomial.as_powers_dict().items())
+    return "_".join(["of", *(name + _POWERS.get(power, f"_to_{power}") for name, power in factors)])
+
+
 def _limits(
     draft: Draft, safe: Sequence[sp.Basic], own: Sequence[tuple[sp.Expr, int]], of_state: Sequence[tuple[sp.Expr, int]]
 ) -> None:
@@ -103,7 +111,7 @@ def _limits(
     fixed = draft.let("fixed_size", sp.Add(*(size for size, power in own if not power)))
     yearly = draft.let("yearly_size", sp.Add(*(size * _LONGEST ** (power - 1) for size, power in own if power)))
     longest = ir.minimum((_BUDGET - fixed) / ir.maximum(yearly, sp.Rational(1, 1000)), _LONGEST)
-    draft.assign(REACH, ir.select(sp.And(*safe, fixed < _BUDGET), longest, -1))
+    draft.assign(REACH, ir.select(sp.And(*safe, fixed < _BUDGET), draft.let("longest", longest), -1))
     size = sp.Add(*(size * abs(REACH) ** power for size, power in of_state))
     draft.assign(LIMIT, _BUDGET / ir.maximum(size, _BUDGET // 4))
 

@@ -28,7 +28,7 @@ def lower_regime_transform(pricing: Equations) -> None:
     rows = [
         by_monomial(-own * rate.xreplace(logs), g) for own, rate in zip(g, pricing.rates[len(common) :], strict=True)
     ]
-    if sp.Tuple(*common, *pricing.margins).has(*regimes) or any(row.keys() - set(g) for row in rows):
+    if sp.Tuple(*common, *pricing.provisos).has(*regimes) or any(row.keys() - set(g) for row in rows):
         return
     body, unknowns = Body(), [ir.Argument(y, ir.Kind.COMPLEX) for y in (*others, *g)]
     L = [[body.let("L", draft.hoist(row.get(own, sp.S.Zero), "switching")) for own in g] for row in rows]
@@ -55,7 +55,7 @@ def lower_regime_transform(pricing: Equations) -> None:
     first_regime, smallest = start[len(others)], sp.Rational(1, 10**300)
     begin = sp.Tuple(*start[: len(others)], *(sp.exp(first_regime - u) for u in start[len(others) :]))
     names = [*draft.rows()[: len(common)], *(own.name for own in g)]
-    A, *found = body.unpack(names, ir.solve(rates, jacobian, pricing.margin_function, tau.symbol, begin))
+    A, *found = body.unpack(names, ir.solve(rates, jacobian, pricing.proviso_function, tau.symbol, begin))
     result = (A + first_regime, *found[: len(others)], *(-sp.log(own + smallest) for own in found[len(others) :]))
     arguments = [tau, *(ir.Argument(u, ir.Kind.COMPLEX) for u in start)]
     draft.define("complex_transform", "As `transform`, up to a whole turn in each regime's B.", arguments, result, body)

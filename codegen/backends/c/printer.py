@@ -166,7 +166,7 @@ class _Body(Infix):
             for array, entries in zip(("change", "spread"), result, strict=True):
                 self._store(array, entries)
         elif role is Role.MARGINS:
-            self.add(f"return {' && '.join(f'{self.text(margin)} > 0.0' for margin in ir.leaves(result))};")
+            self.add(f"return {' && '.join(f'{self.text(proviso)} > 0.0' for proviso in ir.leaves(result))};")
         elif not isinstance(result, sp.Basic):
             self._store("out", result if isinstance(result, Mapping) else {(i,): e for i, e in enumerate(result)})
         elif self.source.count(result) is None:

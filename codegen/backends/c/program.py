@@ -33,7 +33,7 @@ def served(lowered: Lowered) -> Program:
         functions["zero_option"] = _without_inversion(option)
     for walk in {walk for function in functions.values() for walk in function.atoms(ir.backwards)}:
         for crossing in walk.args[4:]:
-            functions[crossing.name] = _requiring_margins(functions[crossing.name], len(walk.args[2]))
+            functions[crossing.name] = _requiring_provisos(functions[crossing.name], len(walk.args[2]))
     return replace(lowered.program, functions=functions).needed_by(_ENTRY_POINTS)
 
 
@@ -59,11 +59,11 @@ def _without_repeat(function: Function) -> Function:
     return function
 
 
-def _requiring_margins(crossing: Function, count: int) -> Function:
+def _requiring_provisos(crossing: Function, count: int) -> Function:
     """The results after the first `count` must be positive."""
     results = tuple(ir.leaves(crossing.result))
-    margins = (Require(sp.Gt(margin, 0), NO_PRICE) for margin in results[count:])
-    return replace(crossing, steps=(*crossing.steps, *margins), result=results[:count])
+    provisos = (Require(sp.Gt(proviso, 0), NO_PRICE) for proviso in results[count:])
+    return replace(crossing, steps=(*crossing.steps, *provisos), result=results[:count])
 
 
 def _without_inversion(option: Function) -> Function:

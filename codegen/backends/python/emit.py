@@ -68,8 +68,8 @@ def emit(
         roots = [*_CHECKS, *(name for asked in only for name in PLAIN_FUNCTIONS[asked])]
         program = lowered.program.needed_by(roots, sp.Tuple(*lowered.domain.initial).atoms(ir.Constant))
         text = _render("functions.py.jinja", derivation, lowered, program, only=only)
-        complex_numbers = any(function.atoms(ir.invert) for function in program.functions.values())
-        text = link.standalone(text, plainly=True, but=["_log1p"] * complex_numbers)
+        complex_numbers = _uses(program, ir.invert)
+        text = link.standalone(text, short=True, but=["_log1p"] * complex_numbers)
         return Emitted(text, lowered.bound, option_method, only)
 
     program = lowered.program.needed_by(lowered.program.functions, _textbook_constants(lowered))
@@ -101,9 +101,23 @@ def _check_request(derivation: Derivation, backend: str, only: Sequence[str], sh
         raise ImportError('the numba back end needs Numba: run `pip install ".[numba]"` in a clone of Affinery')
 
 
-def _formulas(program: ir.Program, plainly: bool = False) -> list[str]:
-    printer = Printer(program.discrete, renamed=_NUMPY if plainly else {})
-    return [printer.constants(program), *map(printer.function, program.functions.values())]
+def _uses(program: ir.Program, *intrinsics: type) -> bool:
+    in_constants = any(step.value.has(*intrinsics) for step in program.constants)
+    return in_constants or any(function.atoms(*intrinsics) for function in program.functions.values())
+
+
+def _formulas(program: ir.Program, only_arrays: bool = False) -> list[str]:
+    """The textbook formula's constants stand apart: they have poles, and gradients do without them."""
+    printer = Printer(program.discrete, renamed=_NUMPY if only_arrays else {})
+    stable = [function for name, function in program.functions.items() if name != "textbook"]
+    read = {constant for function in stable for constant in function.atoms(ir.Constant)} - {REACH, LIMIT}
+    essential = program.needed_by((), read).constants if "textbook" in program.functions else program.constants
+    texts = [printer.constants(program.parameters, essential)]
+    for name, function in program.functions.items():
+        if name == "textbook":
+            texts.append(printer.textbook_constants([step for step in program.constants if step not in essential]))
+        texts.append(printer.function(function))
+    return texts
 
 
 def _textbook_constants(lowered: Lowered) -> set[ir.Constant]:
@@ -141,8 +155,10 @@ def _render(template: str, derivation: Derivation, lowered: Lowered, program: ir
             priced=priced,
             stepped=[parameter for parameter in spec.parameters if parameter.stepped],
             dated_shocks=[shock for shock in spec.shocks if shock.dates is not None],
-            formulas=_formulas(program, plainly="only" in more),
+            formulas=_formulas(program, only_arrays="only" in more),
             defined=program.functions,
+            needs_scipy=_uses(program, ir.erfcx),
+            needs_cache=_uses(program, ir.solve, ir.variance),
             printed=Printer(spec.discrete, "_c.").text,
             stated=describe.stated(derivation),
             derived=list(describe.derived(derivation)) if priced else [],

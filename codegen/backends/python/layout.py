@@ -65,6 +65,8 @@ def _folded(line: str, enclosed: bool) -> list[str]:
     pairs = list(zip(brackets[::2], brackets[1::2], strict=False))
     if pairs:
         start, end = max(pairs, key=lambda pair: pair[1] - pair[0])
+        if code[start + 1] + code[end - 1] == "{}" and len(list(_outermost(code[start + 1 : end]))) == 2:
+            start, end = start + 1, end - 1
         if code[start + 1 : end].strip():
             inner = _folded(f"{margin}    {code[start + 1 : end]}", True)
             return [margin + code[: start + 1], *inner, margin + code[end:]]
@@ -74,11 +76,11 @@ def _folded(line: str, enclosed: bool) -> list[str]:
     return [line]
 
 
-def _packed(code: str, cuts: list[int], room: int) -> list[str]:
+def _packed(code: str, cuts: list[int], width: int) -> list[str]:
     pieces = [code[start:end].strip() for start, end in zip([0, *cuts], [*cuts, len(code)], strict=True)]
     packed = pieces[:1]
     for piece in pieces[1:]:
-        if len(packed[-1]) + 1 + len(piece) <= room:
+        if len(packed[-1]) + 1 + len(piece) <= width:
             packed[-1] += f" {piece}"
         else:
             packed.append(piece)

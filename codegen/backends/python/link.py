@@ -15,7 +15,7 @@ from .layout import fold
 
 IMPORTS, METHODS = "# link: imports", "# link: runtime"
 """The lines of a template that are replaced."""
-_PLAINLY = "_plainly"
+_SHORT = "_short"
 _UNSHARED = "compiled"
 """The file whose definitions need Numba, and so stay in the modules that use them."""
 _TEMPLATE_IMPORTS = """
@@ -78,12 +78,12 @@ def _reached(names: Iterable[str], definitions: dict[str, _Definition]) -> set[s
     return used
 
 
-def standalone(text: str, twins: Collection[str] = (), plainly: bool = False, but: Collection[str] = ()) -> str:
-    """With copies of what it uses, and of those `twins` that exist. `plainly` takes short variants, `but` for some."""
+def standalone(text: str, twins: Collection[str] = (), short: bool = False, but: Collection[str] = ()) -> str:
+    """With copies of what it uses, and of those `twins` that exist. `short` takes short variants, `but` for some."""
     definitions = dict(_library()[0])
-    for name, short in list(definitions.items()) if plainly else ():
-        if name.endswith(_PLAINLY) and (stem := name.removesuffix(_PLAINLY)) not in but:
-            definitions[stem] = replace(short, text=short.text.replace(name, stem), uses=short.uses - {name})
+    for name, variant in list(definitions.items()) if short else ():
+        if name.endswith(_SHORT) and (stem := name.removesuffix(_SHORT)) not in but:
+            definitions[stem] = replace(variant, text=variant.text.replace(name, stem), uses=variant.uses - {name})
     used = _reached(_own_needs(text) | set(twins), definitions)
     copies = [definition.text for name, definition in definitions.items() if name in used]
     return _filled(text, _import_block(used), _joined(copies))
@@ -108,7 +108,7 @@ else:
 @cache
 def shared_runtime() -> tuple[str, str]:
     """The text of the shared runtime, and its edition: a digest, which each module that it serves holds too."""
-    kept = {name: d for name, d in _library()[0].items() if d.file != _UNSHARED and not name.endswith(_PLAINLY)}
+    kept = {name: d for name, d in _library()[0].items() if d.file != _UNSHARED and not name.endswith(_SHORT)}
     body = f"{_import_block(_reached(kept, kept))}\n\n{_joined(d.text for d in kept.values())}\n"
     edition = hashlib.sha256(body.encode()).hexdigest()[:12]
     about = '"""The numerical methods that the pricers in this folder share. They know nothing of any model."""'
@@ -125,10 +125,11 @@ def _own_needs(text: str) -> frozenset[str]:
 
 def _joined(definitions: Iterable[str]) -> str:
     """Assignments stand together."""
-    text, plain = "", True
+    text, after_assignment = "", True
     for definition in definitions:
-        was_plain, plain = plain, not definition.startswith(("def ", "class ", "@"))
-        text += ("\n" if was_plain and plain else "\n\n\n") + definition
+        is_assignment = not definition.startswith(("def ", "class ", "@"))
+        text += ("\n" if after_assignment and is_assignment else "\n\n\n") + definition
+        after_assignment = is_assignment
     return text.lstrip("\n")
 
 

@@ -3,13 +3,13 @@
 One text serves arrays, floats and duals, since it calls each intrinsic by a name that the runtime binds.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
 from ... import ir
-from ...ir import Assign, Constant, Function, Kind, Name, Program, Require, Result
+from ...ir import Assign, Constant, Function, Kind, Name, Require, Result
 from ..infix import ATOM, CHOICE, POWER, SUM, Infix, literal, uniform
 from .layout import WIDTH
 
@@ -46,12 +46,17 @@ class Printer(Infix):
     renamed: Mapping[str, str] = field(default_factory=dict)
     """Other names for some intrinsics."""
 
-    def constants(self, program: Program) -> str:
+    def constants(self, parameters: Sequence[Constant], steps: Sequence[Assign]) -> str:
         text = replace(self, prefix="").text
-        arguments = ", ".join(f"{parameter.name}: Any" for parameter in program.parameters)
-        lines = [f"{step.target.name} = {text(step.value, CHOICE)}" for step in program.constants]
+        arguments = ", ".join(f"{parameter.name}: Any" for parameter in parameters)
+        lines = [f"{step.target.name} = {text(step.value, CHOICE)}" for step in steps]
         about = "The parameters, and what follows from them alone. The formulas take these as `c`."
         return _definition(f"_constants({arguments})", about, [*lines, "return SimpleNamespace(**locals())"])
+
+    def textbook_constants(self, steps: Sequence[Assign]) -> str:
+        lines = [f"{self.text(step.target)} = {self.text(step.value, CHOICE)}" for step in steps]
+        about = "Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."
+        return _definition("_textbook_constants(c: Any)", about, lines)
 
     def function(self, function: Function) -> str:
         symbols = [argument.symbol for argument in function.arguments]
@@ -84,14 +89,14 @@ class Printer(Infix):
     def _returned(self, result: Result) -> list[str]:
         """One line, or one for each entry."""
 
-        def lines(entry: Result, room: int) -> list[str]:
+        def lines(entry: Result, width: int) -> list[str]:
             text = self.text(entry)
-            if len(text) <= room or not isinstance(entry, tuple | Mapping):
+            if len(text) <= width or not isinstance(entry, tuple | Mapping):
                 return [text]
             body = []
             for key, inner in entry.items() if isinstance(entry, Mapping) else ((None, inner) for inner in entry):
                 label = "" if key is None else f"{key}: "
-                first, *rest = lines(inner, room - 4 - len(label))
+                first, *rest = lines(inner, width - 4 - len(label))
                 body += [f"    {line}" for line in (label + first, *rest)]
                 body[-1] += ","
             return [text[0], *body, text[-1]]

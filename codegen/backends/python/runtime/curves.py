@@ -3,8 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,8 +18,7 @@ class DiscountCurve(Protocol):
     def forward(self, tau: Any, /) -> Any: ...
 
 
-@dataclass(frozen=True)
-class _TermStructure:
+class _TermStructure(NamedTuple):
     """One of QuantLib's, which takes one time at a time, in years. `period` is the years in the model's unit."""
 
     source: Any

@@ -136,12 +136,12 @@ _exp_difference_of_duals = _with_slopes(_exp_difference, lambda i, y, *terms: _e
 _exprel_of_duals = _with_slopes(_exprel, lambda i, y, *nodes: _exprel(*nodes, nodes[i]))
 
 
-def _annuity_plainly(speed: float, tau: Any) -> Any:
+def _annuity_short(speed: float, tau: Any) -> Any:
     """(1 - exp(-speed·tau))/speed, which is tau at speed 0."""
     return np.expm1(-speed * tau) / -speed if abs(speed) > 1e-100 else tau * 1.0
 
 
-def _exp_difference_plainly(tau: Any, *nodes: float) -> Any:
+def _exp_difference_short(tau: Any, *nodes: float) -> Any:
     """The divided difference of s ↦ exp(s·tau): by its recurrence, or by a series where the nodes are close."""
     order, (low, *middle, high) = len(nodes) - 1, sorted(nodes)
     if order == 1:

@@ -64,12 +64,12 @@ def _require(condition: Any, message: str) -> None:
         raise ValueError(message)
 
 
-def _require_plainly(condition: Any, message: str) -> None:
+def _require_short(condition: Any, message: str) -> None:
     if not np.all(condition):
         raise ValueError(message)
 
 
-_log1p_plainly = np.log1p
+_log1p_short = np.log1p
 
 # On floats, an error sends the caller to the arrays, where a pole or an overflow has a value.
 

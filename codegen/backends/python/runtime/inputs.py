@@ -90,7 +90,7 @@ def _choice(name: str, value: str, choices: tuple[str, ...]) -> int:
     return choices.index(value)
 
 
-def _numbers_plainly(name: str, value: Any, low: float = -math.inf) -> Any:
+def _numbers_short(name: str, value: Any, low: float = -math.inf) -> Any:
     """An array of finite numbers, none below `low`."""
     array = np.asarray(value)
     if array.dtype.kind not in "iuf" or np.ma.is_masked(value) or not (np.isfinite(array) & (array >= low)).all():
@@ -98,7 +98,7 @@ def _numbers_plainly(name: str, value: Any, low: float = -math.inf) -> Any:
     return array.astype(float)
 
 
-def _periods_plainly(name: str, value: Any) -> Any:
+def _periods_short(name: str, value: Any) -> Any:
     """Whole numbers; a float may miss one by rounding."""
     whole = np.rint(array := _numbers(name, value, 0))
     if (abs(array - whole) > 1e-13 * whole).any() or (whole > 100_000).any():

@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -134,23 +133,24 @@ def _columns(size: int, *operands: Array) -> tuple[Array, ...]:
     return columns
 
 
-@dataclass
 class _CompiledShortcuts(_Shortcuts):
-    loop: Any = None
-    """The textbook formula, compiled. It tests its input as it goes, and says whether all was within its limits."""
-    packed: tuple[float, ...] = ()
-    """The constants that it reads."""
+    def __init__(self, model: Any, loop: Any = None, constants: Sequence[str] = ()) -> None:
+        """`loop` is the textbook formula, compiled, which reads these constants. It says whether its input was safe."""
+        super().__init__(model)
+        self.loop = loop
+        self.packed = tuple(float(getattr(self.c, name)) for name in constants) if self.c.reach >= 0 else ()
 
     def fill(self, out: Array, tau: Array, t: Array, state: Sequence[Array]) -> bool:
-        hopeful = self.curve is None and tau.flat[0] <= self.reach and tau.flat[-1] <= self.reach
+        hopeful = self.c.curve is None and 0 <= tau.flat[0] <= self.c.reach and tau.flat[-1] <= self.c.reach
         return bool(hopeful and self.run(self.textbook, out, tau, *state)) or super().fill(out, tau, t, state)
 
     def exponentiate(self, values: Array, out: Array) -> None:
         _exp_loop(values.reshape(-1), out.reshape(-1))  # a block is whole rows, or part of one: no copy is made
 
     def textbook(self, out: Array, *operands: Array) -> Any:
-        low, high = zip(*((max(low, -self.limit), min(high, self.limit)) for low, high in self.bounds), strict=True)
-        return self.loop(self.packed, self.reach, low, high, out, *_columns(len(out), *operands))
+        lows = tuple(max(low, -self.c.limit) for low, _ in self.bounds)
+        highs = tuple(min(high, self.c.limit) for _, high in self.bounds)
+        return self.loop(self.packed, self.c.reach, lows, highs, out, *_columns(len(out), *operands))
 
     def tabulated(self, pieces: Sequence[Array], cells_per_unit: float) -> Callable[..., Any]:
         table = np.zeros((pieces[0].shape[1], len(pieces), max(map(len, pieces))))

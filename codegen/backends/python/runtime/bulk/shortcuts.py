@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import _MANY, Array, _at, _blocks, _unshared, _without_nan
+from ..arrays import _MANY, Array, _at, _blocks, _stack, _unshared, _without_nan
 from ..curves import _curve_exponent
 from ..inputs import _MAX_PERIODS, _SCALARS
 from .pieces import _chebyshev, _fit_cells, _fit_pieces, _piecewise, _start_at
@@ -15,7 +14,6 @@ from .pieces import _chebyshev, _fit_cells, _fit_pieces, _piecewise, _start_at
 _CELLS = 1024
 
 
-@dataclass
 class _Shortcuts:
     """Many prices with a maturity each: by the textbook formula, or else from polynomials.
 
@@ -23,23 +21,20 @@ class _Shortcuts:
     the caller then takes the stable form. A result never depends on what was asked before.
     """
 
-    c: Any
-    levels: Callable[[Array], Array]
-    initial: Sequence[float]
-    bounds: Sequence[tuple[float, float]]
-    discrete: bool
-    """If so, each period is a cell of its own, and its polynomials are constants."""
-    formula: Any = None
-    reach: float = -1.0
-    limit: float = -1.0
-    """The textbook formula, and the longest maturity and the largest state at which it is safe."""
-
-    def __post_init__(self) -> None:
+    def __init__(self, model: Any) -> None:
+        self.c = model._c
+        self.formulas = model._on_arrays
+        self.initial = model._today
+        self.bounds = tuple(model.state_bounds.values())
+        self.discrete = model.time == "discrete"  # each period is then a cell, whose polynomials are constants
+        self.longest = _MAX_PERIODS if self.discrete else 256
         limits = [max(2, 8 * abs(x)) for x in self.initial]
         self.box = [(max(low, -most), min(high, most)) for (low, high), most in zip(self.bounds, limits, strict=True)]
         self.floors = [1, *(1 / most for most in limits)]
-        self.curve, self.longest = self.c.curve, _MAX_PERIODS if self.discrete else 256
         self.tables: dict[tuple[float, bool], list[Array] | None] = {}
+
+    def levels(self, tau: Array) -> Array:
+        return _stack(self.formulas.coefficients(self.c, tau), tau)
 
     def fit(self, cells: Array, width: float, today: bool = False) -> list[Array] | None:
         """Polynomials for the terms of log P; or a single one for P itself, in `today`'s state."""
@@ -82,14 +77,14 @@ class _Shortcuts:
         return out if out.size and self.fill(out, tau, t, state_arrays) else None
 
     def fill(self, out: Array, tau: Array, t: Array, state: Sequence[Array]) -> bool:
-        longest = float(tau.max() + (0 if self.curve is None else t))
+        longest = float(tau.max() + (0 if self.c.curve is None else t))
         ranges = [(x.min(), x.max()) for x in state]
         if not (tau.min() >= 0 and longest <= self.longest):
             return False
         if not all(low <= least and most <= high for (least, most), (low, high) in zip(ranges, self.box, strict=True)):
             return False
         today = all(least == most == x for (least, most), x in zip(ranges, self.initial, strict=True))
-        if today and self.curve is None and not self.discrete:
+        if today and self.c.curve is None and not self.discrete:
             prices, scale = self.table(longest, today)
             if prices:  # these need no exponential at all
                 for target, part in _blocks(out, tau, outputs=1):
@@ -98,7 +93,7 @@ class _Shortcuts:
         price = self.route(longest, max(*map(abs, self.initial), *(max(-least, most) for least, most in ranges)))
         if price is None:
             return False
-        if self.curve is None:
+        if self.c.curve is None:
             self.run(price, out, tau, *state)
             return True
         if today and not t:
@@ -109,7 +104,7 @@ class _Shortcuts:
 
     def route(self, longest: float, largest: float) -> Callable[..., Any] | None:
         """A function of (out, tau, *state) that writes prices, for maturities and states up to these sizes."""
-        if longest <= self.reach and largest <= self.limit:
+        if longest <= self.c.reach and largest <= self.c.limit:
             return self.textbook
         pieces, scale = self.table(longest)
         return self.tabulated(pieces, scale) if pieces else None
@@ -131,7 +126,7 @@ class _Shortcuts:
         np.exp(values, out=out)
 
     def textbook(self, out: Array, *operands: Array) -> Any:
-        np.exp(self.formula(self.c, *operands), out=out)
+        np.exp(self.formulas.textbook(self.c, *operands), out=out)
 
     def tabulated(self, pieces: Sequence[Array], cells_per_unit: float) -> Callable[..., Any]:
         return lambda out, *operands: np.exp(_piecewise(pieces, cells_per_unit, *operands), out=out)

@@ -81,13 +81,7 @@ class _Affine(_Model):
 
     @_lazy
     def _shortcuts(self) -> Any:
-        return _Shortcuts(*self._shortcut_terms())
-
-    def _shortcut_terms(self) -> tuple[Any, ...]:
-        c, formulas = self._c, self._on_arrays
-        textbook = (formulas.textbook, c.reach, c.limit) if hasattr(formulas, "textbook") else ()
-        terms = self._today, tuple(self.state_bounds.values()), self.time == "discrete"
-        return c, lambda tau: _stack(formulas.coefficients(c, tau), tau), *terms, *textbook
+        return _Shortcuts(self)
 
     @_quiet
     def _forward_volatility(self, times: Sequence[Any], given: Sequence[Any]) -> Any:
@@ -178,9 +172,9 @@ class _Affine(_Model):
         return {name: _Dual(np.float64(x), own) for (name, x), own in zip(self.parameters.items(), slopes, strict=True)}
 
     def _dual_constants(self, values: Sequence[_Dual], parameters: int) -> Any:
+        """Without the textbook formula's, since its derivatives cancel even where it does not."""
         c = self._equipped(self._on_duals.constants(*values))
-        c.plain, c.directions = self._c, (len(self.states) + parameters,)
-        c.reach = -1  # the textbook formula's derivatives cancel even where it does not
+        c.primal, c.directions = self._c, (len(self.states) + parameters,)
         return c
 
     @_quiet

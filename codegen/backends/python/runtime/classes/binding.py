@@ -29,6 +29,7 @@ class _Constants:
         self.curve = model.curve
         self.fitted = model.curve is not None
         self.knotted = False
+        self.reach = -1.0  # until the textbook formula has its constants
         self.cache: dict[Any, Any] = {}
 
 

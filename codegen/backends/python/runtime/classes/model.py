@@ -37,7 +37,7 @@ class _Model:
     curve: Any
     _steps_a_unit: ClassVar[int] = 0
     _initial_names: ClassVar[str] = "the parameters"
-    _checks: ClassVar[list[str]]
+    _optional: ClassVar[set[str]]
     _on_arrays: ClassVar[Any]
     _on_floats: ClassVar[Any]
     _on_duals: ClassVar[Any]
@@ -48,7 +48,7 @@ class _Model:
         if edition != _EDITION:
             raise ImportError(f"{cls.name} was built with another _runtime.py than the one beside it: build it again")
         cls._on_arrays, cls._on_floats, cls._on_duals = (_rebound(formulas, s) for s in ("", "_of_floats", "_of_duals"))
-        cls._checks = [name for name in ("check_parameters", "check_state") if hasattr(cls._on_arrays, name)]
+        cls._optional = vars(cls._on_arrays).keys() & {"check_parameters", "check_state", "textbook_constants"}
 
     def __post_init__(self) -> None:
         fields = self.__dict__
@@ -61,9 +61,9 @@ class _Model:
                     "curve fits affine models only; for this one use affinery.analytics.on_curve(model, curve)"
                 )
             fields["curve"] = _checked_curve(self.curve, self.period)
-        if "check_parameters" in self._checks:
+        if "check_parameters" in self._optional:
             self._on_floats.check_parameters(self._c)
-        if "check_state" in self._checks and self._float_state(self._today) is None:
+        if "check_state" in self._optional and self._float_state(self._today) is None:
             try:
                 _quiet(self._state)(self._today)
             except ValueError as error:
@@ -104,11 +104,17 @@ class _Model:
         """The constants. Where one has a pole, NumPy's numbers give it an infinity and the others their values."""
         values = [self.__dict__[name] for name in self.domains]
         try:
-            c = self._on_floats.constants(*values)
+            derived = self._on_floats.constants(*values)
         except (ArithmeticError, ValueError):
             found = _quiet(self._on_arrays.constants)(*map(np.float64, values))
-            c = SimpleNamespace(**{name: float(value) for name, value in vars(found).items()})
-        return self._equipped(c)
+            derived = SimpleNamespace(**{name: float(value) for name, value in vars(found).items()})
+        c = self._equipped(derived)
+        if "textbook_constants" in self._optional:
+            try:
+                self._on_floats.textbook_constants(c)
+            except (ArithmeticError, ValueError):
+                c.reach = -1.0
+        return c
 
     def _equipped(self, derived: Any) -> Any:
         return _Constants(derived, self)
@@ -123,7 +129,7 @@ class _Model:
     def _state(self, given: Sequence[Any]) -> _State:
         values = zip(self.states, given, self._today, strict=True)
         state = tuple(np.asarray(today) if x is None else _numbers(name, x) for name, x, today in values)
-        for part in _blocks(*state) if "check_state" in self._checks else ():
+        for part in _blocks(*state) if "check_state" in self._optional else ():
             self._on_arrays.check_state(self._c, *part)
         return state
 
@@ -135,7 +141,7 @@ class _Model:
             if type(x) not in _SCALARS or not -1e300 < x < 1e300:
                 return None
             state.append(float(x))
-        if "check_state" in self._checks:
+        if "check_state" in self._optional:
             try:
                 self._on_floats.check_state(self._c, *state)
             except (ArithmeticError, ValueError):

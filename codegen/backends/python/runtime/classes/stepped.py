@@ -64,7 +64,7 @@ class _Stepped(_Model):
         super().__post_init__()
         for name, keys in keywords:
             fields[name] = tuple(fields[key] for key in keys) if keys[1:] else fields[name]
-        if self.knots and self._checks:
+        if self.knots and self._optional & {"check_parameters", "check_state"}:
             _ = self._segments  # each checks its own parameters
 
     def _checked_dates(self, name: str, given: Any) -> tuple[float, ...]:
@@ -146,7 +146,7 @@ class _Stepped(_Model):
         dates = self._jump_dates()
         jumps = [[number for number, own in enumerate(dates) if start in own] for start in self._starts]
         c = self._equipped(constants[0])
-        c.knotted, c.timeline, c.reach = True, _Timeline(self._starts, constants, jumps), -1
+        c.knotted, c.timeline = True, _Timeline(self._starts, constants, jumps)
         return c
 
     def _make_constants(self) -> Any:
@@ -160,7 +160,7 @@ class _Stepped(_Model):
         duals = ([seeds[key] for key in self._in_force(start).values()] for start in self._starts)
         pairs = zip(self._segments, duals, strict=True)
         c = self._joined([segment._dual_constants(values, len(seeds)) for segment, values in pairs])
-        c.plain = self._c
+        c.primal = self._c
         return c
 
     def _from_date(self, name: str, tau: Array, t: Array) -> tuple[Any, Sequence[Array]]:

@@ -109,6 +109,6 @@ def _enumerate_atoms(
 def _enumerate_atoms_of_duals(c: Any, atoms: Any, outcome: Any, noise: Any, *terms: Any) -> float:
     """Where the state also has a density, inversion gives the derivatives."""
     state = _stack([*map(_value, terms[-1])])
-    if not (np.any(noise(c.plain, *(state + 1))) or np.any(noise(c.plain, *state))):
+    if not (np.any(noise(c.primal, *(state + 1))) or np.any(noise(c.primal, *state))):
         raise ValueError("options on a law with atoms have kinks, and so no gradient: take differences of prices")
     return math.nan

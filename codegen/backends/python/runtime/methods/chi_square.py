@@ -72,7 +72,7 @@ def _log_gamma(x: Array) -> Any:
     return value + 1j * x.imag * (digamma - sum(1 / (x.real + step) for step in range(12)))
 
 
-_log_gamma_plainly = np.vectorize(math.lgamma, [float])
+_log_gamma_short = np.vectorize(math.lgamma, [float])
 
 
 def _chi_square_odds_of_duals(*terms: Any) -> Any:

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from threading import Lock
@@ -19,14 +18,14 @@ _STAGES = 16
 _MAX_STEPS = 5000
 
 
-@dataclass(frozen=True)
 class _Equations:
     """Right-hand sides for y, whose axes are: A and each B; the value and then any derivatives; any others."""
 
-    c: Any
-    rates: Callable[..., tuple[Any, ...]]
-    jacobian: Callable[..., dict[tuple[int, ...], Any]]
-    margins: Any
+    def __init__(self, c: Any, rates: Callable[..., Any], jacobian: Callable[..., Any], provisos: Any) -> None:
+        self.c = c
+        self.rates = rates
+        self.jacobian = jacobian
+        self.provisos = provisos
 
     def __call__(self, y: Array) -> Array:
         B, out = y[1:, 0], np.empty(y.shape, y.dtype)
@@ -34,13 +33,13 @@ class _Equations:
             row[0] = _value(rate)
             if y.shape[1] > 1:
                 np.moveaxis(row[1:], 0, -1)[...] = getattr(rate, "slopes", 0)
-        for margin in self.margins(self.c, *B.real) if self.margins else ():
-            out[:, :, (margin <= 0) & ~B.imag.any(axis=0)] = np.nan
+        for proviso in self.provisos(self.c, *B.real) if self.provisos else ():
+            out[:, :, (proviso <= 0) & ~B.imag.any(axis=0)] = np.nan
         return out
 
     def linearised(self, y: Array) -> Array:
         """The derivative of the right-hand sides, as a matrix in the first two axes."""
-        entries = self.jacobian(getattr(self.c, "plain", self.c), *y[1:, 0])
+        entries = self.jacobian(getattr(self.c, "primal", self.c), *y[1:, 0])
         return _dense(entries, (len(y), len(y), *y.shape[2:]), y.dtype)
 
 
@@ -111,12 +110,12 @@ def _collocate(equations: _Equations, y: Array, width: Array, tolerance: float, 
             largest = np.maximum(scale[1:, :1], scale[1:]).max(axis=0)
             scale += 1e-3 * largest * np.minimum(width, 1) + 1e-300  # for what cancels to nothing
         previous, moved = moved, (abs(residual[:, :, probes]) / scale[:, :, None]).max(axis=(0, 1, 2))
-        settled = moved < tolerance / 4
-        failed |= ~(settled | (moved < (0.6 * previous if iteration > len(y) + 2 else np.inf)))
-        if (settled | failed).all():
+        converged = moved < tolerance / 4
+        failed |= ~(converged | (moved < (0.6 * previous if iteration > len(y) + 2 else np.inf)))
+        if (converged | failed).all():
             break
     error = (abs(rule.tail @ change).sum(axis=2) / scale).max(axis=(0, 1)) / (slack * tolerance)
-    return change, np.where(settled & (error >= 0), error, np.inf)
+    return change, np.where(converged & (error >= 0), error, np.inf)
 
 
 def _first_width(equations: _Equations, y: Array) -> Array:
@@ -249,32 +248,32 @@ class _Solution:
         return self.polynomials.setdefault((step, part), list(zip(values.tolist(), powers, strict=True)))
 
 
-def _solution(c: Any, rates: Any, jacobian: Any, margins: Any, start: Sequence[float]) -> Any:
+def _solution(c: Any, rates: Any, jacobian: Any, provisos: Any, start: Sequence[float]) -> Any:
     """The solution from 0, kept for these constants."""
     if rates.__name__ not in c.cache:
         shape = 1 + len(start), 1 + sum(getattr(c, "directions", ()))
-        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, margins), shape))
+        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, provisos), shape))
     return c.cache[rates.__name__]
 
 
-def _solved(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _solution(c, rates, jacobian, margins, start)(np.asarray(tau, float))[:, 0]
+def _solved(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
+    return _solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float))[:, 0]
 
 
-def _solved_of_floats(c: Any, rates: Any, jacobian: Any, margins: Any, tau: float, start: Sequence[float]) -> Any:
+def _solved_of_floats(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: float, start: Sequence[float]) -> Any:
     if (solution := c.cache.get(rates.__name__)) is None:
         on_arrays = (
-            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, margins)
+            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, provisos)
         )
         solution = _solution(c, *on_arrays, start=start)  # type: ignore[misc]
     return solution.single(tau)
 
 
-def _solved_of_duals(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _duals_in(_solution(c, rates, jacobian, margins, start)(np.asarray(tau, float)))
+def _solved_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
+    return _duals_in(_solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float)))
 
 
-def _solve(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[Any]) -> Array:
+def _solve(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[Any]) -> Array:
     y = _stack([0, *start], tau)
     horizon = np.broadcast_to(tau, y.shape[1:]).ravel()
     columns = y.reshape(len(y), -1)
@@ -283,7 +282,7 @@ def _solve(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Seq
     # An option's strikes and states, asked for one at a time, all need the same few solves.
     key, recent = (rates.__name__, starts.dtype, starts.tobytes(), horizon.tobytes()), c.cache.get("solves", {})
     if (found := recent.get(key)) is None:
-        found = _flow(_Equations(c, rates, jacobian, margins), starts, horizon)
+        found = _flow(_Equations(c, rates, jacobian, provisos), starts, horizon)
         if found.size < _BLOCK:
             c.cache["solves"] = dict([*recent.items(), (key, found)][-8:])
     return found[:, 0, places].reshape(y.shape)
@@ -298,9 +297,9 @@ def _distinct_columns(table: Array) -> tuple[Any, Any]:
     return order[new], places
 
 
-def _solve_of_duals(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[Any]) -> list[_Dual]:
+def _solve_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[Any]) -> list[_Dual]:
     values = _stack([0, *map(_value, start)], tau)
     slopes = [np.moveaxis(_slopes_of(entry, values.shape[1:] + c.directions), -1, 0) for entry in (0, *start)]
     y, horizon = np.concatenate([values[:, None], slopes], axis=1), np.broadcast_to(tau, values.shape[1:]).ravel()
-    flat = _flow(_Equations(c, rates, jacobian, margins), y.reshape(*y.shape[:2], -1), horizon, 1e-11)
+    flat = _flow(_Equations(c, rates, jacobian, provisos), y.reshape(*y.shape[:2], -1), horizon, 1e-11)
     return _duals_in(flat.reshape(y.shape))

@@ -44,8 +44,8 @@ def _backwards(
             y = [y[0] + gain, *rest]
         for shock in reversed(shocks) if np.any(crossed) else ():
             gain, *rest = crossings[shock](own, *y[1:])
-            for margin in map(_value, rest[len(y) - 1 :]):
-                gain = gain + np.where((np.real(margin) <= 0) & (np.imag(margin) == 0), np.nan, 0)
+            for proviso in map(_value, rest[len(y) - 1 :]):
+                gain = gain + np.where((np.real(proviso) <= 0) & (np.imag(proviso) == 0), np.nan, 0)
             y = [select(crossed, new, old) for new, old in zip([y[0] + gain, *rest], y, strict=False)]
     if not np.iscomplexobj(_value(y[0])) and np.isnan(_value(y[0])).any():
         raise _no_price("at this maturity")

@@ -22,11 +22,11 @@ def _projected(state: Sequence[Any], planes: Sequence[Sequence[float]]) -> Array
     for turn in range(100):
         inside = True
         for intercept, slopes in rows:
-            margins = intercept + slopes @ points - 1e-14 * (abs(intercept) + np.abs(slopes) @ np.abs(points))
-            if (outside := np.flatnonzero(margins < 0)).size:
+            distances = intercept + slopes @ points - 1e-14 * (abs(intercept) + np.abs(slopes) @ np.abs(points))
+            if (outside := np.flatnonzero(distances < 0)).size:
                 # In a corner each move undoes part of the last. Overshooting, more at each turn, gets out.
                 overshoot = 1 + min(1e-6 * 10**turn, 1)
-                gaps = overshoot * margins[outside] - 1e-14 * (
+                gaps = overshoot * distances[outside] - 1e-14 * (
                     abs(intercept) + np.abs(slopes) @ np.abs(points[:, outside])
                 )
                 points[:, outside] -= np.outer(slopes / (slopes @ slopes), gaps)
