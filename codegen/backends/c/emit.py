@@ -15,7 +15,7 @@ from ....files.keywords import as_written
 from ... import ir
 from ...lower import lower
 from ...lower.bonds import NO_CURVE
-from ..python import describe
+from .. import describe
 from .interface import ENTRIES, Entry, Member, Schedule, common_codes, schedules
 from .layout import comment, definitions, fold, private_name, string, without_unused
 from .names import Scope, in_ascii

@@ -18,7 +18,8 @@ from ....files.modules import SIGNATURE
 from ... import ir
 from ...lower import Lowered, lower
 from ...lower.textbook import LIMIT, REACH
-from . import describe, link
+from .. import describe
+from . import link
 from .layout import fold, prose
 from .printer import Printer, string
 

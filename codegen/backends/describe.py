@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ....derive import Derivation
-from ....derive.printing.text import text
-from ....derive.quantities.results import Quantities
-from ....derive.sheet import prices
-from ....derive.sheet.draft import Draft, TooLongError
-from ....derive.sheet.facts import stated_equations
-from ....derive.sheet.layout import Formula
+from ...derive import Derivation
+from ...derive.printing.text import text
+from ...derive.quantities.results import Quantities
+from ...derive.sheet import prices
+from ...derive.sheet.draft import Draft, TooLongError
+from ...derive.sheet.facts import stated_equations
+from ...derive.sheet.layout import Formula
 
 _LONGEST = 500
 _PATIENCE = 1e6
