@@ -9,7 +9,6 @@ import warnings
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache, lru_cache, partial, wraps
 from itertools import islice
 from numbers import Number, Real
@@ -140,6 +139,51 @@ def _groups(*keys: Array) -> Iterator[tuple[Array, Array]]:
         yield table[:, members[0]], members
 
 
+class _lazy:
+    """An attribute that is computed when first read. Threads may race to it, and all get the one that was stored."""
+
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
+        self.compute = compute
+        self.name = compute.__name__
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, owner: Any, _: Any) -> Any:
+        return self if owner is None else owner.__dict__.setdefault(self.name, self.compute(owner))
+
+
+class _Constants:
+    """The `c` of every formula: a model's derived constants, and what the numerical methods need beside them.
+
+    Python reads the attributes of a class like this sooner than those of a `SimpleNamespace`.
+    """
+
+    def __init__(self, derived: Any, model: Any) -> None:
+        self.__dict__ = vars(derived).copy()
+        self.kind = type(model)
+        self.curve = model.curve
+        self.fitted = model.curve is not None
+        self.knotted = False
+        self.reach = -1.0  # until the textbook formula has its constants
+        self.cache: dict[Any, Any] = {}
+
+
+def _arrays_only(*_: Any) -> Any:
+    """The twin on floats of an intrinsic that has none. The error sends the caller to the arrays."""
+    raise ArithmeticError
+
+
+def _rebound(formulas: Mapping[str, Any], suffix: str) -> SimpleNamespace:
+    """A module's own functions, calling the twins of their intrinsics. They go by their names, with no underscore."""
+    scope = dict(formulas["_constants"].__globals__)
+    own = {name: f for name, f in formulas.items() if type(f) is FunctionType and f.__module__ == scope["__name__"]}
+    if suffix:
+        for name in {name for formula in own.values() for name in formula.__code__.co_names if name[0] == "_"}:
+            scope[name] = globals().get(name + suffix, _arrays_only if suffix == "_of_floats" else scope[name])
+        own = {name: FunctionType(formula.__code__.replace(), scope) for name, formula in own.items()}
+        scope.update(own)
+    return SimpleNamespace(**{name[1:]: formula for name, formula in own.items()})
+
+
 def _least_move(rows: Sequence[Sequence[float]], gaps: Sequence[Any]) -> Array:
     """The shortest vector whose product with each row is that row's gap. Each row counts alike, whatever its scale."""
     matrix = np.array(rows, dtype=float)
@@ -154,11 +198,11 @@ def _projected(state: Sequence[Any], planes: Sequence[Sequence[float]]) -> Array
     for turn in range(100):
         inside = True
         for intercept, slopes in rows:
-            margins = intercept + slopes @ points - 1e-14 * (abs(intercept) + np.abs(slopes) @ np.abs(points))
-            if (outside := np.flatnonzero(margins < 0)).size:
+            distances = intercept + slopes @ points - 1e-14 * (abs(intercept) + np.abs(slopes) @ np.abs(points))
+            if (outside := np.flatnonzero(distances < 0)).size:
                 # In a corner each move undoes part of the last. Overshooting, more at each turn, gets out.
                 overshoot = 1 + min(1e-6 * 10**turn, 1)
-                gaps = overshoot * margins[outside] - 1e-14 * (
+                gaps = overshoot * distances[outside] - 1e-14 * (
                     abs(intercept) + np.abs(slopes) @ np.abs(points[:, outside])
                 )
                 points[:, outside] -= np.outer(slopes / (slopes @ slopes), gaps)
@@ -536,21 +580,29 @@ def _is_grid(dates: Sequence[Array], state: Sequence[Array]) -> bool:
     return large and (_leads(states.shape, times.shape) or _leads(times.shape, states.shape))
 
 
-def _grid(rows: Array, basis: Sequence[Array], finish: Callable[[Array], Any] | None = None) -> Array:
-    """rows[0] + Σ rows[i]·basis[i]. `finish` works in place on each block while that is in the cache."""
+def _grid(rows: Array, basis: Sequence[Array], finish: Callable[[Array, Array], Any] | None = None) -> Array:
+    """rows[0] + Σ rows[i]·basis[i]; or what finish(those, out) makes of them.
+
+    It then goes in blocks, through one buffer that stays in the cache, so that the result's memory is touched once.
+    """
     shape = np.broadcast(*basis).shape
-    ones, flat = np.ones((*shape, len(rows))), rows.reshape(len(rows), -1)
-    for column, values in enumerate(basis, 1):
-        ones[..., column] = values
-    ones = ones.reshape(-1, len(rows))
-    left, right = (ones, flat) if _leads(shape, rows.shape[1:]) else (flat.T, ones.T.copy())
-    out = np.empty((len(left), right.shape[1]))
-    height = max(1, 8 * _BLOCK // right.shape[1])
-    for start in range(0, len(left), height):
-        block = np.matmul(left[start : start + height], right, out=out[start : start + height])
-        if finish:
-            finish(block)
-    bounded = np.vdot(flat, flat) + np.vdot(ones, ones) < 1e300  # so no NaN can have come of it
+    points, flat = np.empty((len(rows), *shape)), rows.reshape(len(rows), -1)
+    for index, values in enumerate((1, *basis)):
+        points[index] = values
+    points = points.reshape(len(rows), -1)
+    left, right = (points.T, flat) if _leads(shape, rows.shape[1:]) else (flat.T, points)
+    if finish is None:
+        out = left @ right
+    else:
+        out = np.empty((len(left), right.shape[1]))
+        width = min(right.shape[1], 6 * _BLOCK)
+        height = 6 * _BLOCK // width
+        buffer = np.empty(min(height, len(left)) * width)
+        for top, side in itertools.product(range(0, len(left), height), range(0, right.shape[1], width)):
+            target = out[top : top + height, side : side + width]
+            block = buffer[: target.size].reshape(target.shape)
+            finish(np.matmul(left[top : top + height], right[:, side : side + width], out=block), target)
+    bounded = np.vdot(flat, flat) + np.vdot(points, points) < 1e300  # so no NaN can have come of it
     return (out if bounded else _without_nan(out)).reshape(np.broadcast_shapes(rows.shape[1:], shape))
 
 
@@ -658,7 +710,7 @@ def _enumerate_atoms(
 def _enumerate_atoms_of_duals(c: Any, atoms: Any, outcome: Any, noise: Any, *terms: Any) -> float:
     """Where the state also has a density, inversion gives the derivatives."""
     state = _stack([*map(_value, terms[-1])])
-    if not (np.any(noise(c.plain, *(state + 1))) or np.any(noise(c.plain, *state))):
+    if not (np.any(noise(c.primal, *(state + 1))) or np.any(noise(c.primal, *state))):
         raise ValueError("options on a law with atoms have kinks, and so no gradient: take differences of prices")
     return math.nan
 
@@ -667,14 +719,14 @@ _STAGES = 16
 _MAX_STEPS = 5000
 
 
-@dataclass(frozen=True)
 class _Equations:
     """Right-hand sides for y, whose axes are: A and each B; the value and then any derivatives; any others."""
 
-    c: Any
-    rates: Callable[..., tuple[Any, ...]]
-    jacobian: Callable[..., dict[tuple[int, ...], Any]]
-    margins: Any
+    def __init__(self, c: Any, rates: Callable[..., Any], jacobian: Callable[..., Any], provisos: Any) -> None:
+        self.c = c
+        self.rates = rates
+        self.jacobian = jacobian
+        self.provisos = provisos
 
     def __call__(self, y: Array) -> Array:
         B, out = y[1:, 0], np.empty(y.shape, y.dtype)
@@ -682,13 +734,13 @@ class _Equations:
             row[0] = _value(rate)
             if y.shape[1] > 1:
                 np.moveaxis(row[1:], 0, -1)[...] = getattr(rate, "slopes", 0)
-        for margin in self.margins(self.c, *B.real) if self.margins else ():
-            out[:, :, (margin <= 0) & ~B.imag.any(axis=0)] = np.nan
+        for proviso in self.provisos(self.c, *B.real) if self.provisos else ():
+            out[:, :, (proviso <= 0) & ~B.imag.any(axis=0)] = np.nan
         return out
 
     def linearised(self, y: Array) -> Array:
         """The derivative of the right-hand sides, as a matrix in the first two axes."""
-        entries = self.jacobian(getattr(self.c, "plain", self.c), *y[1:, 0])
+        entries = self.jacobian(getattr(self.c, "primal", self.c), *y[1:, 0])
         return _dense(entries, (len(y), len(y), *y.shape[2:]), y.dtype)
 
 
@@ -759,12 +811,12 @@ def _collocate(equations: _Equations, y: Array, width: Array, tolerance: float, 
             largest = np.maximum(scale[1:, :1], scale[1:]).max(axis=0)
             scale += 1e-3 * largest * np.minimum(width, 1) + 1e-300  # for what cancels to nothing
         previous, moved = moved, (abs(residual[:, :, probes]) / scale[:, :, None]).max(axis=(0, 1, 2))
-        settled = moved < tolerance / 4
-        failed |= ~(settled | (moved < (0.6 * previous if iteration > len(y) + 2 else np.inf)))
-        if (settled | failed).all():
+        converged = moved < tolerance / 4
+        failed |= ~(converged | (moved < (0.6 * previous if iteration > len(y) + 2 else np.inf)))
+        if (converged | failed).all():
             break
     error = (abs(rule.tail @ change).sum(axis=2) / scale).max(axis=(0, 1)) / (slack * tolerance)
-    return change, np.where(settled & (error >= 0), error, np.inf)
+    return change, np.where(converged & (error >= 0), error, np.inf)
 
 
 def _first_width(equations: _Equations, y: Array) -> Array:
@@ -897,32 +949,32 @@ class _Solution:
         return self.polynomials.setdefault((step, part), list(zip(values.tolist(), powers, strict=True)))
 
 
-def _solution(c: Any, rates: Any, jacobian: Any, margins: Any, start: Sequence[float]) -> Any:
+def _solution(c: Any, rates: Any, jacobian: Any, provisos: Any, start: Sequence[float]) -> Any:
     """The solution from 0, kept for these constants."""
     if rates.__name__ not in c.cache:
         shape = 1 + len(start), 1 + sum(getattr(c, "directions", ()))
-        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, margins), shape))
+        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, provisos), shape))
     return c.cache[rates.__name__]
 
 
-def _solved(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _solution(c, rates, jacobian, margins, start)(np.asarray(tau, float))[:, 0]
+def _solved(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
+    return _solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float))[:, 0]
 
 
-def _solved_of_floats(c: Any, rates: Any, jacobian: Any, margins: Any, tau: float, start: Sequence[float]) -> Any:
+def _solved_of_floats(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: float, start: Sequence[float]) -> Any:
     if (solution := c.cache.get(rates.__name__)) is None:
         on_arrays = (
-            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, margins)
+            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, provisos)
         )
         solution = _solution(c, *on_arrays, start=start)  # type: ignore[misc]
     return solution.single(tau)
 
 
-def _solved_of_duals(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _duals_in(_solution(c, rates, jacobian, margins, start)(np.asarray(tau, float)))
+def _solved_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
+    return _duals_in(_solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float)))
 
 
-def _solve(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[Any]) -> Array:
+def _solve(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[Any]) -> Array:
     y = _stack([0, *start], tau)
     horizon = np.broadcast_to(tau, y.shape[1:]).ravel()
     columns = y.reshape(len(y), -1)
@@ -931,7 +983,7 @@ def _solve(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Seq
     # An option's strikes and states, asked for one at a time, all need the same few solves.
     key, recent = (rates.__name__, starts.dtype, starts.tobytes(), horizon.tobytes()), c.cache.get("solves", {})
     if (found := recent.get(key)) is None:
-        found = _flow(_Equations(c, rates, jacobian, margins), starts, horizon)
+        found = _flow(_Equations(c, rates, jacobian, provisos), starts, horizon)
         if found.size < _BLOCK:
             c.cache["solves"] = dict([*recent.items(), (key, found)][-8:])
     return found[:, 0, places].reshape(y.shape)
@@ -946,11 +998,11 @@ def _distinct_columns(table: Array) -> tuple[Any, Any]:
     return order[new], places
 
 
-def _solve_of_duals(c: Any, rates: Any, jacobian: Any, margins: Any, tau: Any, start: Sequence[Any]) -> list[_Dual]:
+def _solve_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[Any]) -> list[_Dual]:
     values = _stack([0, *map(_value, start)], tau)
     slopes = [np.moveaxis(_slopes_of(entry, values.shape[1:] + c.directions), -1, 0) for entry in (0, *start)]
     y, horizon = np.concatenate([values[:, None], slopes], axis=1), np.broadcast_to(tau, values.shape[1:]).ravel()
-    flat = _flow(_Equations(c, rates, jacobian, margins), y.reshape(*y.shape[:2], -1), horizon, 1e-11)
+    flat = _flow(_Equations(c, rates, jacobian, provisos), y.reshape(*y.shape[:2], -1), horizon, 1e-11)
     return _duals_in(flat.reshape(y.shape))
 
 
@@ -1516,8 +1568,7 @@ class DiscountCurve(Protocol):
     def forward(self, tau: Any, /) -> Any: ...
 
 
-@dataclass(frozen=True)
-class _TermStructure:
+class _TermStructure(NamedTuple):
     """One of QuantLib's, which takes one time at a time, in years. `period` is the years in the model's unit."""
 
     source: Any
@@ -1586,32 +1637,40 @@ def _curve_forward(c: Any, date: Any) -> Any:
     return c.curve if isinstance(c.curve, float) else _applied("curve.forward", c.curve.forward, date + 0.0)
 
 
-def _finite(value: Any) -> float:
-    """What a curve gave for one date. Anything but a finite number is left to the arrays, which say what is wrong."""
-    try:
-        if math.isfinite(value):
-            return float(value)
-    except TypeError:
-        pass
-    raise ArithmeticError
-
-
 def _curve_exponent_of_floats(c: Any, t: float, tau: float) -> float:
-    """Years reach a curve as floats, or one that fills an array like its argument would round its values."""
+    """Anything but a finite number is left to the arrays, which say what is wrong.
+
+    Years reach a curve as floats, or one that fills an array like its argument would round its values.
+    """
     curve = c.curve
     if type(curve) is float:
         return curve * tau
     date = t if c.kind.time == "discrete" else t + 0.0
-    if date or "starts_at_one" not in c.cache:
-        first = math.log(_finite(curve.discount(date)))
-        if not date and not first:
-            c.cache["starts_at_one"] = True
-        return first - math.log(_finite(curve.discount(date + tau)))
-    return 0.0 - math.log(_finite(curve.discount(date + tau)))
+    try:
+        if not date and "starts_at_one" in c.cache:
+            exponent = -math.log(curve.discount(date + tau))
+        else:
+            first = math.log(curve.discount(date))
+            if not date and not first:
+                c.cache["starts_at_one"] = True
+            exponent = first - math.log(curve.discount(date + tau))
+    except TypeError:
+        raise ArithmeticError from None
+    if not math.isfinite(exponent):
+        raise ArithmeticError
+    return exponent
 
 
 def _curve_forward_of_floats(c: Any, date: float) -> float:
-    return c.curve if type(c.curve) is float else _finite(c.curve.forward(date + 0.0))
+    if type(c.curve) is float:
+        return c.curve
+    try:
+        rate = c.curve.forward(date + 0.0)
+        if math.isfinite(rate):
+            return float(rate)
+    except TypeError:
+        pass
+    raise ArithmeticError
 
 
 def _wrapping(wrap: Callable[..., Any], cls: Any) -> Any:
@@ -1832,47 +1891,46 @@ def _chi_square_odds_of_floats(moneyness: float, scale: float, fed: float, carri
     x = (shape * math.log1p(scale) - moneyness) / scale + count / tilt
     if x <= 0:
         return 0.0, 0.0
-    if not x * tilt < 300:
+    tilted_x = x * tilt
+    if not tilted_x < 300:
         raise ArithmeticError
-    # Both series of `_gamma_series` at once. The first has x·tilt for x and count/tilt for the count.
-    j, term, chance, counts, total = 0.0, 1.0, 1.0, 1.0, 1.0
-    tilted_term, tilted_chance, tilted_counts, tilted_total = 1.0, 1.0, 1.0, 1.0
-    tilted_x, tilted_count = x * tilt, count / tilt
-    while tilted_term > 1e-15 * tilted_total / tilted_counts:
-        j += 1.0
-        term *= x / (shape + j)
-        chance *= count / j
-        counts += chance
-        total += term * counts
-        tilted_term *= tilted_x / (shape + j)
-        tilted_chance *= tilted_count / j
-        tilted_counts += tilted_chance
-        tilted_total += tilted_term * tilted_counts
+    # Both series of `_gamma_series`, nested from their last terms. The tilted one has count/tilt for the count, so the
+    # two share the product of x and the count. A tail is the sum of the powers of x from j on, over the first of them.
+    j = (max(tilted_x - shape, 0.0) + 8.0 * math.sqrt(tilted_x) + 10.0) // 1.0
+    tail = total = tilted_tail = tilted_total = 1.0
+    while j > 0.0:
+        ratio = x / (shape + j)
+        with_count = ratio * count / j
+        tail = 1.0 + ratio * tail
+        total = tail + with_count * total
+        tilted_tail = 1.0 + tilt * ratio * tilted_tail
+        tilted_total = tilted_tail + with_count * tilted_total
+        j -= 1.0
     first = shape * math.log(x) - math.lgamma(shape + 1)
-    tilted = tilted_total * math.exp(first + shape * math.log1p(scale) - tilted_x - tilted_count)
-    return tilted, total * math.exp(first - x - count)
+    tilted_first = first + shape * math.log1p(scale)
+    return tilted_total * math.exp(tilted_first - tilted_x - count / tilt), total * math.exp(first - x - count)
 
 
-def _count(margins: Callable[..., Any]) -> int:
+def _count(provisos: Callable[..., Any]) -> int:
     """How many B there are: the arguments after the constants."""
-    return margins.__code__.co_argcount - 1
+    return provisos.__code__.co_argcount - 1
 
 
 class _Table:
     """A row for each period, as far as has been asked for and has a price."""
 
-    def __init__(self, c: Any, step: Any, margins: Any, start: Sequence[float]) -> None:
+    def __init__(self, c: Any, step: Any, provisos: Any, start: Sequence[float]) -> None:
         self.c, self.lock = c, Lock()
-        self.step, self.margins = (f and getattr(c.kind._on_floats, f.__name__[1:]) for f in (step, margins))
+        self.step, self.provisos = (f and getattr(c.kind._on_floats, f.__name__[1:]) for f in (step, provisos))
         self.rows = [tuple(map(float, start))]
         self.columns: Array = np.zeros((len(start), 0))
 
     def extend(self, last: int) -> None:
         with self.lock:
-            c, step, margins, y, more = self.c, self.step, self.margins, self.rows[-1], []
+            c, step, provisos, y, more = self.c, self.step, self.provisos, self.rows[-1], []
             with suppress(ArithmeticError, ValueError):
                 for _ in range(last + 1 - len(self.rows)):
-                    if margins and not min(margins(c, *y[1 : 1 + _count(margins)])) > 0:
+                    if provisos and not min(provisos(c, *y[1 : 1 + _count(provisos)])) > 0:
                         break
                     more.append(y := step(c, *y))
             while more and not math.isfinite(sum(more[-1])):
@@ -1889,32 +1947,32 @@ class _Table:
         return columns.take(n.astype(np.intp, copy=False), axis=1)
 
 
-def _table(c: Any, step: Any, margins: Any, start: Sequence[float]) -> Any:
-    return c.cache.get(step.__name__) or c.cache.setdefault(step.__name__, _Table(c, step, margins, start))
+def _table(c: Any, step: Any, provisos: Any, start: Sequence[float]) -> Any:
+    return c.cache.get(step.__name__) or c.cache.setdefault(step.__name__, _Table(c, step, provisos, start))
 
 
-def _iterated(c: Any, step: Any, margins: Any, n: Any, start: Sequence[float]) -> Any:
-    return _table(c, step, margins, start)(np.asarray(n))
+def _iterated(c: Any, step: Any, provisos: Any, n: Any, start: Sequence[float]) -> Any:
+    return _table(c, step, provisos, start)(np.asarray(n))
 
 
-def _iterated_of_floats(c: Any, step: Any, margins: Any, n: int, start: Sequence[float]) -> Any:
-    table = c.cache.get(step.__name__) or _table(c, step, margins, start)
+def _iterated_of_floats(c: Any, step: Any, provisos: Any, n: int, start: Sequence[float]) -> Any:
+    table = c.cache.get(step.__name__) or _table(c, step, provisos, start)
     if n >= len(table.rows):
         table.extend(n)
     return table.rows[n]
 
 
-def _iterated_of_duals(c: Any, step: Any, margins: Any, n: Any, start: Sequence[float]) -> list[_Dual]:
+def _iterated_of_duals(c: Any, step: Any, provisos: Any, n: Any, start: Sequence[float]) -> list[_Dual]:
     """The derivatives follow a linear recursion, whose terms are found for all periods at once."""
     periods, size = np.asarray(n, np.intp), len(start)
-    levels = _table(c.plain, step, margins, start)(np.arange(periods.max(initial=0) + 1))
+    levels = _table(c.primal, step, provisos, start)(np.arange(periods.max(initial=0) + 1))
     slopes = c.cache.get(step.__name__, ())
     if len(slopes) < levels.shape[1]:
         sources, weights = (
             np.stack([_slopes_of(y, (levels.shape[1], *count)) for y in following], axis=1)
             for following, count in (
                 (step(c, *levels), c.directions),
-                (step(c.plain, *map(_Dual, levels, np.eye(size))), (size,)),
+                (step(c.primal, *map(_Dual, levels, np.eye(size))), (size,)),
             )
         )
         slopes = np.zeros_like(sources)
@@ -1924,21 +1982,21 @@ def _iterated_of_duals(c: Any, step: Any, margins: Any, n: Any, start: Sequence[
     return [_Dual(levels[i, periods], slopes[periods, i]) for i in range(size)]
 
 
-def _iterate(c: Any, step: Any, margins: Any, n: Any, y: Sequence[Any], select: Any = np.where) -> Any:
-    """From any start. A real one that leaves the margins gives a NaN."""
+def _iterate(c: Any, step: Any, provisos: Any, n: Any, y: Sequence[Any], select: Any = np.where) -> Any:
+    """From any start. A real one that breaks a proviso gives a NaN."""
     found, done, least = y, 0, math.inf
     is_complex = any(np.iscomplexobj(_value(entry)) for entry in y)
     for periods in np.unique(n).astype(int).tolist():
         for _ in range(periods - done):
-            if margins and is_complex:
+            if provisos and is_complex:
                 B = _stack([*map(_value, y[1:])])
-                for margin in margins(c, *B.real):
-                    least = np.fmin(least, np.where(B.imag.any(axis=0), math.inf, _value(margin)))
-            elif margins:
-                for margin in margins(c, *map(_value, y[1:])):
-                    least = np.fmin(least, _value(margin))
+                for proviso in provisos(c, *B.real):
+                    least = np.fmin(least, np.where(B.imag.any(axis=0), math.inf, _value(proviso)))
+            elif provisos:
+                for proviso in provisos(c, *map(_value, y[1:])):
+                    least = np.fmin(least, _value(proviso))
             y = step(c, *y)
-        done, rows = periods, [y[0] + np.where(least > 0, 0, np.nan), *y[1:]] if margins else y
+        done, rows = periods, [y[0] + np.where(least > 0, 0, np.nan), *y[1:]] if provisos else y
         found = [select(n == periods, new, old) for new, old in zip(rows, found, strict=True)] if np.ndim(n) else rows
     return found
 
@@ -1976,8 +2034,8 @@ def _backwards(
             y = [y[0] + gain, *rest]
         for shock in reversed(shocks) if np.any(crossed) else ():
             gain, *rest = crossings[shock](own, *y[1:])
-            for margin in map(_value, rest[len(y) - 1 :]):
-                gain = gain + np.where((np.real(margin) <= 0) & (np.imag(margin) == 0), np.nan, 0)
+            for proviso in map(_value, rest[len(y) - 1 :]):
+                gain = gain + np.where((np.real(proviso) <= 0) & (np.imag(proviso) == 0), np.nan, 0)
             y = [select(crossed, new, old) for new, old in zip([y[0] + gain, *rest], y, strict=False)]
     if not np.iscomplexobj(_value(y[0])) and np.isnan(_value(y[0])).any():
         raise _no_price("at this maturity")
@@ -2028,7 +2086,6 @@ def _at_date_of_floats(c: Any, date: float, function: Any, *arguments: Any) -> A
 _CELLS = 1024
 
 
-@dataclass
 class _Shortcuts:
     """Many prices with a maturity each: by the textbook formula, or else from polynomials.
 
@@ -2036,23 +2093,20 @@ class _Shortcuts:
     the caller then takes the stable form. A result never depends on what was asked before.
     """
 
-    c: Any
-    levels: Callable[[Array], Array]
-    initial: Sequence[float]
-    bounds: Sequence[tuple[float, float]]
-    discrete: bool
-    """If so, each period is a cell of its own, and its polynomials are constants."""
-    formula: Any = None
-    reach: float = -1.0
-    limit: float = -1.0
-    """The textbook formula, and the longest maturity and the largest state at which it is safe."""
-
-    def __post_init__(self) -> None:
+    def __init__(self, model: Any) -> None:
+        self.c = model._c
+        self.formulas = model._on_arrays
+        self.initial = model._today
+        self.bounds = tuple(model.state_bounds.values())
+        self.discrete = model.time == "discrete"  # each period is then a cell, whose polynomials are constants
+        self.longest = _MAX_PERIODS if self.discrete else 256
         limits = [max(2, 8 * abs(x)) for x in self.initial]
         self.box = [(max(low, -most), min(high, most)) for (low, high), most in zip(self.bounds, limits, strict=True)]
         self.floors = [1, *(1 / most for most in limits)]
-        self.curve, self.longest = self.c.curve, _MAX_PERIODS if self.discrete else 256
         self.tables: dict[tuple[float, bool], list[Array] | None] = {}
+
+    def levels(self, tau: Array) -> Array:
+        return _stack(self.formulas.coefficients(self.c, tau), tau)
 
     def fit(self, cells: Array, width: float, today: bool = False) -> list[Array] | None:
         """Polynomials for the terms of log P; or a single one for P itself, in `today`'s state."""
@@ -2095,14 +2149,14 @@ class _Shortcuts:
         return out if out.size and self.fill(out, tau, t, state_arrays) else None
 
     def fill(self, out: Array, tau: Array, t: Array, state: Sequence[Array]) -> bool:
-        longest = float(tau.max() + (0 if self.curve is None else t))
+        longest = float(tau.max() + (0 if self.c.curve is None else t))
         ranges = [(x.min(), x.max()) for x in state]
         if not (tau.min() >= 0 and longest <= self.longest):
             return False
         if not all(low <= least and most <= high for (least, most), (low, high) in zip(ranges, self.box, strict=True)):
             return False
         today = all(least == most == x for (least, most), x in zip(ranges, self.initial, strict=True))
-        if today and self.curve is None and not self.discrete:
+        if today and self.c.curve is None and not self.discrete:
             prices, scale = self.table(longest, today)
             if prices:  # these need no exponential at all
                 for target, part in _blocks(out, tau, outputs=1):
@@ -2111,7 +2165,7 @@ class _Shortcuts:
         price = self.route(longest, max(*map(abs, self.initial), *(max(-least, most) for least, most in ranges)))
         if price is None:
             return False
-        if self.curve is None:
+        if self.c.curve is None:
             self.run(price, out, tau, *state)
             return True
         if today and not t:
@@ -2122,7 +2176,7 @@ class _Shortcuts:
 
     def route(self, longest: float, largest: float) -> Callable[..., Any] | None:
         """A function of (out, tau, *state) that writes prices, for maturities and states up to these sizes."""
-        if longest <= self.reach and largest <= self.limit:
+        if longest <= self.c.reach and largest <= self.c.limit:
             return self.textbook
         pieces, scale = self.table(longest)
         return self.tabulated(pieces, scale) if pieces else None
@@ -2140,11 +2194,11 @@ class _Shortcuts:
         _without_nan(out)
         return True
 
-    def exponentiate(self, values: Array) -> None:
-        np.exp(values, out=values)
+    def exponentiate(self, values: Array, out: Array) -> None:
+        np.exp(values, out=out)
 
     def textbook(self, out: Array, *operands: Array) -> Any:
-        np.exp(self.formula(self.c, *operands), out=out)
+        np.exp(self.formulas.textbook(self.c, *operands), out=out)
 
     def tabulated(self, pieces: Sequence[Array], cells_per_unit: float) -> Callable[..., Any]:
         return lambda out, *operands: np.exp(_piecewise(pieces, cells_per_unit, *operands), out=out)
@@ -2445,33 +2499,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "75b277d2db06"
-
-
-class _lazy:
-    """An attribute that is computed when first read. Threads may race to it, and all get the one that was stored."""
-
-    def __init__(self, compute: Callable[[Any], Any]) -> None:
-        self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
-
-    def __get__(self, owner: Any, _: Any) -> Any:
-        return self if owner is None else owner.__dict__.setdefault(self.name, self.compute(owner))
-
-
-def _arrays_only(*_: Any) -> Any:
-    raise ArithmeticError
-
-
-def _rebound(formulas: Mapping[str, Any], suffix: str) -> SimpleNamespace:
-    """A module's own functions, calling the twins of their intrinsics. They go by their names, with no underscore."""
-    scope = dict(formulas["_constants"].__globals__)
-    own = {name: f for name, f in formulas.items() if type(f) is FunctionType and f.__module__ == scope["__name__"]}
-    if suffix:
-        for name in {name for formula in own.values() for name in formula.__code__.co_names if name[0] == "_"}:
-            scope[name] = globals().get(name + suffix, _arrays_only if suffix == "_of_floats" else scope[name])
-        own = {name: FunctionType(formula.__code__.replace(), scope) for name, formula in own.items()}
-        scope.update(own)
-    return SimpleNamespace(**{name[1:]: formula for name, formula in own.items()})
+_EDITION = "328467ec482c"
 
 
 class _Model:
@@ -2494,7 +2522,7 @@ class _Model:
     curve: Any
     _steps_a_unit: ClassVar[int] = 0
     _initial_names: ClassVar[str] = "the parameters"
-    _checks: ClassVar[list[str]]
+    _optional: ClassVar[set[str]]
     _on_arrays: ClassVar[Any]
     _on_floats: ClassVar[Any]
     _on_duals: ClassVar[Any]
@@ -2505,7 +2533,7 @@ class _Model:
         if edition != _EDITION:
             raise ImportError(f"{cls.name} was built with another _runtime.py than the one beside it: build it again")
         cls._on_arrays, cls._on_floats, cls._on_duals = (_rebound(formulas, s) for s in ("", "_of_floats", "_of_duals"))
-        cls._checks = [name for name in ("check_parameters", "check_state") if hasattr(cls._on_arrays, name)]
+        cls._optional = vars(cls._on_arrays).keys() & {"check_parameters", "check_state", "textbook_constants"}
 
     def __post_init__(self) -> None:
         fields = self.__dict__
@@ -2518,9 +2546,9 @@ class _Model:
                     "curve fits affine models only; for this one use affinery.analytics.on_curve(model, curve)"
                 )
             fields["curve"] = _checked_curve(self.curve, self.period)
-        if "check_parameters" in self._checks:
+        if "check_parameters" in self._optional:
             self._on_floats.check_parameters(self._c)
-        if "check_state" in self._checks and self._float_state(self._today) is None:
+        if "check_state" in self._optional and self._float_state(self._today) is None:
             try:
                 _quiet(self._state)(self._today)
             except ValueError as error:
@@ -2561,17 +2589,20 @@ class _Model:
         """The constants. Where one has a pole, NumPy's numbers give it an infinity and the others their values."""
         values = [self.__dict__[name] for name in self.domains]
         try:
-            c = self._on_floats.constants(*values)
+            derived = self._on_floats.constants(*values)
         except (ArithmeticError, ValueError):
             found = _quiet(self._on_arrays.constants)(*map(np.float64, values))
-            c = SimpleNamespace(**{name: float(value) for name, value in vars(found).items()})
-        return self._equipped(c)
-
-    def _equipped(self, c: Any) -> Any:
-        """With what intrinsics need beside the constants."""
-        c.curve, c.fitted, c.cache, c.kind = self.curve, self.curve is not None, {}, type(self)
-        c.knotted = False
+            derived = SimpleNamespace(**{name: float(value) for name, value in vars(found).items()})
+        c = self._equipped(derived)
+        if "textbook_constants" in self._optional:
+            try:
+                self._on_floats.textbook_constants(c)
+            except (ArithmeticError, ValueError):
+                c.reach = -1.0
         return c
+
+    def _equipped(self, derived: Any) -> Any:
+        return _Constants(derived, self)
 
     @_lazy
     def _today(self) -> tuple[float, ...]:
@@ -2583,7 +2614,7 @@ class _Model:
     def _state(self, given: Sequence[Any]) -> _State:
         values = zip(self.states, given, self._today, strict=True)
         state = tuple(np.asarray(today) if x is None else _numbers(name, x) for name, x, today in values)
-        for part in _blocks(*state) if "check_state" in self._checks else ():
+        for part in _blocks(*state) if "check_state" in self._optional else ():
             self._on_arrays.check_state(self._c, *part)
         return state
 
@@ -2595,7 +2626,7 @@ class _Model:
             if type(x) not in _SCALARS or not -1e300 < x < 1e300:
                 return None
             state.append(float(x))
-        if "check_state" in self._checks:
+        if "check_state" in self._optional:
             try:
                 self._on_floats.check_state(self._c, *state)
             except (ArithmeticError, ValueError):
@@ -2613,22 +2644,22 @@ class _Model:
         return _last(_stack(self._basis(self._state([state.get(name) for name in self.states]))))
 
     @_lazy
-    def _plain(self) -> tuple[Any, ...]:
+    def _for_one_price(self) -> tuple[Any, ...]:
         """What one price needs, in one look-up. It ends with what a time must stay below, as a float and as an int."""
         limits = (0.0, _MAX_PERIODS + 1) if self.time == "discrete" else (math.inf, 10**9)
         return vars(self._on_floats), (self._c,), self._today, *limits
 
-    def _evaluate(self, name: str, times: tuple[Any, ...], given: Sequence[Any], *option: Any) -> Any:
-        """A formula of some times, an option's strike and kind if any, and the state.
+    def _evaluate(self, name: str, times: tuple[Any, ...], given: Sequence[Any], option: tuple[Any, ...] = ()) -> Any:
+        """A formula of some times, the state, and an option's strike and kind if there is one.
 
         Plain numbers go through `math`. Whatever that cannot vouch for, valid or not, is left to the arrays.
         """
-        formulas, c, state, years, periods = self._plain
+        formulas, c, state, years, periods = self._for_one_price
         for x in times:
-            if not (0.0 <= x < years if type(x) is float else type(x) is int and 0 <= x < periods):
-                return self._evaluate_others(name, times, given, *option)
-        if option and not (type(option[0]) is float and 0.0 < option[0] < 1e300):
-            return self._evaluate_others(name, times, given, *option)
+            if not (x >= 0.0 and x < years if type(x) is float else type(x) is int and x >= 0 and x < periods):
+                return self._evaluate_others(name, times, given, option)
+        if option and not (type(strike := option[0]) is float and strike > 0.0 and strike < 1e300):
+            return self._evaluate_others(name, times, given, option)
         for x in given:
             if x is not None:
                 state = self._float_state(given)
@@ -2640,28 +2671,38 @@ class _Model:
                     return value + 0.0
             except (ArithmeticError, ValueError):
                 pass
-        return self._evaluate_arrays(name, times, given, *option)
+        return self._evaluate_arrays(name, times, given, option)
 
-    def _evaluate_others(self, name: str, times: tuple[Any, ...], given: Sequence[Any], *option: Any) -> Any:
-        """Numbers of other types become plain ones, if they are valid."""
+    def _evaluate_others(self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any]) -> Any:
+        """Valid numbers of other types become floats, or whole periods. All else is left to the arrays."""
         discrete = self.time == "discrete"
-        if all(type(x) in _SCALARS and 0 <= x <= _MAX_PERIODS and not (discrete and x % 1) for x in times) and (
-            not option or (type(option[0]) in _SCALARS and 0 < option[0] < 1e300)
-        ):
-            plain = tuple(map(int if discrete else float, times))
-            return self._evaluate(name, plain, given, *map(float, option[:1]), *option[1:])
-        return self._evaluate_arrays(name, times, given, *option)
+        for x in times:
+            if type(x) not in _SCALARS or not 0 <= x <= _MAX_PERIODS or (discrete and x % 1):
+                return self._evaluate_arrays(name, times, given, option)
+        if option:
+            strike, put = option
+            if type(strike) not in _SCALARS or not 0 < strike < 1e300:
+                return self._evaluate_arrays(name, times, given, option)
+            option = float(strike), put
+        return self._evaluate(name, tuple(map(int if discrete else float, times)), given, tuple(option))
 
-    def _operands(self, formula: Any, times: Sequence[Any], given: Sequence[Any], *option: Any) -> tuple[Any, Any]:
+    def _operands(
+        self, formula: Any, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> tuple[Any, Any]:
         """The checked times, and the rest of a formula's arguments."""
         state = self._state(given)
         dates = [self._time(*pair) for pair in zip(formula.__code__.co_varnames[1:], times, strict=False)]
-        return dates, [_numbers("strike", option[0], 0), np.asarray(option[1]), *state] if option else state
+        if not option:
+            return dates, state
+        strike, put = option
+        return dates, [_numbers("strike", strike, 0), np.asarray(put), *state]
 
     @_quiet
-    def _evaluate_arrays(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> Any:
+    def _evaluate_arrays(
+        self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> Any:
         formula = getattr(self._on_arrays, name)
-        return self._apply(name, *self._operands(formula, times, given, *option))
+        return self._apply(name, *self._operands(formula, times, given, option))
 
     def _apply(self, name: str, dates: Sequence[Array], others: Sequence[Array], count: int = 0) -> Any:
         """A formula of checked arrays. `count` results go along a new last axis."""
@@ -2897,7 +2938,7 @@ def _censored(gap: Any, spread: Any, normal: Array) -> Array:
 
 class _Affine(_Model):
     _law_kind: ClassVar[type]
-    _boxed: ClassVar[bool] = False
+    _domain_is_box: ClassVar[bool] = False
     """Whether the state's domain is just `state_bounds`, ends included."""
 
     def _derived(self, formula: str, measure: str) -> str:
@@ -2917,11 +2958,13 @@ class _Affine(_Model):
         return _result(rows[..., 0]), rows[..., 1:]
 
     @_quiet
-    def _evaluate_arrays(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> Any:
+    def _evaluate_arrays(
+        self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> Any:
         """Many bonds have routes of their own."""
-        if name == "discount" and self._boxed and (prices := self._many(times, given)) is not None:
+        if name == "discount" and self._domain_is_box and (prices := self._many(times, given)) is not None:
             return prices  # that route checks the input as it goes
-        dates, others = self._operands(getattr(self._on_arrays, name), times, given, *option)
+        dates, others = self._operands(getattr(self._on_arrays, name), times, given, option)
         if name == "discount" and (prices := self._many(dates, others)) is not None:
             return prices
         if (
@@ -2957,13 +3000,7 @@ class _Affine(_Model):
 
     @_lazy
     def _shortcuts(self) -> Any:
-        return _Shortcuts(*self._shortcut_terms())
-
-    def _shortcut_terms(self) -> tuple[Any, ...]:
-        c, formulas = self._c, self._on_arrays
-        textbook = (formulas.textbook, c.reach, c.limit) if hasattr(formulas, "textbook") else ()
-        terms = self._today, tuple(self.state_bounds.values()), self.time == "discrete"
-        return c, lambda tau: _stack(formulas.coefficients(c, tau), tau), *terms, *textbook
+        return _Shortcuts(self)
 
     @_quiet
     def _forward_volatility(self, times: Sequence[Any], given: Sequence[Any]) -> Any:
@@ -2977,7 +3014,9 @@ class _Affine(_Model):
     @_quiet
     def _transform(self, expiry: Any, loading: Any, t: Any, given: Sequence[Any]) -> Any:
         start, date = self._time("expiry", expiry), self._time("t", t)
-        shift = self._shift(start, date) if self.curve is not None or self.needs_curve else 0 * date
+        shift = np.zeros(date.shape)
+        if self.curve is not None or self.needs_curve:
+            shift = shift + self._shift(start, date)
         loading = _loading(loading, len(self.basis))
         turning = np.iscomplexobj(loading) and hasattr(self._on_arrays, "complex_transform")
         return _result(
@@ -3052,9 +3091,9 @@ class _Affine(_Model):
         return {name: _Dual(np.float64(x), own) for (name, x), own in zip(self.parameters.items(), slopes, strict=True)}
 
     def _dual_constants(self, values: Sequence[_Dual], parameters: int) -> Any:
+        """Without the textbook formula's, since its derivatives cancel even where it does not."""
         c = self._equipped(self._on_duals.constants(*values))
-        c.plain, c.directions = self._c, (len(self.states) + parameters,)
-        c.reach = -1  # the textbook formula's derivatives cancel even where it does not
+        c.primal, c.directions = self._c, (len(self.states) + parameters,)
         return c
 
     @_quiet
@@ -3103,10 +3142,12 @@ class _Affine(_Model):
         return _without_nan(slopes[..., len(self.states) :].copy())
 
     @_quiet
-    def _gradient(self, name: str, times: Sequence[Any], given: Sequence[Any], *option: Any) -> dict[str, Any]:
+    def _gradient(
+        self, name: str, times: Sequence[Any], given: Sequence[Any], option: Sequence[Any] = ()
+    ) -> dict[str, Any]:
         """A state that is left to its default moves with the parameters. A regime has no derivative."""
         c, formula, count = self._dual_c, getattr(self._on_duals, name), len(self.states)
-        dates, others = self._operands(formula, times, given, *option)
+        dates, others = self._operands(formula, times, given, option)
         terms, state = others[:-count], list(others[-count:])
         for i, (label, today) in enumerate(zip(self.states, self._on_duals.initial(c), strict=True)):
             if label not in self.regimes:
@@ -3238,7 +3279,7 @@ class _Stepped(_Model):
         super().__post_init__()
         for name, keys in keywords:
             fields[name] = tuple(fields[key] for key in keys) if keys[1:] else fields[name]
-        if self.knots and self._checks:
+        if self.knots and self._optional & {"check_parameters", "check_state"}:
             _ = self._segments  # each checks its own parameters
 
     def _checked_dates(self, name: str, given: Any) -> tuple[float, ...]:
@@ -3319,8 +3360,8 @@ class _Stepped(_Model):
         """The constants of date 0, with those of every segment."""
         dates = self._jump_dates()
         jumps = [[number for number, own in enumerate(dates) if start in own] for start in self._starts]
-        c = self._equipped(SimpleNamespace(**vars(constants[0])))
-        c.knotted, c.timeline, c.reach = True, _Timeline(self._starts, constants, jumps), -1
+        c = self._equipped(constants[0])
+        c.knotted, c.timeline = True, _Timeline(self._starts, constants, jumps)
         return c
 
     def _make_constants(self) -> Any:
@@ -3334,7 +3375,7 @@ class _Stepped(_Model):
         duals = ([seeds[key] for key in self._in_force(start).values()] for start in self._starts)
         pairs = zip(self._segments, duals, strict=True)
         c = self._joined([segment._dual_constants(values, len(seeds)) for segment, values in pairs])
-        c.plain = self._c
+        c.primal = self._c
         return c
 
     def _from_date(self, name: str, tau: Array, t: Array) -> tuple[Any, Sequence[Array]]:
@@ -3396,9 +3437,10 @@ class _Stateless(_Model):
 
     _functions: ClassVar[tuple[str, ...]]
 
-    def _equipped(self, c: Any) -> Any:
+    def _equipped(self, derived: Any) -> Any:
+        c = super()._equipped(derived)
         c.functions = {name: getattr(self, name) for name in self._functions}
-        return super()._equipped(c)
+        return c
 
     def coefficients(self, tau: ArrayLike, *, t: ArrayLike = 0) -> tuple[Any, Array]:
         """(A, B) with -log P = A. B is empty, as there is no state."""
@@ -3438,7 +3480,7 @@ class _Stateless(_Model):
         self, expiry: ArrayLike, maturity: ArrayLike, strike: ArrayLike, kind: str = "call", *, t: ArrayLike = 0
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate_arrays("zero_option", (expiry, maturity, t), (), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate_arrays("zero_option", (expiry, maturity, t), (), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0) -> Any:
         """The futures price of that zero: its forward price, less its covariance with the bank account."""

@@ -787,17 +787,17 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, X1: Any, X2: Any,
         c.mu5 + c.Phi5_1 * X1 + c.Phi5_2 * X2 + c.Phi5_3 * X3 + c.Phi5_4 * X4 + c.Phi5_5 * X5 + c.Sigma5_1 * eps1
         + c.Sigma5_2 * eps2 + c.Sigma5_3 * eps3 + c.Sigma5_4 * eps4 + c.Sigma5_5 * eps5
     )
-    sum_1 = c.lambda_16 + c.lambda_21 * X1 + c.lambda_26 * X2 + c.lambda_31 * X3 + c.lambda_36 * X4 + c.lambda_41 * X5
-    sum_2 = c.lambda_17 + c.lambda_22 * X1 + c.lambda_27 * X2 + c.lambda_32 * X3 + c.lambda_37 * X4 + c.lambda_42 * X5
-    sum_3 = c.lambda_18 + c.lambda_23 * X1 + c.lambda_28 * X2 + c.lambda_33 * X3 + c.lambda_38 * X4 + c.lambda_43 * X5
-    sum_4 = c.lambda_19 + c.lambda_24 * X1 + c.lambda_29 * X2 + c.lambda_34 * X3 + c.lambda_39 * X4 + c.lambda_44 * X5
-    sum_5 = c.lambda_20 + c.lambda_25 * X1 + c.lambda_30 * X2 + c.lambda_35 * X3 + c.lambda_40 * X4 + c.lambda_45 * X5
+    total = c.lambda_16 + c.lambda_21 * X1 + c.lambda_26 * X2 + c.lambda_31 * X3 + c.lambda_36 * X4 + c.lambda_41 * X5
+    total_2 = c.lambda_17 + c.lambda_22 * X1 + c.lambda_27 * X2 + c.lambda_32 * X3 + c.lambda_37 * X4 + c.lambda_42 * X5
+    total_3 = c.lambda_18 + c.lambda_23 * X1 + c.lambda_28 * X2 + c.lambda_33 * X3 + c.lambda_38 * X4 + c.lambda_43 * X5
+    total_4 = c.lambda_19 + c.lambda_24 * X1 + c.lambda_29 * X2 + c.lambda_34 * X3 + c.lambda_39 * X4 + c.lambda_44 * X5
+    total_5 = c.lambda_20 + c.lambda_25 * X1 + c.lambda_30 * X2 + c.lambda_35 * X3 + c.lambda_40 * X4 + c.lambda_45 * X5
     return (
         (X1_next, X2_next, X3_next, X4_next, X5_next),
         _exp(
-            -c.delta0 - sum_1**2 / 2 - sum_2**2 / 2 - sum_3**2 / 2 - sum_4**2 / 2 - sum_5**2 / 2 - c.delta11 * X1
-            - c.delta12 * X2 - c.delta13 * X3 - c.delta14 * X4 - c.delta15 * X5 - eps1 * sum_1 - eps2 * sum_2
-            - eps3 * sum_3 - eps4 * sum_4 - eps5 * sum_5
+            -c.delta0 - total**2 / 2 - total_2**2 / 2 - total_3**2 / 2 - total_4**2 / 2 - total_5**2 / 2
+            - c.delta11 * X1 - c.delta12 * X2 - c.delta13 * X3 - c.delta14 * X4 - c.delta15 * X5 - eps1 * total
+            - eps2 * total_2 - eps3 * total_3 - eps4 * total_4 - eps5 * total_5
         ),
     )
 
@@ -851,31 +851,28 @@ def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, X1: Any, X2: An
 _FORMULAS = globals().copy()  # the functions above, which the class runs on arrays, on floats and for derivatives
 
 
-@_with_arrays(
-    {
-        "delta1": ("delta11", "delta12", "delta13", "delta14", "delta15"), "mu": ("mu1", "mu2", "mu3", "mu4", "mu5"),
-        "Phi": (
-            "Phi1_1", "Phi1_2", "Phi1_3", "Phi1_4", "Phi1_5", "Phi2_1", "Phi2_2", "Phi2_3", "Phi2_4", "Phi2_5",
-            "Phi3_1", "Phi3_2", "Phi3_3", "Phi3_4", "Phi3_5", "Phi4_1", "Phi4_2", "Phi4_3", "Phi4_4", "Phi4_5",
-            "Phi5_1", "Phi5_2", "Phi5_3", "Phi5_4", "Phi5_5"
-        ),
-        "Sigma": (
-            "Sigma1_1", "", "", "", "", "Sigma2_1", "Sigma2_2", "", "", "", "Sigma3_1", "Sigma3_2", "Sigma3_3", "", "",
-            "Sigma4_1", "Sigma4_2", "Sigma4_3", "Sigma4_4", "", "Sigma5_1", "Sigma5_2", "Sigma5_3", "Sigma5_4",
-            "Sigma5_5"
-        ),
-        "lambda0": ("lambda01", "lambda02", "lambda03", "lambda04", "lambda05"),
-        "lambda1": (
-            "lambda11_1", "lambda11_2", "lambda11_3", "lambda11_4", "lambda11_5", "lambda12_1", "lambda12_2",
-            "lambda12_3", "lambda12_4", "lambda12_5", "lambda13_1", "lambda13_2", "lambda13_3", "lambda13_4",
-            "lambda13_5", "lambda14_1", "lambda14_2", "lambda14_3", "lambda14_4", "lambda14_5", "lambda15_1",
-            "lambda15_2", "lambda15_3", "lambda15_4", "lambda15_5"
-        ),
-        "X": ("X1", "X2", "X3", "X4", "X5")
-    }
-)
+@_with_arrays({
+    "delta1": ("delta11", "delta12", "delta13", "delta14", "delta15"), "mu": ("mu1", "mu2", "mu3", "mu4", "mu5"),
+    "Phi": (
+        "Phi1_1", "Phi1_2", "Phi1_3", "Phi1_4", "Phi1_5", "Phi2_1", "Phi2_2", "Phi2_3", "Phi2_4", "Phi2_5", "Phi3_1",
+        "Phi3_2", "Phi3_3", "Phi3_4", "Phi3_5", "Phi4_1", "Phi4_2", "Phi4_3", "Phi4_4", "Phi4_5", "Phi5_1", "Phi5_2",
+        "Phi5_3", "Phi5_4", "Phi5_5"
+    ),
+    "Sigma": (
+        "Sigma1_1", "", "", "", "", "Sigma2_1", "Sigma2_2", "", "", "", "Sigma3_1", "Sigma3_2", "Sigma3_3", "", "",
+        "Sigma4_1", "Sigma4_2", "Sigma4_3", "Sigma4_4", "", "Sigma5_1", "Sigma5_2", "Sigma5_3", "Sigma5_4", "Sigma5_5"
+    ),
+    "lambda0": ("lambda01", "lambda02", "lambda03", "lambda04", "lambda05"),
+    "lambda1": (
+        "lambda11_1", "lambda11_2", "lambda11_3", "lambda11_4", "lambda11_5", "lambda12_1", "lambda12_2", "lambda12_3",
+        "lambda12_4", "lambda12_5", "lambda13_1", "lambda13_2", "lambda13_3", "lambda13_4", "lambda13_5", "lambda14_1",
+        "lambda14_2", "lambda14_3", "lambda14_4", "lambda14_5", "lambda15_1", "lambda15_2", "lambda15_3", "lambda15_4",
+        "lambda15_5"
+    ),
+    "X": ("X1", "X2", "X3", "X4", "X5")
+})
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): the short rate where the factors are 0
@@ -1051,55 +1048,53 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, True, False, False
     states = basis = ("X1", "X2", "X3", "X4", "X5")
     shocks = ("eps1", "eps2", "eps3", "eps4", "eps5")
-    domains = MappingProxyType(
-        {
-            "delta0": (-math.inf, math.inf, False, False), "delta11": (-math.inf, math.inf, False, False),
-            "delta12": (-math.inf, math.inf, False, False), "delta13": (-math.inf, math.inf, False, False),
-            "delta14": (-math.inf, math.inf, False, False), "delta15": (-math.inf, math.inf, False, False),
-            "mu1": (-math.inf, math.inf, False, False), "mu2": (-math.inf, math.inf, False, False),
-            "mu3": (-math.inf, math.inf, False, False), "mu4": (-math.inf, math.inf, False, False),
-            "mu5": (-math.inf, math.inf, False, False), "Phi1_1": (-math.inf, math.inf, False, False),
-            "Phi1_2": (-math.inf, math.inf, False, False), "Phi1_3": (-math.inf, math.inf, False, False),
-            "Phi1_4": (-math.inf, math.inf, False, False), "Phi1_5": (-math.inf, math.inf, False, False),
-            "Phi2_1": (-math.inf, math.inf, False, False), "Phi2_2": (-math.inf, math.inf, False, False),
-            "Phi2_3": (-math.inf, math.inf, False, False), "Phi2_4": (-math.inf, math.inf, False, False),
-            "Phi2_5": (-math.inf, math.inf, False, False), "Phi3_1": (-math.inf, math.inf, False, False),
-            "Phi3_2": (-math.inf, math.inf, False, False), "Phi3_3": (-math.inf, math.inf, False, False),
-            "Phi3_4": (-math.inf, math.inf, False, False), "Phi3_5": (-math.inf, math.inf, False, False),
-            "Phi4_1": (-math.inf, math.inf, False, False), "Phi4_2": (-math.inf, math.inf, False, False),
-            "Phi4_3": (-math.inf, math.inf, False, False), "Phi4_4": (-math.inf, math.inf, False, False),
-            "Phi4_5": (-math.inf, math.inf, False, False), "Phi5_1": (-math.inf, math.inf, False, False),
-            "Phi5_2": (-math.inf, math.inf, False, False), "Phi5_3": (-math.inf, math.inf, False, False),
-            "Phi5_4": (-math.inf, math.inf, False, False), "Phi5_5": (-math.inf, math.inf, False, False),
-            "Sigma1_1": (-math.inf, math.inf, False, False), "Sigma2_1": (-math.inf, math.inf, False, False),
-            "Sigma2_2": (-math.inf, math.inf, False, False), "Sigma3_1": (-math.inf, math.inf, False, False),
-            "Sigma3_2": (-math.inf, math.inf, False, False), "Sigma3_3": (-math.inf, math.inf, False, False),
-            "Sigma4_1": (-math.inf, math.inf, False, False), "Sigma4_2": (-math.inf, math.inf, False, False),
-            "Sigma4_3": (-math.inf, math.inf, False, False), "Sigma4_4": (-math.inf, math.inf, False, False),
-            "Sigma5_1": (-math.inf, math.inf, False, False), "Sigma5_2": (-math.inf, math.inf, False, False),
-            "Sigma5_3": (-math.inf, math.inf, False, False), "Sigma5_4": (-math.inf, math.inf, False, False),
-            "Sigma5_5": (-math.inf, math.inf, False, False), "lambda01": (-math.inf, math.inf, False, False),
-            "lambda02": (-math.inf, math.inf, False, False), "lambda03": (-math.inf, math.inf, False, False),
-            "lambda04": (-math.inf, math.inf, False, False), "lambda05": (-math.inf, math.inf, False, False),
-            "lambda11_1": (-math.inf, math.inf, False, False), "lambda11_2": (-math.inf, math.inf, False, False),
-            "lambda11_3": (-math.inf, math.inf, False, False), "lambda11_4": (-math.inf, math.inf, False, False),
-            "lambda11_5": (-math.inf, math.inf, False, False), "lambda12_1": (-math.inf, math.inf, False, False),
-            "lambda12_2": (-math.inf, math.inf, False, False), "lambda12_3": (-math.inf, math.inf, False, False),
-            "lambda12_4": (-math.inf, math.inf, False, False), "lambda12_5": (-math.inf, math.inf, False, False),
-            "lambda13_1": (-math.inf, math.inf, False, False), "lambda13_2": (-math.inf, math.inf, False, False),
-            "lambda13_3": (-math.inf, math.inf, False, False), "lambda13_4": (-math.inf, math.inf, False, False),
-            "lambda13_5": (-math.inf, math.inf, False, False), "lambda14_1": (-math.inf, math.inf, False, False),
-            "lambda14_2": (-math.inf, math.inf, False, False), "lambda14_3": (-math.inf, math.inf, False, False),
-            "lambda14_4": (-math.inf, math.inf, False, False), "lambda14_5": (-math.inf, math.inf, False, False),
-            "lambda15_1": (-math.inf, math.inf, False, False), "lambda15_2": (-math.inf, math.inf, False, False),
-            "lambda15_3": (-math.inf, math.inf, False, False), "lambda15_4": (-math.inf, math.inf, False, False),
-            "lambda15_5": (-math.inf, math.inf, False, False)
-        }
-    )
-    arrays = MappingProxyType(
-        {"delta1": (5,), "mu": (5,), "Phi": (5, 5), "Sigma": (5, 5), "lambda0": (5,), "lambda1": (5, 5), "X": (5,)}
-    )
-    _law_kind, _boxed = _PeriodLaws, True
+    domains = MappingProxyType({
+        "delta0": (-math.inf, math.inf, False, False), "delta11": (-math.inf, math.inf, False, False),
+        "delta12": (-math.inf, math.inf, False, False), "delta13": (-math.inf, math.inf, False, False),
+        "delta14": (-math.inf, math.inf, False, False), "delta15": (-math.inf, math.inf, False, False),
+        "mu1": (-math.inf, math.inf, False, False), "mu2": (-math.inf, math.inf, False, False),
+        "mu3": (-math.inf, math.inf, False, False), "mu4": (-math.inf, math.inf, False, False),
+        "mu5": (-math.inf, math.inf, False, False), "Phi1_1": (-math.inf, math.inf, False, False),
+        "Phi1_2": (-math.inf, math.inf, False, False), "Phi1_3": (-math.inf, math.inf, False, False),
+        "Phi1_4": (-math.inf, math.inf, False, False), "Phi1_5": (-math.inf, math.inf, False, False),
+        "Phi2_1": (-math.inf, math.inf, False, False), "Phi2_2": (-math.inf, math.inf, False, False),
+        "Phi2_3": (-math.inf, math.inf, False, False), "Phi2_4": (-math.inf, math.inf, False, False),
+        "Phi2_5": (-math.inf, math.inf, False, False), "Phi3_1": (-math.inf, math.inf, False, False),
+        "Phi3_2": (-math.inf, math.inf, False, False), "Phi3_3": (-math.inf, math.inf, False, False),
+        "Phi3_4": (-math.inf, math.inf, False, False), "Phi3_5": (-math.inf, math.inf, False, False),
+        "Phi4_1": (-math.inf, math.inf, False, False), "Phi4_2": (-math.inf, math.inf, False, False),
+        "Phi4_3": (-math.inf, math.inf, False, False), "Phi4_4": (-math.inf, math.inf, False, False),
+        "Phi4_5": (-math.inf, math.inf, False, False), "Phi5_1": (-math.inf, math.inf, False, False),
+        "Phi5_2": (-math.inf, math.inf, False, False), "Phi5_3": (-math.inf, math.inf, False, False),
+        "Phi5_4": (-math.inf, math.inf, False, False), "Phi5_5": (-math.inf, math.inf, False, False),
+        "Sigma1_1": (-math.inf, math.inf, False, False), "Sigma2_1": (-math.inf, math.inf, False, False),
+        "Sigma2_2": (-math.inf, math.inf, False, False), "Sigma3_1": (-math.inf, math.inf, False, False),
+        "Sigma3_2": (-math.inf, math.inf, False, False), "Sigma3_3": (-math.inf, math.inf, False, False),
+        "Sigma4_1": (-math.inf, math.inf, False, False), "Sigma4_2": (-math.inf, math.inf, False, False),
+        "Sigma4_3": (-math.inf, math.inf, False, False), "Sigma4_4": (-math.inf, math.inf, False, False),
+        "Sigma5_1": (-math.inf, math.inf, False, False), "Sigma5_2": (-math.inf, math.inf, False, False),
+        "Sigma5_3": (-math.inf, math.inf, False, False), "Sigma5_4": (-math.inf, math.inf, False, False),
+        "Sigma5_5": (-math.inf, math.inf, False, False), "lambda01": (-math.inf, math.inf, False, False),
+        "lambda02": (-math.inf, math.inf, False, False), "lambda03": (-math.inf, math.inf, False, False),
+        "lambda04": (-math.inf, math.inf, False, False), "lambda05": (-math.inf, math.inf, False, False),
+        "lambda11_1": (-math.inf, math.inf, False, False), "lambda11_2": (-math.inf, math.inf, False, False),
+        "lambda11_3": (-math.inf, math.inf, False, False), "lambda11_4": (-math.inf, math.inf, False, False),
+        "lambda11_5": (-math.inf, math.inf, False, False), "lambda12_1": (-math.inf, math.inf, False, False),
+        "lambda12_2": (-math.inf, math.inf, False, False), "lambda12_3": (-math.inf, math.inf, False, False),
+        "lambda12_4": (-math.inf, math.inf, False, False), "lambda12_5": (-math.inf, math.inf, False, False),
+        "lambda13_1": (-math.inf, math.inf, False, False), "lambda13_2": (-math.inf, math.inf, False, False),
+        "lambda13_3": (-math.inf, math.inf, False, False), "lambda13_4": (-math.inf, math.inf, False, False),
+        "lambda13_5": (-math.inf, math.inf, False, False), "lambda14_1": (-math.inf, math.inf, False, False),
+        "lambda14_2": (-math.inf, math.inf, False, False), "lambda14_3": (-math.inf, math.inf, False, False),
+        "lambda14_4": (-math.inf, math.inf, False, False), "lambda14_5": (-math.inf, math.inf, False, False),
+        "lambda15_1": (-math.inf, math.inf, False, False), "lambda15_2": (-math.inf, math.inf, False, False),
+        "lambda15_3": (-math.inf, math.inf, False, False), "lambda15_4": (-math.inf, math.inf, False, False),
+        "lambda15_5": (-math.inf, math.inf, False, False)
+    })
+    arrays = MappingProxyType({
+        "delta1": (5,), "mu": (5,), "Phi": (5, 5), "Sigma": (5, 5), "lambda0": (5,), "lambda1": (5, 5), "X": (5,)
+    })
+    _law_kind, _domain_is_box = _PeriodLaws, True
     _steps_a_unit = 1
 
     def discount(
@@ -1157,7 +1152,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
         return self._evaluate(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3, X4, X5), strike, _choice("kind", kind, _KINDS)
+            "zero_option", (expiry, maturity, t), (X1, X2, X3, X4, X5), (strike, _choice("kind", kind, _KINDS))
         )
 
     def futures(
@@ -1201,15 +1196,13 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
         return self._gradient(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3, X4, X5), strike, _choice("kind", kind, _KINDS)
+            "zero_option", (expiry, maturity, t), (X1, X2, X3, X4, X5), (strike, _choice("kind", kind, _KINDS))
         )
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(5, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(5, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(5, partial(_move_real_world, self._c))
+        return _Motion(5, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -54,26 +54,6 @@ def _constants(
     Sigma2_2_squared = Sigma2_2**2
     twice_Sigma3_3_squared_lambda_squared = 2 * Sigma3_3**2 * lambda_**2
     Sigma3_3_squared_lambda_squared = Sigma3_3**2 * lambda_**2
-    sum_3 = 2 * Sigma2_2_squared + 5 * Sigma3_3**2
-    of_decay1_decay1 = sum_3 / (8 * lambda_**3)
-    of_tau_tau = Sigma3_3**2 / (4 * lambda_)
-    of_tau_tau_tau = -Sigma1_1_squared / 6
-    sum_4 = 2 * Sigma2_2_squared + 3 * Sigma3_3**2
-    of_decay1 = -sum_4 / (4 * lambda_**3)
-    of_tau = -sum_4 / (4 * lambda_**2)
-    of_decay1_decay1_tau_tau = of_tau_tau
-    of_decay1_decay1_tau = 3 * Sigma3_3**2 / (4 * lambda_**2)
-    of_decay1_tau_tau = Sigma3_3**2 / (2 * lambda_)
-    of_decay1_tau = Sigma3_3**2 / (2 * lambda_**2)
-    of_decay1_X2 = -1 / lambda_
-    of_decay1_X3 = of_decay1_X2
-    fixed_size = sum_3 / (4 * lambda_**3) + sum_4 / (4 * lambda_**3)
-    yearly_size = (
-        abs(of_decay1_tau) + 2 * abs(of_decay1_decay1_tau) + 256 * abs(of_decay1_decay1_tau_tau)
-        + 128 * abs(of_decay1_tau_tau) + 128 * abs(of_tau_tau) + 16384 * abs(of_tau_tau_tau) + sum_4 / (4 * lambda_**2)
-    )
-    reach = _minimum((32 - fixed_size) / _maximum(yearly_size, 0.001), 128) if lambda_ >= 0 and fixed_size < 32 else -1
-    limit = 32 / _maximum(abs(of_decay1_X2) + abs(of_decay1_X3) + 3 * abs(reach), 8)
     half_Sigma1_1_squared = Sigma1_1_squared / 2
     half_Sigma2_2_squared = Sigma2_2_squared / 2
     half_Sigma3_3_squared = Sigma3_3**2 / 2
@@ -136,22 +116,48 @@ def _slopes(c: Any, tau: Any) -> Any:
         - c.twice_Sigma3_3_squared_lambda_squared
         * _exp_difference(tau, 0, -2 * c.lambda_, -2 * c.lambda_, -2 * c.lambda_, -c.lambda_)
     )
-    decay_1 = _exp(-c.lambda_ * tau)
-    return dA, 1, decay_1, c.lambda_ * decay_1 * tau
+    decay = _exp(-c.lambda_ * tau)
+    return dA, 1, decay, c.lambda_ * decay * tau
+
+
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.total = 2 * c.Sigma2_2_squared + 5 * c.Sigma3_3**2
+    c.of_decay_squared = c.total / (8 * c.lambda_**3)
+    c.of_tau_squared = c.Sigma3_3**2 / (4 * c.lambda_)
+    c.of_tau_cubed = -c.Sigma1_1_squared / 6
+    c.total_2 = 2 * c.Sigma2_2_squared + 3 * c.Sigma3_3**2
+    c.of_decay = -c.total_2 / (4 * c.lambda_**3)
+    c.of_tau = -c.total_2 / (4 * c.lambda_**2)
+    c.of_decay_squared_tau_squared = c.of_tau_squared
+    c.of_decay_squared_tau = 3 * c.Sigma3_3**2 / (4 * c.lambda_**2)
+    c.of_decay_tau_squared = c.Sigma3_3**2 / (2 * c.lambda_)
+    c.of_decay_tau = c.Sigma3_3**2 / (2 * c.lambda_**2)
+    c.of_X2_decay = -1 / c.lambda_
+    c.of_X3_decay = c.of_X2_decay
+    c.fixed_size = c.total / (4 * c.lambda_**3) + c.total_2 / (4 * c.lambda_**3)
+    c.yearly_size = (
+        abs(c.of_decay_tau) + 2 * abs(c.of_decay_squared_tau) + 256 * abs(c.of_decay_squared_tau_squared)
+        + 128 * abs(c.of_decay_tau_squared) + 16384 * abs(c.of_tau_cubed) + 128 * abs(c.of_tau_squared)
+        + c.total_2 / (4 * c.lambda_**2)
+    )
+    c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = c.longest if c.lambda_ >= 0 and c.fixed_size < 32 else -1
+    c.limit = 32 / _maximum(abs(c.of_X2_decay) + abs(c.of_X3_decay) + 3 * abs(c.reach), 8)
 
 
 def _textbook(c: Any, tau: Any, X1: Any, X2: Any, X3: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay1 = _exp(-c.lambda_ * tau) - 1
+    decay = _exp(-c.lambda_ * tau) - 1
     return (
-        decay1 * (-c.of_decay1 - c.of_decay1_X2 * X2 - c.of_decay1_X3 * X3 - c.of_decay1_decay1 * decay1)
+        decay * (-c.of_decay - c.of_X2_decay * X2 - c.of_X3_decay * X3 - c.of_decay_squared * decay)
         + tau
         * (
-            X3 - c.of_tau - X1 + tau * (-c.of_tau_tau - c.of_tau_tau_tau * tau)
-            + decay1
+            X3 - c.of_tau - X1 + tau * (-c.of_tau_squared - c.of_tau_cubed * tau)
+            + decay
             * (
-                X3 - c.of_decay1_tau - c.of_decay1_tau_tau * tau
-                + decay1 * (-c.of_decay1_decay1_tau - c.of_decay1_decay1_tau_tau * tau)
+                X3 - c.of_decay_tau - c.of_decay_tau_squared * tau
+                + decay * (-c.of_decay_squared_tau - c.of_decay_squared_tau_squared * tau)
             )
         )
     )
@@ -172,9 +178,9 @@ def _gain(c: Any, tau: Any, u_X1: Any, u_X2: Any, u_X3: Any) -> Any:
         - c.twice_Sigma3_3_squared_lambda_squared * u_X2
         * _exp_difference(tau, 0, -2 * c.lambda_, -2 * c.lambda_, -2 * c.lambda_, -c.lambda_)
     )
-    decay_1 = _exp(-c.lambda_ * tau)
-    B_X2 = decay_1 * u_X2
-    B_X3 = decay_1 * u_X3 + c.lambda_ * decay_1 * tau * u_X2
+    decay = _exp(-c.lambda_ * tau)
+    B_X2 = decay * u_X2
+    B_X3 = decay * u_X3 + c.lambda_ * decay * tau * u_X2
     return A, u_X1, B_X2, B_X3
 
 
@@ -194,9 +200,9 @@ def _neutral_transform(c: Any, tau: Any, u_X1: Any, u_X2: Any, u_X3: Any) -> Any
         - c.Sigma3_3_squared_lambda_squared * u_X2**2
         * _exp_difference(tau, 0, -2 * c.lambda_, -2 * c.lambda_, -2 * c.lambda_)
     )
-    decay_1 = _exp(-c.lambda_ * tau)
-    B_X2 = decay_1 * u_X2
-    B_X3 = decay_1 * u_X3 + c.lambda_ * decay_1 * tau * u_X2
+    decay = _exp(-c.lambda_ * tau)
+    B_X2 = decay * u_X2
+    B_X3 = decay * u_X3 + c.lambda_ * decay * tau * u_X2
     return A, u_X1, B_X2, B_X3
 
 
@@ -219,6 +225,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     if not c.fitted:
         return _coefficients(c, tau)
     B_X1, B_X2, B_X3 = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau) - c.theta1 * B_X1 - c.theta2 * B_X2 - c.theta3 * B_X3, B_X1, B_X2, B_X3
     A_gain, B_X1_gain, B_X2_gain, B_X3_gain = _gain(c, t, B_X1, B_X2, B_X3)
     return (
         _curve_exponent(c, t, tau) - A_gain - c.theta1 * B_X1_gain - c.theta2 * B_X2_gain - c.theta3 * B_X3_gain,
@@ -248,7 +256,7 @@ def _exponent(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
     if c.fitted and _all(X1 == c.theta1) and _all(X2 == c.theta2) and _all(X3 == c.theta3) and _all(t == 0):
         return _curve_exponent(c, t, tau)
     if (
-        not c.fitted and _all(tau <= c.reach) and _all(abs(X1) <= c.limit) and _all(abs(X2) <= c.limit)
+        not c.fitted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(X1) <= c.limit) and _all(abs(X2) <= c.limit)
         and _all(abs(X3) <= c.limit)
     ):
         return -_textbook(c, tau, X1, X2, X3)
@@ -291,14 +299,14 @@ def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, X1: Any, X2: A
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
     B_X1, B_X2, B_X3 = _loadings(c, maturity - expiry)
     variance_X1 = c.Sigma1_1_squared * expiry
-    annuity_1 = _annuity(2 * c.lambda_, expiry)
+    annuity = _annuity(2 * c.lambda_, expiry)
     variance_X2 = (
-        c.Sigma2_2_squared * annuity_1
+        c.Sigma2_2_squared * annuity
         + c.twice_Sigma3_3_squared_lambda_squared
         * _exp_difference(expiry, 0, -2 * c.lambda_, -2 * c.lambda_, -2 * c.lambda_)
     )
     covariance_X2_X3 = c.lambda_Sigma3_3_squared * _exp_difference(expiry, 0, -2 * c.lambda_, -2 * c.lambda_)
-    variance_X3 = c.Sigma3_3_squared * annuity_1
+    variance_X3 = c.Sigma3_3_squared * annuity
     return _maximum(
         variance_X1 * B_X1**2 + variance_X2 * B_X2**2 + variance_X3 * B_X3**2 + 2 * B_X2 * B_X3 * covariance_X2_X3, 0
     )
@@ -389,14 +397,12 @@ def _diffusion(c: Any, X1: Any, X2: Any, X3: Any) -> Any:
 _FORMULAS = globals().copy()  # the functions above, which the class runs on arrays, on floats and for derivatives
 
 
-@_with_arrays(
-    {
-        "K": ("K1_1", "", "", "", "K2_2", "", "", "", "K3_3"), "theta": ("theta1", "theta2", "theta3"),
-        "Sigma": ("Sigma1_1", "", "", "", "Sigma2_2", "", "", "", "Sigma3_3"), "X": ("X1", "X2", "X3")
-    }
-)
+@_with_arrays({
+    "K": ("K1_1", "", "", "", "K2_2", "", "", "", "K3_3"), "theta": ("theta1", "theta2", "theta3"),
+    "Sigma": ("Sigma1_1", "", "", "", "Sigma2_2", "", "", "", "Sigma3_3"), "X": ("X1", "X2", "X3")
+})
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     lambda_ in (0, inf): Nelson and Siegel's rate of decay
@@ -430,17 +436,15 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, True, False, False
     states = basis = ("X1", "X2", "X3")
     shocks = ("dW1", "dW2", "dW3")
-    domains = MappingProxyType(
-        {
-            "lambda_": (0.0, math.inf, False, False), "K1_1": (-math.inf, math.inf, False, False),
-            "K2_2": (-math.inf, math.inf, False, False), "K3_3": (-math.inf, math.inf, False, False),
-            "theta1": (-math.inf, math.inf, False, False), "theta2": (-math.inf, math.inf, False, False),
-            "theta3": (-math.inf, math.inf, False, False), "Sigma1_1": (0.0, math.inf, False, False),
-            "Sigma2_2": (0.0, math.inf, False, False), "Sigma3_3": (0.0, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "lambda_": (0.0, math.inf, False, False), "K1_1": (-math.inf, math.inf, False, False),
+        "K2_2": (-math.inf, math.inf, False, False), "K3_3": (-math.inf, math.inf, False, False),
+        "theta1": (-math.inf, math.inf, False, False), "theta2": (-math.inf, math.inf, False, False),
+        "theta3": (-math.inf, math.inf, False, False), "Sigma1_1": (0.0, math.inf, False, False),
+        "Sigma2_2": (0.0, math.inf, False, False), "Sigma3_3": (0.0, math.inf, False, False)
+    })
     arrays = MappingProxyType({"K": (3, 3), "theta": (3,), "Sigma": (3, 3), "X": (3,)})
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(
         self, tau: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None, X3: _Given = None
@@ -498,7 +502,9 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (X1, X2, X3), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate(
+            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
+        )
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None,
@@ -539,7 +545,9 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (X1, X2, X3), strike, _choice("kind", kind, _KINDS))
+        return self._gradient(
+            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
+        )
 
     def drift(self, *, measure: str = "real-world", X1: _Given = None, X2: _Given = None, X3: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -550,8 +558,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         return self._volatility((X1, X2, X3))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

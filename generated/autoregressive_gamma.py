@@ -46,16 +46,16 @@ else:
 
 def _constants(nu: Any, c_2: Any, rho: Any, lambda_: Any, r0: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
-    power_2 = 1 / (1 + c_2 * lambda_)
-    dA_inner_per_B = c_2 * power_2
-    dB_per_term = power_2 * rho
+    power = 1 / (1 + c_2 * lambda_)
+    dA_inner_per_B = c_2 * power
+    dB_per_term = power * rho
     dB_inner = 1 + c_2 * lambda_
     atom_per_r = rho / c_2
     c_nu = c_2 * nu
     step_constant = nu * _log1p(c_2 * lambda_)
-    step_constant_2 = lambda_ * power_2 * rho
-    Z_constant = power_2 * rho / c_2
-    margin = dB_inner
+    step_constant_2 = lambda_ * power * rho
+    Z_constant = power * rho / c_2
+    excess = dB_inner
     return SimpleNamespace(**locals())
 
 
@@ -85,14 +85,14 @@ def _recursion(c: Any, A: Any, B: Any, A_lost: Any, B_lost: Any) -> Any:
     return A_next, B_next, dA - dA_kept, dB - dB_kept
 
 
-def _pricing_margins(c: Any, B: Any) -> Any:
+def _pricing_provisos(c: Any, B: Any) -> Any:
     """The equations of prices have a solution while these stay positive."""
     return (c.dB_inner + c.c_2 * B,)
 
 
 def _coefficients(c: Any, n: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
-    A, B, _, _ = _iterated(c, _recursion, _pricing_margins, n, (0, 0, 0, 0))
+    A, B, _, _ = _iterated(c, _recursion, _pricing_provisos, n, (0, 0, 0, 0))
     return A, B
 
 
@@ -112,7 +112,7 @@ def _recursion_with_changes(c: Any, A: Any, B: Any, A_lost: Any, B_lost: Any, dA
 
 def _slopes(c: Any, n: Any) -> Any:
     """A[n+1] - A[n] and each B[n+1] - B[n]."""
-    _, _, _, _, dA, dB, _ = _iterated(c, _recursion_with_changes, _pricing_margins, 1 + n, (0, 0, 0, 0, 0, 0, 1))
+    _, _, _, _, dA, dB, _ = _iterated(c, _recursion_with_changes, _pricing_provisos, 1 + n, (0, 0, 0, 0, 0, 0, 1))
     return dA, dB
 
 
@@ -123,7 +123,7 @@ def _pricing_step(c: Any, A: Any, B: Any) -> Any:
 
 def _transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the price of exp(-u·state), paid after tau."""
-    return _iterate(c, _pricing_step, _pricing_margins, tau, (0, u))
+    return _iterate(c, _pricing_step, _pricing_provisos, tau, (0, u))
 
 
 def _neutral_step(c: Any, A: Any, B: Any) -> Any:
@@ -131,12 +131,12 @@ def _neutral_step(c: Any, A: Any, B: Any) -> Any:
     return A + c.nu * _log1p(c.dA_inner_per_B * B), c.dB_per_term * B / (c.dB_inner + c.c_2 * B)
 
 
-_neutral_margins = _pricing_margins
+_neutral_provisos = _pricing_provisos
 
 
 def _neutral_transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the risk-neutral mean of exp(-u·state) after tau."""
-    return _iterate(c, _neutral_step, _neutral_margins, tau, (0, u))
+    return _iterate(c, _neutral_step, _neutral_provisos, tau, (0, u))
 
 
 def _real_step(c: Any, A: Any, B: Any) -> Any:
@@ -144,14 +144,14 @@ def _real_step(c: Any, A: Any, B: Any) -> Any:
     return A + c.nu * _log1p(c.c_2 * B), c.rho * B / (1 + c.c_2 * B)
 
 
-def _real_margins(c: Any, B: Any) -> Any:
+def _real_provisos(c: Any, B: Any) -> Any:
     """The equations of the real-world transform have a solution while these stay positive."""
     return (1 + c.c_2 * B,)
 
 
 def _real_transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the real-world mean of exp(-u·state) after tau."""
-    return _iterate(c, _real_step, _real_margins, tau, (0, u))
+    return _iterate(c, _real_step, _real_provisos, tau, (0, u))
 
 
 def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
@@ -207,10 +207,10 @@ def _spot(c: Any, tau: Any, t: Any, r: Any) -> Any:
 
 def _neutral_law(c: Any) -> Any:
     """The risk-neutral weights of z = (1, state) in the expected change of z, and in its covariance."""
-    power_1 = 1 / (1 + c.c_2 * c.lambda_) ** 2
+    power = 1 / (1 + c.c_2 * c.lambda_) ** 2
     return (
-        {(1, 0): c.c_2 * c.nu / (1 + c.c_2 * c.lambda_), (1, 1): c.rho * power_1 - 1},
-        {(0, 1, 1): c.nu * c.c_2**2 * power_1, (1, 1, 1): 2 * c.c_2 * c.rho / (1 + c.c_2 * c.lambda_) ** 3},
+        {(1, 0): c.c_2 * c.nu / (1 + c.c_2 * c.lambda_), (1, 1): c.rho * power - 1},
+        {(0, 1, 1): c.nu * c.c_2**2 * power, (1, 1, 1): 2 * c.c_2 * c.rho / (1 + c.c_2 * c.lambda_) ** 3},
     )
 
 
@@ -271,12 +271,12 @@ def _forward_drift(c: Any, tau: Any, t: Any, r: Any) -> Any:
     earlier = _maximum(tau - 1, 0)
     _, B = _coefficients(c, earlier)
     _, dB = _slopes(c, earlier)
-    power_1 = 1 / (c.dB_inner + c.c_2 * B)
+    power = 1 / (c.dB_inner + c.c_2 * B)
     return (
         _select(tau > 0, 1, 0)
         * (
-            c.c_nu * dB + c.rho * dB * r - c.nu * _log1p(c.c_2 * dB * power_1)
-            - c.rho * dB * power_1 * r / (c.dB_inner + c.c_2 * B + c.c_2 * dB)
+            c.c_nu * dB + c.rho * dB * r - c.nu * _log1p(c.c_2 * dB * power)
+            - c.rho * dB * power * r / (c.dB_inner + c.c_2 * B + c.c_2 * dB)
         )
     )
 
@@ -301,7 +301,7 @@ def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
 
 def _check_parameters(c: Any) -> Any:
     """Fails for parameters at which the model is undefined."""
-    _require(c.margin > 0, "c*lambda_ + 1 must be positive, because it stands under a logarithm")
+    _require(c.excess > 0, "c*lambda_ + 1 must be positive, because it stands under a logarithm")
     _require(
         abs(c.dA_inner_per_B) + abs(c.dB_per_term) < 1e300,
         "the model's equations divide by zero, or overflow, at these parameters"
@@ -312,7 +312,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     nu in [0, inf): shape
@@ -335,14 +335,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("r",)
     shocks = ("Z", "G")
-    domains = MappingProxyType(
-        {
-            "nu": (0.0, math.inf, True, False), "c": (0.0, math.inf, False, False), "rho": (0.0, 1.0, True, True),
-            "lambda_": (-math.inf, math.inf, False, False), "r0": (0.0, math.inf, True, False)
-        }
-    )
+    domains = MappingProxyType({
+        "nu": (0.0, math.inf, True, False), "c": (0.0, math.inf, False, False), "rho": (0.0, 1.0, True, True),
+        "lambda_": (-math.inf, math.inf, False, False), "r0": (0.0, math.inf, True, False)
+    })
     _initial_names = "r0"
-    _law_kind, _boxed = _PeriodLaws, True
+    _law_kind, _domain_is_box = _PeriodLaws, True
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
@@ -380,7 +378,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -409,14 +407,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

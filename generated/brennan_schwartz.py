@@ -63,8 +63,8 @@ def _short_rate(c: Any, x: Any, y: Any) -> Any:
 
 def _drifts(c: Any, x: Any, y: Any) -> Any:
     """The dt coefficients: in the real world, and risk-neutral."""
-    sum_1 = c.beta * y - c.beta * x
-    return (sum_1, c.drift_y), (sum_1, c.drift_y)
+    total = c.beta * y - c.beta * x
+    return (total, c.drift_y), (total, c.drift_y)
 
 
 def _diffusion(c: Any, x: Any, y: Any) -> Any:
@@ -97,7 +97,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     beta in [0, inf): speed at which the short rate follows the long rate
@@ -122,13 +122,11 @@ class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06")
     affine, gaussian, has_jumps, needs_curve = False, False, False, False
     states = basis = ("x", "y")
     shocks = ("dW1", "dW2")
-    domains = MappingProxyType(
-        {
-            "beta": (0.0, math.inf, True, False), "sigma1": (0.0, math.inf, True, False),
-            "a": (-math.inf, math.inf, False, False), "sigma2": (0.0, math.inf, True, False),
-            "rho": (-1.0, 1.0, True, True), "r0": (0.0, math.inf, False, False), "l0": (0.0, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "beta": (0.0, math.inf, True, False), "sigma1": (0.0, math.inf, True, False),
+        "a": (-math.inf, math.inf, False, False), "sigma2": (0.0, math.inf, True, False),
+        "rho": (-1.0, 1.0, True, True), "r0": (0.0, math.inf, False, False), "l0": (0.0, math.inf, False, False)
+    })
     _steps_a_unit = 12
 
     def short_rate(self, *, t: ArrayLike = 0, x: _Given = None, y: _Given = None) -> Any:
@@ -144,8 +142,7 @@ class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06")
         return self._volatility((x, y))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _Motion(2, partial(_move, self._c))
-        return motion
+        return _Motion(2, partial(_move, self._c))
 
 
 __all__ = ["Model"]

@@ -56,19 +56,7 @@ def _constants(kappa: Any, theta: Any, sigma: Any, lambda_: Any, r0: Any) -> Any
     gap = 2 * half_sigma_squared / (gamma + abs(kappa_star)) if gamma > 0 else gamma / 2 - abs(kappa_star) / 2
     rise = gap if kappa_star >= 0 else gap - kappa_star
     fall = gap + kappa_star if kappa_star >= 0 else gap
-    settled = 500 / rise if half_sigma_squared > 1e-150 else 1e300
-    bend = rise / gamma
-    of_log = 2 * kappa * theta / sigma**2
-    of_tau = kappa * theta / fall
-    of_ratio_r = -1 / gamma
-    fixed_size = kappa * theta / (abs(fall) * abs(gamma))
-    yearly_size = abs(of_tau)
-    reach = (
-        _minimum((32 - fixed_size) / _maximum(yearly_size, 0.001), 128) if kappa_star >= 0
-        and half_sigma_squared > 1e-100 and fixed_size < 32 else -1
-    )
-    limit = 32 / _maximum(abs(of_ratio_r), 8)
-    floor = _maximum(-limit, 0)
+    flat_from = 500 / rise if half_sigma_squared > 1e-150 else 1e300
     sigma_squared = sigma**2
     kappa_theta_sigma_squared = kappa * sigma_squared * theta
     lambda_sigma = lambda_ * sigma
@@ -102,7 +90,7 @@ def _riccati(c: Any, tau: Any) -> Any:
 def _coefficients(c: Any, tau: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
     b, _ = _riccati(c, tau)
-    until = _stationary(_minimum(tau, c.settled))
+    until = _stationary(_minimum(tau, c.flat_from))
     area = _exp_difference(until, 0, c.rise, -c.fall)
     A = c.kappa_theta * (area * _log1p_ratio(c.half_sigma_squared * area) + b * (tau - until))
     return A, b
@@ -120,13 +108,27 @@ def _slopes(c: Any, tau: Any) -> Any:
     return c.kappa_theta * b, db
 
 
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.bend = c.rise / c.gamma
+    c.of_log = 2 * c.kappa * c.theta / c.sigma**2
+    c.long_yield = c.kappa * c.theta / c.fall
+    c.of_r_ratio = -1 / c.gamma
+    c.fixed_size = c.kappa * c.theta / (abs(c.fall) * abs(c.gamma))
+    c.yearly_size = abs(c.long_yield)
+    c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = c.longest if c.kappa_star >= 0 and c.half_sigma_squared > 1e-100 and c.fixed_size < 32 else -1
+    c.limit = 32 / _maximum(abs(c.of_r_ratio), 8)
+    c.floor = _maximum(-c.limit, 0)
+
+
 def _textbook(c: Any, tau: Any, r: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
     e = _exp(-c.gamma * tau) - 1
     bend = c.bend * e
     ratio = e / (1 + bend)
     log = _log1p(bend)
-    return -c.of_log * log - c.of_tau * tau - c.of_ratio_r * r * ratio
+    return -c.long_yield * tau - c.of_log * log - c.of_r_ratio * r * ratio
 
 
 def _gain(c: Any, tau: Any, u: Any) -> Any:
@@ -162,6 +164,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     if not c.fitted:
         return _coefficients(c, tau)
     (B,) = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau) - c.r0 * B, B
     A_gain, B_gain = _gain(c, t, B)
     return _curve_exponent(c, t, tau) - A_gain - c.r0 * B_gain, B
 
@@ -180,7 +184,7 @@ def _exponent(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """-log P at date t."""
     if c.fitted and _all(r == c.r0) and _all(t == 0):
         return _curve_exponent(c, t, tau)
-    if not c.fitted and _all(tau <= c.reach) and _all(abs(r) <= c.limit):
+    if not c.fitted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(r) <= c.limit):
         return -_textbook(c, tau, r)
     A, B = _fitted_coefficients(c, tau, t)
     return A + B * r
@@ -217,9 +221,9 @@ def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any
     """The risk-neutral variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
     (B,) = _loadings(c, maturity - expiry)
-    annuity_1 = _annuity(c.kappa_star, expiry)
+    annuity = _annuity(c.kappa_star, expiry)
     variance_r = (
-        c.kappa_theta_sigma_squared * annuity_1**2 / 2 + c.sigma_squared * annuity_1 * r * _exp(-c.kappa_star * expiry)
+        c.kappa_theta_sigma_squared * annuity**2 / 2 + c.sigma_squared * annuity * r * _exp(-c.kappa_star * expiry)
     )
     return _maximum(variance_r * B**2, 0)
 
@@ -233,10 +237,8 @@ def _real_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any:
     """The real-world variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
     (B,) = _loadings(c, maturity - expiry)
-    annuity_1 = _annuity(c.kappa, expiry)
-    variance_r = (
-        c.kappa_theta_sigma_squared * annuity_1**2 / 2 + c.sigma_squared * annuity_1 * r * _exp(-c.kappa * expiry)
-    )
+    annuity = _annuity(c.kappa, expiry)
+    variance_r = c.kappa_theta_sigma_squared * annuity**2 / 2 + c.sigma_squared * annuity * r * _exp(-c.kappa * expiry)
     return _maximum(variance_r * B**2, 0)
 
 
@@ -323,7 +325,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion
@@ -346,15 +348,13 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("r",)
     shocks = ("dW",)
-    domains = MappingProxyType(
-        {
-            "kappa": (0.0, math.inf, True, False), "theta": (0.0, math.inf, True, False),
-            "sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False),
-            "r0": (0.0, math.inf, True, False)
-        }
-    )
+    domains = MappingProxyType({
+        "kappa": (0.0, math.inf, True, False), "theta": (0.0, math.inf, True, False),
+        "sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False),
+        "r0": (0.0, math.inf, True, False)
+    })
     _initial_names = "r0"
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
     _steps_a_unit = 12
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
@@ -400,7 +400,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -429,7 +429,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -441,10 +441,8 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(1, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(1, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(1, partial(_move_real_world, self._c))
+        return _Motion(1, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -98,7 +98,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa1 in [0, inf): speed of r1
@@ -127,14 +127,12 @@ class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06")
     affine, gaussian, has_jumps, needs_curve = False, False, False, False
     states = basis = ("r1", "r2")
     shocks = ("dW1", "dW2")
-    domains = MappingProxyType(
-        {
-            "kappa1": (0.0, math.inf, True, False), "theta1": (0.0, math.inf, True, False),
-            "sigma1": (0.0, math.inf, True, False), "r1_0": (0.0, math.inf, True, False),
-            "kappa2": (0.0, math.inf, True, False), "theta2": (0.0, math.inf, True, False),
-            "sigma2": (0.0, math.inf, True, False), "r2_0": (0.0, math.inf, True, False), "rho": (-1.0, 1.0, True, True)
-        }
-    )
+    domains = MappingProxyType({
+        "kappa1": (0.0, math.inf, True, False), "theta1": (0.0, math.inf, True, False),
+        "sigma1": (0.0, math.inf, True, False), "r1_0": (0.0, math.inf, True, False),
+        "kappa2": (0.0, math.inf, True, False), "theta2": (0.0, math.inf, True, False),
+        "sigma2": (0.0, math.inf, True, False), "r2_0": (0.0, math.inf, True, False), "rho": (-1.0, 1.0, True, True)
+    })
     _initial_names = "r1_0, r2_0"
     _steps_a_unit = 24
 
@@ -151,8 +149,7 @@ class Model(_NotAffine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06")
         return self._volatility((r1, r2))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _Motion(2, partial(_move, self._c))
-        return motion
+        return _Motion(2, partial(_move, self._c))
 
 
 __all__ = ["Model"]

@@ -277,7 +277,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     theta in [0, inf): mean of the short rate
@@ -298,14 +298,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("z",)
     shocks = ("eps",)
-    domains = MappingProxyType(
-        {
-            "theta": (0.0, math.inf, True, False), "phi": (0.0, 1.0, True, True), "sigma": (0.0, math.inf, True, False),
-            "lambda_": (-math.inf, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "theta": (0.0, math.inf, True, False), "phi": (0.0, 1.0, True, True), "sigma": (0.0, math.inf, True, False),
+        "lambda_": (-math.inf, math.inf, False, False)
+    })
     _initial_names = "theta"
-    _law_kind, _boxed = _PeriodLaws, True
+    _law_kind, _domain_is_box = _PeriodLaws, True
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, z: _Given = None) -> Any:
@@ -343,7 +341,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (z,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (z,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -372,14 +370,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (z,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (z,), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(1, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(1, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(1, partial(_move_real_world, self._c))
+        return _Motion(1, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -74,24 +74,8 @@ def _constants(
     gap2 = 2 * half_sigma2_squared / (gamma2 + abs(kappa2_star)) if gamma2 > 0 else gamma2 / 2 - abs(kappa2_star) / 2
     rise2 = gap2 if kappa2_star >= 0 else gap2 - kappa2_star
     fall2 = gap2 + kappa2_star if kappa2_star >= 0 else gap2
-    settled = 500 / rise1 if half_sigma1_squared > 1e-150 else 1e300
-    settled_2 = 500 / rise2 if half_sigma2_squared > 1e-150 else 1e300
-    bend1 = rise1 / gamma1
-    bend2 = rise2 / gamma2
-    of_log1 = 2 * kappa1 * theta1 / sigma1**2
-    of_log2 = 2 * kappa2 * theta2 / sigma2**2
-    of_tau = kappa1 * theta1 / fall1 + kappa2 * theta2 / fall2
-    of_ratio1_r1 = -1 / gamma1
-    of_ratio2_r2 = -1 / gamma2
-    fixed_size = kappa1 * theta1 / (abs(fall1) * abs(gamma1)) + kappa2 * theta2 / (abs(fall2) * abs(gamma2))
-    yearly_size = kappa1 * theta1 / abs(fall1) + kappa2 * theta2 / abs(fall2)
-    reach = (
-        _minimum((32 - fixed_size) / _maximum(yearly_size, 0.001), 128) if kappa1_star >= 0 and kappa2_star >= 0
-        and half_sigma1_squared > 1e-100 and half_sigma2_squared > 1e-100 and fixed_size < 32 else -1
-    )
-    limit = 32 / _maximum(abs(of_ratio1_r1) + abs(of_ratio2_r2), 8)
-    floor = _maximum(-limit, 0)
-    floor_2 = floor
+    flat_from = 500 / rise1 if half_sigma1_squared > 1e-150 else 1e300
+    flat_from_2 = 500 / rise2 if half_sigma2_squared > 1e-150 else 1e300
     sigma1_squared = sigma1**2
     kappa1_theta1_sigma1_squared = kappa1 * sigma1_squared * theta1
     sigma2_squared = sigma2**2
@@ -139,9 +123,9 @@ def _coefficients(c: Any, tau: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
     b1, _ = _riccati1(c, tau)
     b2, _ = _riccati2(c, tau)
-    until1 = _stationary(_minimum(tau, c.settled))
+    until1 = _stationary(_minimum(tau, c.flat_from))
     area1 = _exp_difference(until1, 0, c.rise1, -c.fall1)
-    until2 = _stationary(_minimum(tau, c.settled_2))
+    until2 = _stationary(_minimum(tau, c.flat_from_2))
     area2 = _exp_difference(until2, 0, c.rise2, -c.fall2)
     A = (
         c.kappa1_theta1 * (area1 * _log1p_ratio(c.half_sigma1_squared * area1) + b1 * (tau - until1))
@@ -164,6 +148,29 @@ def _slopes(c: Any, tau: Any) -> Any:
     return c.kappa1_theta1 * b1 + c.kappa2_theta2 * b2, db1, db2
 
 
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.bend1 = c.rise1 / c.gamma1
+    c.bend2 = c.rise2 / c.gamma2
+    c.of_log1 = 2 * c.kappa1 * c.theta1 / c.sigma1**2
+    c.of_log2 = 2 * c.kappa2 * c.theta2 / c.sigma2**2
+    c.long_yield = c.kappa1 * c.theta1 / c.fall1 + c.kappa2 * c.theta2 / c.fall2
+    c.of_r1_ratio1 = -1 / c.gamma1
+    c.of_r2_ratio2 = -1 / c.gamma2
+    c.fixed_size = (
+        c.kappa1 * c.theta1 / (abs(c.fall1) * abs(c.gamma1)) + c.kappa2 * c.theta2 / (abs(c.fall2) * abs(c.gamma2))
+    )
+    c.yearly_size = c.kappa1 * c.theta1 / abs(c.fall1) + c.kappa2 * c.theta2 / abs(c.fall2)
+    c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = (
+        c.longest if c.kappa1_star >= 0 and c.kappa2_star >= 0 and c.half_sigma1_squared > 1e-100
+        and c.half_sigma2_squared > 1e-100 and c.fixed_size < 32 else -1
+    )
+    c.limit = 32 / _maximum(abs(c.of_r1_ratio1) + abs(c.of_r2_ratio2), 8)
+    c.floor = _maximum(-c.limit, 0)
+    c.floor_2 = c.floor
+
+
 def _textbook(c: Any, tau: Any, r1: Any, r2: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
     e1 = _exp(-c.gamma1 * tau) - 1
@@ -175,8 +182,8 @@ def _textbook(c: Any, tau: Any, r1: Any, r2: Any) -> Any:
     ratio2 = e2 / (1 + bend2)
     log2 = _log1p(bend2)
     return (
-        -c.of_log1 * log1 - c.of_log2 * log2 - c.of_tau * tau - c.of_ratio1_r1 * r1 * ratio1
-        - c.of_ratio2_r2 * r2 * ratio2
+        -c.long_yield * tau - c.of_log1 * log1 - c.of_log2 * log2 - c.of_r1_ratio1 * r1 * ratio1
+        - c.of_r2_ratio2 * r2 * ratio2
     )
 
 
@@ -231,6 +238,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     if not c.fitted:
         return _coefficients(c, tau)
     B_r1, B_r2 = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau) - c.r1_0 * B_r1 - c.r2_0 * B_r2, B_r1, B_r2
     A_gain, B_r1_gain, B_r2_gain = _gain(c, t, B_r1, B_r2)
     return _curve_exponent(c, t, tau) - A_gain - c.r1_0 * B_r1_gain - c.r2_0 * B_r2_gain, B_r1, B_r2
 
@@ -249,7 +258,7 @@ def _exponent(c: Any, tau: Any, t: Any, r1: Any, r2: Any) -> Any:
     """-log P at date t."""
     if c.fitted and _all(r1 == c.r1_0) and _all(r2 == c.r2_0) and _all(t == 0):
         return _curve_exponent(c, t, tau)
-    if not c.fitted and _all(tau <= c.reach) and _all(abs(r1) <= c.limit) and _all(abs(r2) <= c.limit):
+    if not c.fitted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(r1) <= c.limit) and _all(abs(r2) <= c.limit):
         return -_textbook(c, tau, r1, r2)
     A, B_r1, B_r2 = _fitted_coefficients(c, tau, t)
     return A + B_r1 * r1 + B_r2 * r2
@@ -294,10 +303,10 @@ def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, r1: Any, r2: A
     """The risk-neutral variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
     B_r1, B_r2 = _loadings(c, maturity - expiry)
-    annuity_1 = _annuity(c.kappa1_star, expiry)
+    annuity = _annuity(c.kappa1_star, expiry)
     variance_r1 = (
-        c.kappa1_theta1_sigma1_squared * annuity_1**2 / 2
-        + c.sigma1_squared * annuity_1 * r1 * _exp(-c.kappa1_star * expiry)
+        c.kappa1_theta1_sigma1_squared * annuity**2 / 2
+        + c.sigma1_squared * annuity * r1 * _exp(-c.kappa1_star * expiry)
     )
     annuity_2 = _annuity(c.kappa2_star, expiry)
     variance_r2 = (
@@ -319,9 +328,9 @@ def _real_variance(c: Any, expiry: Any, maturity: Any, t: Any, r1: Any, r2: Any)
     """The real-world variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
     B_r1, B_r2 = _loadings(c, maturity - expiry)
-    annuity_1 = _annuity(c.kappa1, expiry)
+    annuity = _annuity(c.kappa1, expiry)
     variance_r1 = (
-        c.kappa1_theta1_sigma1_squared * annuity_1**2 / 2 + c.sigma1_squared * annuity_1 * r1 * _exp(-c.kappa1 * expiry)
+        c.kappa1_theta1_sigma1_squared * annuity**2 / 2 + c.sigma1_squared * annuity * r1 * _exp(-c.kappa1 * expiry)
     )
     annuity_2 = _annuity(c.kappa2, expiry)
     variance_r2 = (
@@ -415,7 +424,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa1 in [0, inf): speed of r1
@@ -448,17 +457,15 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("r1", "r2")
     shocks = ("dW1", "dW2")
-    domains = MappingProxyType(
-        {
-            "kappa1": (0.0, math.inf, True, False), "theta1": (0.0, math.inf, True, False),
-            "sigma1": (0.0, math.inf, True, False), "lambda1": (-math.inf, math.inf, False, False),
-            "r1_0": (0.0, math.inf, True, False), "kappa2": (0.0, math.inf, True, False),
-            "theta2": (0.0, math.inf, True, False), "sigma2": (0.0, math.inf, True, False),
-            "lambda2": (-math.inf, math.inf, False, False), "r2_0": (0.0, math.inf, True, False)
-        }
-    )
+    domains = MappingProxyType({
+        "kappa1": (0.0, math.inf, True, False), "theta1": (0.0, math.inf, True, False),
+        "sigma1": (0.0, math.inf, True, False), "lambda1": (-math.inf, math.inf, False, False),
+        "r1_0": (0.0, math.inf, True, False), "kappa2": (0.0, math.inf, True, False),
+        "theta2": (0.0, math.inf, True, False), "sigma2": (0.0, math.inf, True, False),
+        "lambda2": (-math.inf, math.inf, False, False), "r2_0": (0.0, math.inf, True, False)
+    })
     _initial_names = "r1_0, r2_0"
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
     _steps_a_unit = 12
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r1: _Given = None, r2: _Given = None) -> Any:
@@ -507,7 +514,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         r1: _Given = None, r2: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r1, r2), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r1, r2), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r1: _Given = None, r2: _Given = None
@@ -545,7 +552,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         r1: _Given = None, r2: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r1, r2), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r1, r2), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r1: _Given = None, r2: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -557,10 +564,8 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

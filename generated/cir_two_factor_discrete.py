@@ -355,7 +355,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     theta1 in [0, inf): mean of z1
@@ -384,16 +384,14 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("z1", "z2")
     shocks = ("eps1", "eps2")
-    domains = MappingProxyType(
-        {
-            "theta1": (0.0, math.inf, True, False), "phi1": (0.0, 1.0, True, True),
-            "sigma1": (0.0, math.inf, True, False), "lambda1": (-math.inf, math.inf, False, False),
-            "theta2": (0.0, math.inf, True, False), "phi2": (0.0, 1.0, True, True),
-            "sigma2": (0.0, math.inf, True, False), "lambda2": (-math.inf, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "theta1": (0.0, math.inf, True, False), "phi1": (0.0, 1.0, True, True), "sigma1": (0.0, math.inf, True, False),
+        "lambda1": (-math.inf, math.inf, False, False), "theta2": (0.0, math.inf, True, False),
+        "phi2": (0.0, 1.0, True, True), "sigma2": (0.0, math.inf, True, False),
+        "lambda2": (-math.inf, math.inf, False, False)
+    })
     _initial_names = "theta1, theta2"
-    _law_kind, _boxed = _PeriodLaws, True
+    _law_kind, _domain_is_box = _PeriodLaws, True
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, z1: _Given = None, z2: _Given = None) -> Any:
@@ -432,7 +430,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z1: _Given = None, z2: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (z1, z2), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (z1, z2), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z1: _Given = None, z2: _Given = None
@@ -470,14 +468,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z1: _Given = None, z2: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (z1, z2), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (z1, z2), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

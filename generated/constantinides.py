@@ -37,10 +37,10 @@ else:
 
 def _constants(a: Any, sigma: Any, alpha: Any, level: Any, x0: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
-    product_2 = -2 * sigma**2
-    rate = level + alpha**2 * (2 * sigma**2 - a) ** 2 / (product_2 + 2 * a)
-    rate_per_x = 2 * alpha * (a + product_2)
-    rate_per_x_squared = product_2 + 2 * a
+    product = -2 * sigma**2
+    rate = level + alpha**2 * (2 * sigma**2 - a) ** 2 / (product + 2 * a)
+    rate_per_x = 2 * alpha * (a + product)
+    rate_per_x_squared = product + 2 * a
     step_constant = a - sigma**2
     step_constant_2 = alpha / (2 - 2 * sigma**2 / a) - alpha
     return SimpleNamespace(**locals())
@@ -106,7 +106,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     a in (0, inf): speed of mean reversion
@@ -127,13 +127,11 @@ class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db0
     affine, gaussian, has_jumps, needs_curve = False, False, False, False
     states = basis = ("x",)
     shocks = ("dW",)
-    domains = MappingProxyType(
-        {
-            "a": (0.0, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
-            "alpha": (-math.inf, math.inf, False, False), "level": (-math.inf, math.inf, False, False),
-            "x0": (-math.inf, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "a": (0.0, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
+        "alpha": (-math.inf, math.inf, False, False), "level": (-math.inf, math.inf, False, False),
+        "x0": (-math.inf, math.inf, False, False)
+    })
     _steps_a_unit = 12
 
     def short_rate(self, *, t: ArrayLike = 0, x: _Given = None) -> Any:
@@ -149,8 +147,7 @@ class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db0
         return self._volatility((x,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _Motion(1, partial(_move, self._c))
-        return motion
+        return _Motion(1, partial(_move, self._c))
 
 
 __all__ = ["Model"]

@@ -47,24 +47,22 @@ else:
 def _constants(theta: Any, phi: Any, sigma: Any, lambda_: Any, pi: Any, tau1: Any, tau2: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
     drift_star = theta * (1 - phi)
-    product_3 = tau1 * lambda_**2 / 2
-    dA_inner = _exp(product_3) * (1 - pi)
-    product_4 = tau2 * lambda_**2 / 2
-    dA_inner_2 = pi * _exp(product_4)
+    half_tau1_lambda_squared = tau1 * lambda_**2 / 2
+    dA_inner = _exp(half_tau1_lambda_squared) * (1 - pi)
+    half_tau2_lambda_squared = tau2 * lambda_**2 / 2
+    dA_inner_2 = pi * _exp(half_tau2_lambda_squared)
     half_tau1_sigma_squared = tau1 * sigma**2 / 2
     lambda_sigma_tau1 = lambda_ * sigma * tau1
     half_tau2_sigma_squared = tau2 * sigma**2 / 2
     lambda_sigma_tau2 = lambda_ * sigma * tau2
     dB_per_B = phi - 1
     next_A_inner = 1 - pi
-    half_tau1_lambda_squared = product_3
-    half_tau2_lambda_squared = product_4
     tau1_sigma_squared = tau1 * sigma**2
     tau2_sigma_squared = tau2 * sigma**2
     eps_constant = _sqrt(tau1)
     eps_constant_2 = _sqrt(tau2)
     step_constant = 1 / (dA_inner + dA_inner_2)
-    margin = dA_inner + dA_inner_2
+    excess = dA_inner + dA_inner_2
     return SimpleNamespace(**locals())
 
 
@@ -239,20 +237,20 @@ def _spot(c: Any, tau: Any, t: Any, z: Any) -> Any:
 
 def _neutral_law(c: Any) -> Any:
     """The risk-neutral weights of z = (1, state) in the expected change of z, and in its covariance."""
-    decay_1 = _exp(c.tau2 * c.lambda_**2 / 2)
+    decay = _exp(c.tau2 * c.lambda_**2 / 2)
     decay_2 = _exp(c.tau1 * c.lambda_**2 / 2)
-    sum_1 = c.pi * decay_1 + (1 - c.pi) * decay_2
-    sum_2 = c.lambda_ * c.pi * c.sigma * c.tau2 * decay_1 + c.lambda_ * c.sigma * c.tau1 * (1 - c.pi) * decay_2
+    total = c.pi * decay + (1 - c.pi) * decay_2
+    total_2 = c.lambda_ * c.pi * c.sigma * c.tau2 * decay + c.lambda_ * c.sigma * c.tau1 * (1 - c.pi) * decay_2
     return (
-        {(1, 0): c.theta * (1 - c.phi) - sum_2 / sum_1, (1, 1): c.phi - 1},
+        {(1, 0): c.theta * (1 - c.phi) - total_2 / total, (1, 1): c.phi - 1},
         {
             (0, 1, 1): 2
             * (
-                c.pi * (c.tau2 * c.sigma**2 * decay_1 / 2 + c.lambda_**2 * c.sigma**2 * c.tau2**2 * decay_1 / 2)
+                c.pi * (c.tau2 * c.sigma**2 * decay / 2 + c.lambda_**2 * c.sigma**2 * c.tau2**2 * decay / 2)
                 + (1 - c.pi) * (c.tau1 * c.sigma**2 * decay_2 / 2 + c.lambda_**2 * c.sigma**2 * c.tau1**2 * decay_2 / 2)
             )
-            / sum_1
-            - sum_2**2 / sum_1**2,
+            / total
+            - total_2**2 / total**2,
         },
     )
 
@@ -317,7 +315,7 @@ def _forward_drift(c: Any, tau: Any, t: Any, z: Any) -> Any:
     earlier = _maximum(tau - 1, 0)
     _, B = _coefficients(c, earlier)
     _, dB = _slopes(c, earlier)
-    product_1 = -_log_mixture(
+    product = -_log_mixture(
         (c.next_A_inner, c.pi),
         (
             c.half_tau1_lambda_squared + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2,
@@ -330,11 +328,11 @@ def _forward_drift(c: Any, tau: Any, t: Any, z: Any) -> Any:
             (
                 c.next_A_inner
                 * _exp(
-                    c.half_tau1_lambda_squared + product_1 + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2
+                    c.half_tau1_lambda_squared + product + c.lambda_sigma_tau1 * B + c.half_tau1_sigma_squared * B**2
                 ),
                 c.pi
                 * _exp(
-                    c.half_tau2_lambda_squared + product_1 + c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2
+                    c.half_tau2_lambda_squared + product + c.lambda_sigma_tau2 * B + c.half_tau2_sigma_squared * B**2
                 )
             ),
             (
@@ -367,7 +365,7 @@ def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, z: Any) -> Any:
 def _check_parameters(c: Any) -> Any:
     """Fails for parameters at which the model is undefined."""
     _require(
-        (0 if c.margin <= 0 else 1) > 0,
+        (0 if c.excess <= 0 else 1) > 0,
         "pi*exp(lambda_**2*tau2/2) + (1 - pi)*exp(lambda_**2*tau1/2) must be positive, because it stands under a "
         "logarithm"
     )
@@ -381,7 +379,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     theta in (-inf, inf): mean of the short rate
@@ -408,14 +406,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("z",)
     shocks = ("eps",)
-    domains = MappingProxyType(
-        {
-            "theta": (-math.inf, math.inf, False, False), "phi": (-1.0, 1.0, False, True),
-            "sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False),
-            "pi": (0.0, 1.0, True, True), "tau1": (0.0, math.inf, True, False), "tau2": (0.0, math.inf, True, False)
-        }
-    )
-    _law_kind, _boxed = _PeriodLaws, True
+    domains = MappingProxyType({
+        "theta": (-math.inf, math.inf, False, False), "phi": (-1.0, 1.0, False, True),
+        "sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False),
+        "pi": (0.0, 1.0, True, True), "tau1": (0.0, math.inf, True, False), "tau2": (0.0, math.inf, True, False)
+    })
+    _law_kind, _domain_is_box = _PeriodLaws, True
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, z: _Given = None) -> Any:
@@ -453,7 +449,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (z,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (z,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -482,14 +478,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (z,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (z,), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -104,7 +104,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     alpha in (-inf, inf): growth rate
@@ -121,12 +121,10 @@ class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db0
     affine, gaussian, has_jumps, needs_curve = False, False, False, False
     states = basis = ("r",)
     shocks = ("dW",)
-    domains = MappingProxyType(
-        {
-            "alpha": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
-            "r0": (0.0, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "alpha": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
+        "r0": (0.0, math.inf, False, False)
+    })
     _initial_names = "r0"
     _steps_a_unit = 24
 
@@ -143,8 +141,7 @@ class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db0
         return self._volatility((r,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _Motion(1, partial(_move, self._c))
-        return motion
+        return _Motion(1, partial(_move, self._c))
 
 
 __all__ = ["Model"]

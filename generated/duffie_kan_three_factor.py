@@ -515,9 +515,9 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any,
     eps1 = normal
     eps2 = normal2
     eps3 = normal3
-    power_1 = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2 + c.beta13 * z3, 0))
+    power = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2 + c.beta13 * z3, 0))
     z1_next = (
-        c.theta1 + eps1 * power_1 + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2) + c.phi13 * (z3 - c.theta3)
+        c.theta1 + eps1 * power + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2) + c.phi13 * (z3 - c.theta3)
     )
     power_2 = _sqrt(_maximum(c.alpha2 + c.beta21 * z1 + c.beta22 * z2 + c.beta23 * z3, 0))
     z2_next = (
@@ -537,7 +537,7 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any,
     return (
         (z1_inside, z2_inside, z3_inside),
         _exp(
-            -c.delta - c.gamma1 * z1 - c.gamma2 * z2 - c.gamma3 * z3 - c.lambda1 * eps1 * power_1
+            -c.delta - c.gamma1 * z1 - c.gamma2 * z2 - c.gamma3 * z3 - c.lambda1 * eps1 * power
             - c.lambda2 * eps2 * power_2 - c.lambda3 * eps3 * power_3
         ),
     )
@@ -546,14 +546,14 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any,
 def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any, z3: Any) -> Any:
     """Next period's state, and the factor on the deflator."""
     normal, normal2, normal3 = _standard_normals(normals)
-    power_1 = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2 + c.beta13 * z3, 0))
-    eps1 = normal - c.lambda1 * power_1
+    power = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2 + c.beta13 * z3, 0))
+    eps1 = normal - c.lambda1 * power
     power_2 = _sqrt(_maximum(c.alpha2 + c.beta21 * z1 + c.beta22 * z2 + c.beta23 * z3, 0))
     eps2 = normal2 - c.lambda2 * power_2
     power_3 = _sqrt(_maximum(c.alpha3 + c.beta31 * z1 + c.beta32 * z2 + c.beta33 * z3, 0))
     eps3 = normal3 - c.lambda3 * power_3
     z1_next = (
-        c.theta1 + eps1 * power_1 + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2) + c.phi13 * (z3 - c.theta3)
+        c.theta1 + eps1 * power + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2) + c.phi13 * (z3 - c.theta3)
     )
     z2_next = (
         c.theta2 + eps2 * power_2 + c.phi21 * (z1 - c.theta1) + c.phi22 * (z2 - c.theta2) + c.phi23 * (z3 - c.theta3)
@@ -583,7 +583,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     delta in (-inf, inf): intercept of the kernel
@@ -658,28 +658,26 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("z1", "z2", "z3")
     shocks = ("eps1", "eps2", "eps3")
-    domains = MappingProxyType(
-        {
-            "delta": (-math.inf, math.inf, False, False), "theta1": (0.0, math.inf, True, False),
-            "gamma1": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
-            "alpha1": (0.0, math.inf, True, False), "phi11": (0.0, 1.0, True, True),
-            "phi12": (-math.inf, math.inf, False, False), "phi13": (-math.inf, math.inf, False, False),
-            "beta11": (0.0, math.inf, True, False), "beta12": (0.0, math.inf, True, False),
-            "beta13": (0.0, math.inf, True, False), "theta2": (0.0, math.inf, True, False),
-            "gamma2": (-math.inf, math.inf, False, False), "lambda2": (-math.inf, math.inf, False, False),
-            "alpha2": (0.0, math.inf, True, False), "phi21": (-math.inf, math.inf, False, False),
-            "phi22": (0.0, 1.0, True, True), "phi23": (-math.inf, math.inf, False, False),
-            "beta21": (0.0, math.inf, True, False), "beta22": (0.0, math.inf, True, False),
-            "beta23": (0.0, math.inf, True, False), "theta3": (0.0, math.inf, True, False),
-            "gamma3": (-math.inf, math.inf, False, False), "lambda3": (-math.inf, math.inf, False, False),
-            "alpha3": (0.0, math.inf, True, False), "phi31": (-math.inf, math.inf, False, False),
-            "phi32": (-math.inf, math.inf, False, False), "phi33": (0.0, 1.0, True, True),
-            "beta31": (0.0, math.inf, True, False), "beta32": (0.0, math.inf, True, False),
-            "beta33": (0.0, math.inf, True, False)
-        }
-    )
+    domains = MappingProxyType({
+        "delta": (-math.inf, math.inf, False, False), "theta1": (0.0, math.inf, True, False),
+        "gamma1": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
+        "alpha1": (0.0, math.inf, True, False), "phi11": (0.0, 1.0, True, True),
+        "phi12": (-math.inf, math.inf, False, False), "phi13": (-math.inf, math.inf, False, False),
+        "beta11": (0.0, math.inf, True, False), "beta12": (0.0, math.inf, True, False),
+        "beta13": (0.0, math.inf, True, False), "theta2": (0.0, math.inf, True, False),
+        "gamma2": (-math.inf, math.inf, False, False), "lambda2": (-math.inf, math.inf, False, False),
+        "alpha2": (0.0, math.inf, True, False), "phi21": (-math.inf, math.inf, False, False),
+        "phi22": (0.0, 1.0, True, True), "phi23": (-math.inf, math.inf, False, False),
+        "beta21": (0.0, math.inf, True, False), "beta22": (0.0, math.inf, True, False),
+        "beta23": (0.0, math.inf, True, False), "theta3": (0.0, math.inf, True, False),
+        "gamma3": (-math.inf, math.inf, False, False), "lambda3": (-math.inf, math.inf, False, False),
+        "alpha3": (0.0, math.inf, True, False), "phi31": (-math.inf, math.inf, False, False),
+        "phi32": (-math.inf, math.inf, False, False), "phi33": (0.0, 1.0, True, True),
+        "beta31": (0.0, math.inf, True, False), "beta32": (0.0, math.inf, True, False),
+        "beta33": (0.0, math.inf, True, False)
+    })
     _initial_names = "theta1, theta2, theta3"
-    _law_kind, _boxed = _PeriodLaws, False
+    _law_kind, _domain_is_box = _PeriodLaws, False
     _steps_a_unit = 1
 
     def discount(
@@ -726,7 +724,9 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z1: _Given = None, z2: _Given = None, z3: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (z1, z2, z3), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate(
+            "zero_option", (expiry, maturity, t), (z1, z2, z3), (strike, _choice("kind", kind, _KINDS))
+        )
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z1: _Given = None, z2: _Given = None,
@@ -767,14 +767,14 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z1: _Given = None, z2: _Given = None, z3: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (z1, z2, z3), strike, _choice("kind", kind, _KINDS))
+        return self._gradient(
+            "zero_option", (expiry, maturity, t), (z1, z2, z3), (strike, _choice("kind", kind, _KINDS))
+        )
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(3, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(3, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(3, partial(_move_real_world, self._c))
+        return _Motion(3, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -391,8 +391,8 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any)
     normal, normal2 = _standard_normals(normals)
     eps1 = normal
     eps2 = normal2
-    power_1 = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2, 0))
-    z1_next = c.theta1 + eps1 * power_1 + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2)
+    power = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2, 0))
+    z1_next = c.theta1 + eps1 * power + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2)
     power_2 = _sqrt(_maximum(c.alpha2 + c.beta21 * z1 + c.beta22 * z2, 0))
     z2_next = c.theta2 + eps2 * power_2 + c.phi21 * (z1 - c.theta1) + c.phi22 * (z2 - c.theta2)
     z1_inside, z2_inside = _projected(
@@ -400,18 +400,18 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any)
     )
     return (
         (z1_inside, z2_inside),
-        _exp(-c.delta - c.gamma1 * z1 - c.gamma2 * z2 - c.lambda1 * eps1 * power_1 - c.lambda2 * eps2 * power_2),
+        _exp(-c.delta - c.gamma1 * z1 - c.gamma2 * z2 - c.lambda1 * eps1 * power - c.lambda2 * eps2 * power_2),
     )
 
 
 def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, z1: Any, z2: Any) -> Any:
     """Next period's state, and the factor on the deflator."""
     normal, normal2 = _standard_normals(normals)
-    power_1 = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2, 0))
-    eps1 = normal - c.lambda1 * power_1
+    power = _sqrt(_maximum(c.alpha1 + c.beta11 * z1 + c.beta12 * z2, 0))
+    eps1 = normal - c.lambda1 * power
     power_2 = _sqrt(_maximum(c.alpha2 + c.beta21 * z1 + c.beta22 * z2, 0))
     eps2 = normal2 - c.lambda2 * power_2
-    z1_next = c.theta1 + eps1 * power_1 + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2)
+    z1_next = c.theta1 + eps1 * power + c.phi11 * (z1 - c.theta1) + c.phi12 * (z2 - c.theta2)
     z2_next = c.theta2 + eps2 * power_2 + c.phi21 * (z1 - c.theta1) + c.phi22 * (z2 - c.theta2)
     z1_inside, z2_inside = _projected(
         (z1_next, z2_next), ((c.alpha1, c.beta11, c.beta12), (c.alpha2, c.beta21, c.beta22))
@@ -430,7 +430,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     delta in (-inf, inf): intercept of the kernel
@@ -477,21 +477,18 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("z1", "z2")
     shocks = ("eps1", "eps2")
-    domains = MappingProxyType(
-        {
-            "delta": (-math.inf, math.inf, False, False), "theta1": (0.0, math.inf, True, False),
-            "gamma1": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
-            "alpha1": (0.0, math.inf, True, False), "phi11": (0.0, 1.0, True, True),
-            "phi12": (-math.inf, math.inf, False, False), "beta11": (0.0, math.inf, True, False),
-            "beta12": (0.0, math.inf, True, False), "theta2": (0.0, math.inf, True, False),
-            "gamma2": (-math.inf, math.inf, False, False), "lambda2": (-math.inf, math.inf, False, False),
-            "alpha2": (0.0, math.inf, True, False), "phi21": (-math.inf, math.inf, False, False),
-            "phi22": (0.0, 1.0, True, True), "beta21": (0.0, math.inf, True, False),
-            "beta22": (0.0, math.inf, True, False)
-        }
-    )
+    domains = MappingProxyType({
+        "delta": (-math.inf, math.inf, False, False), "theta1": (0.0, math.inf, True, False),
+        "gamma1": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
+        "alpha1": (0.0, math.inf, True, False), "phi11": (0.0, 1.0, True, True),
+        "phi12": (-math.inf, math.inf, False, False), "beta11": (0.0, math.inf, True, False),
+        "beta12": (0.0, math.inf, True, False), "theta2": (0.0, math.inf, True, False),
+        "gamma2": (-math.inf, math.inf, False, False), "lambda2": (-math.inf, math.inf, False, False),
+        "alpha2": (0.0, math.inf, True, False), "phi21": (-math.inf, math.inf, False, False),
+        "phi22": (0.0, 1.0, True, True), "beta21": (0.0, math.inf, True, False), "beta22": (0.0, math.inf, True, False)
+    })
     _initial_names = "theta1, theta2"
-    _law_kind, _boxed = _PeriodLaws, False
+    _law_kind, _domain_is_box = _PeriodLaws, False
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, z1: _Given = None, z2: _Given = None) -> Any:
@@ -530,7 +527,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z1: _Given = None, z2: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (z1, z2), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (z1, z2), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z1: _Given = None, z2: _Given = None
@@ -568,14 +565,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         z1: _Given = None, z2: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (z1, z2), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (z1, z2), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -395,19 +395,17 @@ def _diffusion(c: Any, X1: Any, X2: Any, X3: Any) -> Any:
 _FORMULAS = globals().copy()  # the functions above, which the class runs on arrays, on floats and for derivatives
 
 
-@_with_arrays(
-    {
-        "delta1": ("delta11", "delta12", "delta13"), "K": ("K1_1", "", "", "K2_1", "K2_2", "", "K3_1", "K3_2", "K3_3"),
-        "lambda0": ("lambda01", "lambda02", "lambda03"),
-        "lambda1": (
-            "lambda11_1", "lambda11_2", "lambda11_3", "lambda12_1", "lambda12_2", "lambda12_3", "lambda13_1",
-            "lambda13_2", "lambda13_3"
-        ),
-        "X": ("X1", "X2", "X3")
-    }
-)
+@_with_arrays({
+    "delta1": ("delta11", "delta12", "delta13"), "K": ("K1_1", "", "", "K2_1", "K2_2", "", "K3_1", "K3_2", "K3_3"),
+    "lambda0": ("lambda01", "lambda02", "lambda03"),
+    "lambda1": (
+        "lambda11_1", "lambda11_2", "lambda11_3", "lambda12_1", "lambda12_2", "lambda12_3", "lambda13_1", "lambda13_2",
+        "lambda13_3"
+    ),
+    "X": ("X1", "X2", "X3")
+})
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): mean of the short rate
@@ -465,23 +463,21 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, True, False, False
     states = basis = ("X1", "X2", "X3")
     shocks = ("dW1", "dW2", "dW3")
-    domains = MappingProxyType(
-        {
-            "delta0": (-math.inf, math.inf, False, False), "delta11": (-math.inf, math.inf, False, False),
-            "delta12": (-math.inf, math.inf, False, False), "delta13": (-math.inf, math.inf, False, False),
-            "K1_1": (-math.inf, math.inf, False, False), "K2_1": (-math.inf, math.inf, False, False),
-            "K2_2": (-math.inf, math.inf, False, False), "K3_1": (-math.inf, math.inf, False, False),
-            "K3_2": (-math.inf, math.inf, False, False), "K3_3": (-math.inf, math.inf, False, False),
-            "lambda01": (-math.inf, math.inf, False, False), "lambda02": (-math.inf, math.inf, False, False),
-            "lambda03": (-math.inf, math.inf, False, False), "lambda11_1": (-math.inf, math.inf, False, False),
-            "lambda11_2": (-math.inf, math.inf, False, False), "lambda11_3": (-math.inf, math.inf, False, False),
-            "lambda12_1": (-math.inf, math.inf, False, False), "lambda12_2": (-math.inf, math.inf, False, False),
-            "lambda12_3": (-math.inf, math.inf, False, False), "lambda13_1": (-math.inf, math.inf, False, False),
-            "lambda13_2": (-math.inf, math.inf, False, False), "lambda13_3": (-math.inf, math.inf, False, False)
-        }
-    )
+    domains = MappingProxyType({
+        "delta0": (-math.inf, math.inf, False, False), "delta11": (-math.inf, math.inf, False, False),
+        "delta12": (-math.inf, math.inf, False, False), "delta13": (-math.inf, math.inf, False, False),
+        "K1_1": (-math.inf, math.inf, False, False), "K2_1": (-math.inf, math.inf, False, False),
+        "K2_2": (-math.inf, math.inf, False, False), "K3_1": (-math.inf, math.inf, False, False),
+        "K3_2": (-math.inf, math.inf, False, False), "K3_3": (-math.inf, math.inf, False, False),
+        "lambda01": (-math.inf, math.inf, False, False), "lambda02": (-math.inf, math.inf, False, False),
+        "lambda03": (-math.inf, math.inf, False, False), "lambda11_1": (-math.inf, math.inf, False, False),
+        "lambda11_2": (-math.inf, math.inf, False, False), "lambda11_3": (-math.inf, math.inf, False, False),
+        "lambda12_1": (-math.inf, math.inf, False, False), "lambda12_2": (-math.inf, math.inf, False, False),
+        "lambda12_3": (-math.inf, math.inf, False, False), "lambda13_1": (-math.inf, math.inf, False, False),
+        "lambda13_2": (-math.inf, math.inf, False, False), "lambda13_3": (-math.inf, math.inf, False, False)
+    })
     arrays = MappingProxyType({"delta1": (3,), "K": (3, 3), "lambda0": (3,), "lambda1": (3, 3), "X": (3,)})
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(
         self, tau: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None, X3: _Given = None
@@ -527,7 +523,9 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (X1, X2, X3), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate(
+            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
+        )
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None,
@@ -568,7 +566,9 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (X1, X2, X3), strike, _choice("kind", kind, _KINDS))
+        return self._gradient(
+            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
+        )
 
     def drift(self, *, measure: str = "real-world", X1: _Given = None, X2: _Given = None, X3: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -579,8 +579,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         return self._volatility((X1, X2, X3))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

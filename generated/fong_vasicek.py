@@ -65,9 +65,9 @@ def _constants(
     covariance_per_v_2 = 2 * xi_squared * dB_v_per_B_r**2
     covariance_2 = 2 * gamma * nu * xi_squared * dB_v_per_B_r**2
     covariance_3 = gamma * nu * rho * xi
-    sum_2 = -lambda1 - lambda2 * rho
-    covariance_per_v_3 = sum_2 * xi_squared
-    covariance_4 = gamma * nu * sum_2 * xi_squared
+    total = -lambda1 - lambda2 * rho
+    covariance_per_v_3 = total * xi_squared
+    covariance_4 = gamma * nu * total * xi_squared
     gamma_nu_xi_squared = gamma * nu * xi_squared
     premium_per_dB_v_v = xi * (lambda2 + lambda1 * rho)
     return SimpleNamespace(**locals())
@@ -255,8 +255,8 @@ def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any, v: Any
         + c.covariance_4 * _exp_difference(expiry, 0, -2 * c.gamma_star, -c.gamma_star, c.node)
         + c.covariance_per_v_3 * v * _exp_difference(expiry, -2 * c.gamma_star, -c.gamma_star, c.node)
     )
-    annuity_1 = _annuity(c.gamma_star, expiry)
-    variance_v = c.gamma_nu_xi_squared * annuity_1**2 / 2 + c.xi_squared * annuity_1 * v * _exp(-c.gamma_star * expiry)
+    annuity = _annuity(c.gamma_star, expiry)
+    variance_v = c.gamma_nu_xi_squared * annuity**2 / 2 + c.xi_squared * annuity * v * _exp(-c.gamma_star * expiry)
     return _maximum(variance_r * B_r**2 + variance_v * B_v**2 + 2 * B_r * B_v * covariance_r_v, 0)
 
 
@@ -280,8 +280,8 @@ def _real_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any, v: Any) -
         c.covariance_3 * _exp_difference(expiry, 0, -c.gamma, -c.gamma - c.kappa)
         + c.rho_xi * v * _exp_difference(expiry, -c.gamma, -c.gamma - c.kappa)
     )
-    annuity_1 = _annuity(c.gamma, expiry)
-    variance_v = c.gamma_nu_xi_squared * annuity_1**2 / 2 + c.xi_squared * annuity_1 * v * _exp(-c.gamma * expiry)
+    annuity = _annuity(c.gamma, expiry)
+    variance_v = c.gamma_nu_xi_squared * annuity**2 / 2 + c.xi_squared * annuity * v * _exp(-c.gamma * expiry)
     return _maximum(variance_r * B_r**2 + variance_v * B_v**2 + 2 * B_r * B_v * covariance_r_v, 0)
 
 
@@ -380,7 +380,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion
@@ -413,17 +413,15 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("r", "v")
     shocks = ("dW1", "dW2")
-    domains = MappingProxyType(
-        {
-            "kappa": (0.0, math.inf, True, False), "theta": (-math.inf, math.inf, False, False),
-            "gamma": (0.0, math.inf, True, False), "nu": (0.0, math.inf, True, False),
-            "xi": (0.0, math.inf, True, False), "rho": (-1.0, 1.0, True, True),
-            "lambda1": (-math.inf, math.inf, False, False), "lambda2": (-math.inf, math.inf, False, False),
-            "r0": (-math.inf, math.inf, False, False), "v0": (0.0, math.inf, True, False)
-        }
-    )
+    domains = MappingProxyType({
+        "kappa": (0.0, math.inf, True, False), "theta": (-math.inf, math.inf, False, False),
+        "gamma": (0.0, math.inf, True, False), "nu": (0.0, math.inf, True, False), "xi": (0.0, math.inf, True, False),
+        "rho": (-1.0, 1.0, True, True), "lambda1": (-math.inf, math.inf, False, False),
+        "lambda2": (-math.inf, math.inf, False, False), "r0": (-math.inf, math.inf, False, False),
+        "v0": (0.0, math.inf, True, False)
+    })
     _initial_names = "r0, v0"
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
     _steps_a_unit = 12
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None, v: _Given = None) -> Any:
@@ -462,7 +460,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None, v: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r, v), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r, v), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None, v: _Given = None
@@ -499,7 +497,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None, v: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r, v), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r, v), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None, v: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -511,10 +509,8 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -53,38 +53,6 @@ def _constants(a: Any, sigma: Any, b: Any, eta: Any, rho: Any, delta: Any) -> An
     sigma_squared = sigma**2
     eta_rho_sigma = eta * rho * sigma
     eta_squared = eta**2
-    of_decay1_decay1 = eta_squared / (4 * b**3)
-    of_decay2_decay2 = sigma_squared / (4 * a**3)
-    of_decay1 = -eta * (a * eta + b * eta + 2 * b * rho * sigma) / (2 * b**3 * (a + b))
-    of_decay2 = -sigma * (a * sigma + b * sigma + 2 * a * eta * rho) / (2 * a**3 * (a + b))
-    of_tau = (
-        delta - sigma_squared / (2 * a**2) - eta_squared / (2 * b**2) - eta * rho * sigma / (a * (a + b))
-        - eta * rho * sigma / (b * (a + b))
-    )
-    of_decay1_decay2 = eta * rho * sigma / (a * b * (a + b))
-    of_decay1_y = -1 / b
-    of_decay2_x = -1 / a
-    size_4 = abs(rho)
-    size_5 = abs(a)
-    size_6 = abs(b)
-    power_2 = 1 / (a + b) ** 2
-    fixed_size = (
-        2 * abs(of_decay1_decay1) + 2 * abs(of_decay2_decay2)
-        + 2 * eta * power_2 * sigma * size_4 * (size_5 + size_6) / (size_5 * size_6)
-        + power_2 * sigma * (size_5 + size_6) * (sigma * size_5 + sigma * size_6 + 2 * eta * size_4 * size_5)
-        / (2 * a**2 * size_5)
-        + eta * power_2 * (size_5 + size_6) * (eta * size_5 + eta * size_6 + 2 * sigma * size_4 * size_6)
-        / (2 * b**2 * size_6)
-    )
-    yearly_size = (
-        abs(delta) + sigma_squared / (2 * a**2) + eta_squared / (2 * b**2)
-        + eta * power_2 * sigma * size_4 * (size_5 + size_6) / size_5
-        + eta * power_2 * sigma * size_4 * (size_5 + size_6) / size_6
-    )
-    reach = (
-        _minimum((32 - fixed_size) / _maximum(yearly_size, 0.001), 128) if a >= 0 and b >= 0 and fixed_size < 32 else -1
-    )
-    limit = 32 / _maximum(abs(of_decay1_y) + abs(of_decay2_x), 8)
     half_sigma_squared = sigma_squared / 2
     half_eta_squared = eta_squared / 2
     return SimpleNamespace(**locals())
@@ -130,13 +98,50 @@ def _slopes(c: Any, tau: Any) -> Any:
     return dA, _exp(-c.a * tau), _exp(-c.b * tau)
 
 
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.of_decay_squared = c.eta_squared / (4 * c.b**3)
+    c.of_decay2_squared = c.sigma_squared / (4 * c.a**3)
+    c.of_decay = -c.eta * (c.a * c.eta + c.b * c.eta + 2 * c.b * c.rho * c.sigma) / (2 * c.b**3 * (c.a + c.b))
+    c.of_decay2 = -c.sigma * (c.a * c.sigma + c.b * c.sigma + 2 * c.a * c.eta * c.rho) / (2 * c.a**3 * (c.a + c.b))
+    c.long_yield = (
+        c.delta - c.sigma_squared / (2 * c.a**2) - c.eta_squared / (2 * c.b**2)
+        - c.eta * c.rho * c.sigma / (c.a * (c.a + c.b)) - c.eta * c.rho * c.sigma / (c.b * (c.a + c.b))
+    )
+    c.of_decay_decay2 = c.eta * c.rho * c.sigma / (c.a * c.b * (c.a + c.b))
+    c.of_decay_y = -1 / c.b
+    c.of_decay2_x = -1 / c.a
+    c.size_of_rho = abs(c.rho)
+    c.size_of_a = abs(c.a)
+    c.size_of_b = abs(c.b)
+    c.power = 1 / (c.a + c.b) ** 2
+    c.fixed_size = (
+        2 * abs(c.of_decay2_squared) + 2 * abs(c.of_decay_squared)
+        + 2 * c.eta * c.power * c.sigma * c.size_of_rho * (c.size_of_a + c.size_of_b) / (c.size_of_a * c.size_of_b)
+        + c.power * c.sigma * (c.size_of_a + c.size_of_b)
+        * (c.sigma * c.size_of_a + c.sigma * c.size_of_b + 2 * c.eta * c.size_of_a * c.size_of_rho)
+        / (2 * c.a**2 * c.size_of_a)
+        + c.eta * c.power * (c.size_of_a + c.size_of_b)
+        * (c.eta * c.size_of_a + c.eta * c.size_of_b + 2 * c.sigma * c.size_of_b * c.size_of_rho)
+        / (2 * c.b**2 * c.size_of_b)
+    )
+    c.yearly_size = (
+        abs(c.delta) + c.sigma_squared / (2 * c.a**2) + c.eta_squared / (2 * c.b**2)
+        + c.eta * c.power * c.sigma * c.size_of_rho * (c.size_of_a + c.size_of_b) / c.size_of_a
+        + c.eta * c.power * c.sigma * c.size_of_rho * (c.size_of_a + c.size_of_b) / c.size_of_b
+    )
+    c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = c.longest if c.a >= 0 and c.b >= 0 and c.fixed_size < 32 else -1
+    c.limit = 32 / _maximum(abs(c.of_decay2_x) + abs(c.of_decay_y), 8)
+
+
 def _textbook(c: Any, tau: Any, x: Any, y: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay1 = _exp(-c.b * tau) - 1
+    decay = _exp(-c.b * tau) - 1
     decay2 = _exp(-c.a * tau) - 1
     return (
-        decay2 * (-c.of_decay2 - c.of_decay2_decay2 * decay2 - c.of_decay2_x * x) - c.of_tau * tau
-        + decay1 * (-c.of_decay1 - c.of_decay1_decay1 * decay1 - c.of_decay1_decay2 * decay2 - c.of_decay1_y * y)
+        decay2 * (-c.of_decay2 - c.of_decay2_squared * decay2 - c.of_decay2_x * x) - c.long_yield * tau
+        + decay * (-c.of_decay - c.of_decay_decay2 * decay2 - c.of_decay_squared * decay - c.of_decay_y * y)
     )
 
 
@@ -180,6 +185,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     if not c.fitted:
         return _coefficients(c, tau)
     B_x, B_y = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau), B_x, B_y
     A_gain, _, _ = _gain(c, t, B_x, B_y)
     return _curve_exponent(c, t, tau) - A_gain, B_x, B_y
 
@@ -198,7 +205,7 @@ def _exponent(c: Any, tau: Any, t: Any, x: Any, y: Any) -> Any:
     """-log P at date t."""
     if c.fitted and _all(t == 0) and _all(x == 0) and _all(y == 0):
         return _curve_exponent(c, t, tau)
-    if not c.fitted and _all(tau <= c.reach) and _all(abs(x) <= c.limit) and _all(abs(y) <= c.limit):
+    if not c.fitted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(x) <= c.limit) and _all(abs(y) <= c.limit):
         return -_textbook(c, tau, x, y)
     A, B_x, B_y = _fitted_coefficients(c, tau, t)
     return A + B_x * x + B_y * y
@@ -317,7 +324,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     a in (-inf, inf): speed of x
@@ -342,14 +349,12 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, True, False, False
     states = basis = ("x", "y")
     shocks = ("dW1", "dW2")
-    domains = MappingProxyType(
-        {
-            "a": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
-            "b": (-math.inf, math.inf, False, False), "eta": (0.0, math.inf, True, False),
-            "rho": (-1.0, 1.0, True, True), "delta": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "a": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
+        "b": (-math.inf, math.inf, False, False), "eta": (0.0, math.inf, True, False), "rho": (-1.0, 1.0, True, True),
+        "delta": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, x: _Given = None, y: _Given = None) -> Any:
         """The price of a zero with face 1 and `tau` years to run."""
@@ -397,7 +402,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         x: _Given = None, y: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x, y), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (x, y), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None, y: _Given = None
@@ -434,7 +439,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         x: _Given = None, y: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x, y), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (x, y), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", x: _Given = None, y: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -445,8 +450,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         return self._volatility((x, y))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

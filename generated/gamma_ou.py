@@ -45,9 +45,9 @@ else:
 def _constants(kappa: Any, a: Any, b: Any, r0: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
     a_kappa = a * kappa
-    margin_per_B = 1 / b
+    proviso_per_B = 1 / b
     covariance = 2 * a * kappa / b**2
-    premium_per_term = a * kappa * margin_per_B
+    premium_per_term = a * kappa * proviso_per_B
     twice_a_kappa = 2 * a * kappa
     return SimpleNamespace(**locals())
 
@@ -72,14 +72,14 @@ def _pricing_jacobian(c: Any, B: Any) -> Any:
     return {(0, 1): c.a_kappa / (c.b + B) - c.a_kappa * B / (c.b + B) ** 2, (1, 1): -c.kappa}
 
 
-def _pricing_margins(c: Any, B: Any) -> Any:
+def _pricing_provisos(c: Any, B: Any) -> Any:
     """The equations of prices have a solution while these stay positive."""
-    return (1 + c.margin_per_B * B,)
+    return (1 + c.proviso_per_B * B,)
 
 
 def _coefficients(c: Any, tau: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
-    return _solved(c, _pricing_rates, _pricing_jacobian, _pricing_margins, tau, (0,))
+    return _solved(c, _pricing_rates, _pricing_jacobian, _pricing_provisos, tau, (0,))
 
 
 def _slopes(c: Any, tau: Any) -> Any:
@@ -90,7 +90,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 def _transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the price of exp(-u·state), paid after tau."""
-    return _solve(c, _pricing_rates, _pricing_jacobian, _pricing_margins, tau, (u,))
+    return _solve(c, _pricing_rates, _pricing_jacobian, _pricing_provisos, tau, (u,))
 
 
 def _neutral_rates(c: Any, B: Any) -> Any:
@@ -99,12 +99,12 @@ def _neutral_rates(c: Any, B: Any) -> Any:
 
 
 _neutral_jacobian = _pricing_jacobian
-_neutral_margins = _pricing_margins
+_neutral_provisos = _pricing_provisos
 
 
 def _neutral_transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the risk-neutral mean of exp(-u·state) after tau."""
-    return _solve(c, _neutral_rates, _neutral_jacobian, _neutral_margins, tau, (u,))
+    return _solve(c, _neutral_rates, _neutral_jacobian, _neutral_provisos, tau, (u,))
 
 
 _real_transform = _neutral_transform
@@ -220,8 +220,8 @@ def _forward_drift(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its drift, which rules out arbitrage."""
     _, B = _coefficients(c, tau)
     _, dB = _slopes(c, tau)
-    power_1 = 1 / (c.b + B) ** 2
-    return c.twice_a_kappa * B * dB * power_1 + c.premium_per_term * dB * power_1 * B**2
+    power = 1 / (c.b + B) ** 2
+    return c.twice_a_kappa * B * dB * power + c.premium_per_term * dB * power * B**2
 
 
 def _drifts(c: Any, r: Any) -> Any:
@@ -250,21 +250,21 @@ def _increments(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
     normal, normal2 = _standard_normals(normals)
     sound = _all_sound((c.a * c.kappa, 1))
     count = _draw_poisson(dt * _select(sound > 0, c.a * c.kappa, 0), normal)
-    named = c.margin_per_B * _draw_gamma(count, normal2, draw)
+    named = c.proviso_per_B * _draw_gamma(count, normal2, draw)
     dL = _draw_unless_sound(sound, named, partial(_shock_cgf_1, c), (dt,), normal, draw)
     return (dL + r,), 1
 
 
 def _check_parameters(c: Any) -> Any:
     """Fails for parameters at which the model is undefined."""
-    _require(abs(c.margin_per_B) < 1e300, "the model's equations divide by zero, or overflow, at these parameters")
+    _require(abs(c.proviso_per_B) < 1e300, "the model's equations divide by zero, or overflow, at these parameters")
 
 
 _FORMULAS = globals().copy()  # the functions above, which the class runs on arrays, on floats and for derivatives
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of decay
@@ -285,13 +285,11 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, True, False
     states = basis = ("r",)
     shocks = ("dL",)
-    domains = MappingProxyType(
-        {
-            "kappa": (0.0, math.inf, True, False), "a": (0.0, math.inf, True, False),
-            "b": (0.0, math.inf, False, False), "r0": (0.0, math.inf, True, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "kappa": (0.0, math.inf, True, False), "a": (0.0, math.inf, True, False), "b": (0.0, math.inf, False, False),
+        "r0": (0.0, math.inf, True, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
     _steps_a_unit = 12
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
@@ -329,7 +327,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -358,7 +356,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -369,9 +367,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         return self._volatility((r,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _Motion(0, partial(_move, self._c))
-        motion = _with_increments(motion, _Motion(2, partial(_increments, self._c)))
-        return motion
+        return _with_increments(_Motion(0, partial(_move, self._c)), _Motion(2, partial(_increments, self._c)))
 
 
 __all__ = ["Model"]

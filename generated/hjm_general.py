@@ -150,7 +150,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stateless, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Stateless, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     lambda_ in (-inf, inf): price of risk

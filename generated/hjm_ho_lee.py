@@ -102,6 +102,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t. On a curve, its forward price replaces the one that the model gives today."""
     _require(c.fitted, "a forward-rate model needs today's curve to price: pass curve=, a flat rate or a curve")
     (B,) = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau), B
     A_gain, _ = _gain(c, t, B)
     return _curve_exponent(c, t, tau) - A_gain, B
 
@@ -229,7 +231,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     sigma in [0, inf): volatility
@@ -247,7 +249,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
     states = basis = ("x",)
     shocks = ("dW",)
     domains = MappingProxyType({"sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False)})
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The price of a zero with face 1 and `tau` years to run."""
@@ -284,7 +286,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         x: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -313,7 +315,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         x: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", x: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -324,8 +326,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         return self._volatility((x,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

@@ -123,6 +123,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t. On a curve, its forward price replaces the one that the model gives today."""
     _require(c.fitted, "a forward-rate model needs today's curve to price: pass curve=, a flat rate or a curve")
     B_x1, B_x2 = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau), B_x1, B_x2
     A_gain, _, _ = _gain(c, t, B_x1, B_x2)
     return _curve_exponent(c, t, tau) - A_gain, B_x1, B_x2
 
@@ -241,7 +243,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     sigma1 in [0, inf): volatility of the shift
@@ -264,14 +266,12 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, True, False, True
     states = basis = ("x1", "x2")
     shocks = ("dW1", "dW2")
-    domains = MappingProxyType(
-        {
-            "sigma1": (0.0, math.inf, True, False), "sigma2": (0.0, math.inf, True, False),
-            "kappa": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
-            "lambda2": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "sigma1": (0.0, math.inf, True, False), "sigma2": (0.0, math.inf, True, False),
+        "kappa": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
+        "lambda2": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, x1: _Given = None, x2: _Given = None) -> Any:
         """The price of a zero with face 1 and `tau` years to run."""
@@ -309,7 +309,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         x1: _Given = None, x2: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x1, x2), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (x1, x2), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x1: _Given = None, x2: _Given = None
@@ -347,7 +347,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         x1: _Given = None, x2: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x1, x2), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (x1, x2), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", x1: _Given = None, x2: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -358,8 +358,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="75b277d2db06"):
         return self._volatility((x1, x2))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

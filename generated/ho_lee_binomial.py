@@ -48,28 +48,27 @@ else:
 
 def _constants(alpha: Any, sigma: Any, pi: Any, pi_star: Any, r0: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
-    log_5 = _log(pi)
-    log1p_3 = _log1p(-pi_star)
-    log_6 = _log(pi_star)
-    log1p_4 = _log1p(-pi)
-    product_2 = pi * (log1p_3 + log_5 - log1p_4 - log_6)
-    decay_2 = _exp(product_2)
-    dA_inner = decay_2 * (1 - pi)
-    dA_inner_2 = decay_2 * pi_star * (1 - pi) / (1 - pi_star)
+    log_1 = _log(pi)
+    log1p_1 = _log1p(-pi_star)
+    log_2 = _log(pi_star)
+    log1p_2 = _log1p(-pi)
+    premium_inner_inner = pi * (log1p_1 + log_1 - log1p_2 - log_2)
+    decay = _exp(premium_inner_inner)
+    dA_inner = decay * (1 - pi)
+    dA_inner_2 = decay * pi_star * (1 - pi) / (1 - pi_star)
     twice_pi_sigma = 2 * pi * sigma
     dA_inner_per_B = 2 * sigma * (pi - 1)
     next_A_inner = 1 - pi
     atom = 2 - 2 * pi
     twice_pi = 2 * pi
-    log_7 = _log(pi / pi_star)
-    log_8 = _log(next_A_inner / (1 - pi_star))
-    move = -log_7 * pi - log_8 * next_A_inner
-    move_per_eps = log_8 / 2 - log_7 / 2
-    premium_inner_inner = product_2
-    premium_inner_inner_inner = atom * (log1p_4 / 2 - log1p_3 / 2 - log_5 / 2 + log_6 / 2)
+    log_3 = _log(pi / pi_star)
+    log_4 = _log(next_A_inner / (1 - pi_star))
+    move = -log_3 * pi - log_4 * next_A_inner
+    move_per_eps = log_4 / 2 - log_3 / 2
+    premium_inner_inner_inner = atom * (log1p_2 / 2 - log1p_1 / 2 - log_1 / 2 + log_2 / 2)
     eps_constant = pi * _exp(atom * move_per_eps)
-    eps_constant_2 = next_A_inner * _exp(pi * (log_7 - log_8))
-    margin = next_A_inner / (1 - pi_star)
+    eps_constant_2 = next_A_inner * _exp(pi * (log_3 - log_4))
+    excess = next_A_inner / (1 - pi_star)
     return SimpleNamespace(**locals())
 
 
@@ -293,7 +292,7 @@ def _forward_drift(c: Any, tau: Any, t: Any, r: Any) -> Any:
     earlier = _maximum(tau - 1, 0)
     _, B = _coefficients(c, earlier)
     _, dB = _slopes(c, earlier)
-    product_1 = -_log_mixture(
+    product = -_log_mixture(
         (c.next_A_inner, c.pi),
         (c.premium_inner_inner + c.twice_pi_sigma * B, c.premium_inner_inner_inner + c.dA_inner_per_B * B)
     )
@@ -301,8 +300,8 @@ def _forward_drift(c: Any, tau: Any, t: Any, r: Any) -> Any:
         _select(tau > 0, 1, 0)
         * _log_mixture(
             (
-                c.next_A_inner * _exp(c.premium_inner_inner + product_1 + c.twice_pi_sigma * B),
-                c.pi * _exp(c.premium_inner_inner_inner + product_1 + c.dA_inner_per_B * B)
+                c.next_A_inner * _exp(c.premium_inner_inner + product + c.twice_pi_sigma * B),
+                c.pi * _exp(c.premium_inner_inner_inner + product + c.dA_inner_per_B * B)
             ),
             (c.twice_pi_sigma * dB, c.dA_inner_per_B * dB)
         )
@@ -328,7 +327,7 @@ def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, r: Any) -> Any:
 def _check_parameters(c: Any) -> Any:
     """Fails for parameters at which the model is undefined."""
     _require(
-        (0 if c.margin <= 0 else 1) > 0, "(1 - pi)/(1 - pi_star) must be positive, because it stands under a logarithm"
+        (0 if c.excess <= 0 else 1) > 0, "(1 - pi)/(1 - pi_star) must be positive, because it stands under a logarithm"
     )
     _require(
         abs(c.dA_inner) + abs(c.dA_inner_2) < 1e300,
@@ -340,7 +339,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     alpha in (-inf, inf): drift
@@ -363,14 +362,11 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     affine, gaussian, has_jumps, needs_curve = True, False, False, False
     states = basis = ("r",)
     shocks = ("eps",)
-    domains = MappingProxyType(
-        {
-            "alpha": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
-            "pi": (0.0, 1.0, False, False), "pi_star": (0.0, 1.0, False, False),
-            "r0": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _PeriodLaws, True
+    domains = MappingProxyType({
+        "alpha": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
+        "pi": (0.0, 1.0, False, False), "pi_star": (0.0, 1.0, False, False), "r0": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _PeriodLaws, True
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
@@ -408,7 +404,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -437,14 +433,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(1, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(1, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(1, partial(_move_real_world, self._c))
+        return _Motion(1, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

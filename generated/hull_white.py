@@ -47,14 +47,6 @@ else:
 def _constants(kappa: Any, sigma: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
     sigma_squared = sigma**2
-    of_decay1_decay1 = sigma_squared / (4 * kappa**3)
-    of_decay1 = -sigma_squared / (2 * kappa**3)
-    of_tau = 0.03 - sigma_squared / (2 * kappa**2)
-    of_decay1_x = -1 / kappa
-    fixed_size = abs(of_decay1) + 2 * abs(of_decay1_decay1)
-    yearly_size = 0.03 + sigma_squared / (2 * kappa**2)
-    reach = _minimum((32 - fixed_size) / _maximum(yearly_size, 0.001), 128) if kappa >= 0 and fixed_size < 32 else -1
-    limit = 32 / _maximum(abs(of_decay1_x), 8)
     half_sigma_squared = sigma_squared / 2
     return SimpleNamespace(**locals())
 
@@ -88,10 +80,23 @@ def _slopes(c: Any, tau: Any) -> Any:
     return dA, _exp(-c.kappa * tau)
 
 
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.of_decay_squared = c.sigma_squared / (4 * c.kappa**3)
+    c.of_decay = -c.sigma_squared / (2 * c.kappa**3)
+    c.long_yield = 0.03 - c.sigma_squared / (2 * c.kappa**2)
+    c.of_decay_x = -1 / c.kappa
+    c.fixed_size = abs(c.of_decay) + 2 * abs(c.of_decay_squared)
+    c.yearly_size = 0.03 + c.sigma_squared / (2 * c.kappa**2)
+    c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = c.longest if c.kappa >= 0 and c.fixed_size < 32 else -1
+    c.limit = 32 / _maximum(abs(c.of_decay_x), 8)
+
+
 def _textbook(c: Any, tau: Any, x: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay1 = _exp(-c.kappa * tau) - 1
-    return decay1 * (-c.of_decay1 - c.of_decay1_decay1 * decay1 - c.of_decay1_x * x) - c.of_tau * tau
+    decay = _exp(-c.kappa * tau) - 1
+    return decay * (-c.of_decay - c.of_decay_squared * decay - c.of_decay_x * x) - c.long_yield * tau
 
 
 def _gain(c: Any, tau: Any, u: Any) -> Any:
@@ -180,10 +185,21 @@ def _slopes_at(c: Any, tau: Any, t: Any) -> Any:
     return dA, dB
 
 
+def _fitted_without_knots(c: Any, tau: Any, t: Any) -> Any:
+    """A and each B at date t on a curve, where nothing steps."""
+    (B,) = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau), B
+    A_gain, _ = _gain(c, t, B)
+    return _curve_exponent(c, t, tau) - A_gain, B
+
+
 def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t. On a curve, its forward price replaces the one that the model gives today."""
     if not c.fitted:
         return _coefficients_at(c, tau, t)
+    if not c.knotted:
+        return _fitted_without_knots(c, tau, t)
     A, B = _coefficients_at(c, tau, t)
     if _all(t == 0):
         return _curve_exponent(c, t, tau), B
@@ -207,7 +223,7 @@ def _exponent(c: Any, tau: Any, t: Any, x: Any) -> Any:
     """-log P at date t."""
     if c.fitted and _all(t == 0) and _all(x == 0):
         return _curve_exponent(c, t, tau)
-    if not c.fitted and not c.knotted and _all(tau <= c.reach) and _all(abs(x) <= c.limit):
+    if not c.fitted and not c.knotted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(x) <= c.limit):
         return -_textbook(c, tau, x)
     A, B = _fitted_coefficients(c, tau, t)
     return A + B * x
@@ -242,8 +258,8 @@ def _neutral_law(c: Any) -> Any:
 
 def _neutral_variance_back(c: Any, tau: Any, mean: Any, variance: Any) -> Any:
     """Over one segment: what a variance gains, and the slopes of the mean and of the variance."""
-    decay_1 = _exp(-c.kappa * tau)
-    return 2 * c.half_sigma_squared * mean**2 * _annuity(2 * c.kappa, tau), decay_1 * mean, decay_1 * variance
+    decay = _exp(-c.kappa * tau)
+    return 2 * c.half_sigma_squared * mean**2 * _annuity(2 * c.kappa, tau), decay * mean, decay * variance
 
 
 def _neutral_variance_at(c: Any, horizon: Any, t: Any, B: Any, x: Any) -> Any:
@@ -363,7 +379,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 @_with_steps
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion
@@ -385,7 +401,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b2
     domains = MappingProxyType({"kappa": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False)})
     stepped = ("sigma",)
     _default_knots = MappingProxyType({"sigma": ()})
-    _law_kind, _boxed = _YearLaws, True
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The price of a zero with face 1 and `tau` years to run."""
@@ -430,7 +446,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b2
         x: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -461,7 +477,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b2
         x: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", t: ArrayLike = 0, x: _Given = None) -> Any:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -472,8 +488,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b2
         return self._on_date(t, 2, lambda segment: segment._volatility((x,)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

@@ -47,11 +47,6 @@ def _constants(mu: Any, sigma: Any, lambda_: Any, r0: Any) -> Any:
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
     drift_star = mu - lambda_ * sigma
     sigma_squared = sigma**2
-    of_tau_tau = mu / 2 - lambda_ * sigma / 2
-    of_tau_tau_tau = -sigma_squared / 6
-    yearly_size = 64 * abs(mu) + 16384 * abs(of_tau_tau_tau) + 64 * sigma * abs(lambda_)
-    reach = _minimum(32 / _maximum(yearly_size, 0.001), 128)
-    limit = 32 / _maximum(abs(reach), 8)
     half_sigma_squared = sigma_squared / 2
     lambda_sigma = lambda_ * sigma
     return SimpleNamespace(**locals())
@@ -82,9 +77,19 @@ def _slopes(c: Any, tau: Any) -> Any:
     return c.drift_star * tau - c.sigma_squared * tau**2 / 2, 1
 
 
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.of_tau_squared = c.mu / 2 - c.lambda_ * c.sigma / 2
+    c.of_tau_cubed = -c.sigma_squared / 6
+    c.yearly_size = 64 * abs(c.mu) + 16384 * abs(c.of_tau_cubed) + 64 * c.sigma * abs(c.lambda_)
+    c.longest = _minimum(32 / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = c.longest
+    c.limit = 32 / _maximum(abs(c.reach), 8)
+
+
 def _textbook(c: Any, tau: Any, r: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    return tau * (tau * (-c.of_tau_tau - c.of_tau_tau_tau * tau) - r)
+    return tau * (tau * (-c.of_tau_squared - c.of_tau_cubed * tau) - r)
 
 
 def _gain(c: Any, tau: Any, u: Any) -> Any:
@@ -117,6 +122,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     if not c.fitted:
         return _coefficients(c, tau)
     (B,) = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau) - c.r0 * B, B
     A_gain, B_gain = _gain(c, t, B)
     return _curve_exponent(c, t, tau) - A_gain - c.r0 * B_gain, B
 
@@ -135,7 +142,7 @@ def _exponent(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """-log P at date t."""
     if c.fitted and _all(r == c.r0) and _all(t == 0):
         return _curve_exponent(c, t, tau)
-    if not c.fitted and _all(tau <= c.reach) and _all(abs(r) <= c.limit):
+    if not c.fitted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(r) <= c.limit):
         return -_textbook(c, tau, r)
     A, B = _fitted_coefficients(c, tau, t)
     return A + B * r
@@ -248,7 +255,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     mu in (-inf, inf): drift
@@ -269,13 +276,11 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
     affine, gaussian, has_jumps, needs_curve = True, True, False, False
     states = basis = ("r",)
     shocks = ("dW",)
-    domains = MappingProxyType(
-        {
-            "mu": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
-            "lambda_": (-math.inf, math.inf, False, False), "r0": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "mu": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
+        "lambda_": (-math.inf, math.inf, False, False), "r0": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The price of a zero with face 1 and `tau` years to run."""
@@ -320,7 +325,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -349,7 +354,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -360,8 +365,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         return self._volatility((r,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

@@ -354,7 +354,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     alpha in (-inf, inf): the lowest short rate
@@ -382,15 +382,13 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
     states = ("x",)
     basis = ("x", "x^2")
     shocks = ("dW",)
-    domains = MappingProxyType(
-        {
-            "alpha": (-math.inf, math.inf, False, False), "kappa": (-math.inf, math.inf, False, False),
-            "theta": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
-            "lambda0": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
-            "x0": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "alpha": (-math.inf, math.inf, False, False), "kappa": (-math.inf, math.inf, False, False),
+        "theta": (-math.inf, math.inf, False, False), "sigma": (0.0, math.inf, True, False),
+        "lambda0": (-math.inf, math.inf, False, False), "lambda1": (-math.inf, math.inf, False, False),
+        "x0": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
     _steps_a_unit = 24
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
@@ -428,7 +426,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         x: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -457,7 +455,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         x: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", x: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -469,10 +467,8 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(1, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(1, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(1, partial(_move_real_world, self._c))
+        return _Motion(1, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

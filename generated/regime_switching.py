@@ -134,7 +134,7 @@ def _recursion_with_changes(
     A_next, B_r_next, B_s1_next, B_s2_next, A_lost_next, B_r_lost_next, B_s1_lost_next, B_s2_lost_next = _recursion(
         c, A, B_r, B_s1, B_s2, A_lost, B_r_lost, B_s1_lost, B_s2_lost
     )
-    product_1 = -_log_mixture((c.dB_s1_inner, c.P1_2), (0, B_s1 - B_s2))
+    product = -_log_mixture((c.dB_s1_inner, c.P1_2), (0, B_s1 - B_s2))
     product_2 = -_log_mixture((c.dB_s2_inner, c.P2_1), (0, B_s2 - B_s1))
     return (
         A_next,
@@ -147,8 +147,7 @@ def _recursion_with_changes(
         B_s2_lost_next,
         0,
         first + c.phi * dB_r,
-        dB_s1
-        + _log_mixture((c.dB_s1_inner * _exp(product_1), c.P1_2 * _exp(B_s1 + product_1 - B_s2)), (0, dB_s2 - dB_s1))
+        dB_s1 + _log_mixture((c.dB_s1_inner * _exp(product), c.P1_2 * _exp(B_s1 + product - B_s2)), (0, dB_s2 - dB_s1))
         + c.dB_s1_per_B_r * dB_r + c.half_sigma1_squared * dB_r**2 - c.sigma1_squared * B_r * dB_r,
         dB_s2
         + _log_mixture((c.dB_s2_inner * _exp(product_2), c.P2_1 * _exp(B_s2 + product_2 - B_s1)), (0, dB_s1 - dB_s2))
@@ -425,7 +424,7 @@ def _forward_drift(c: Any, tau: Any, t: Any, r: Any, s: Any) -> Any:
     _, dB_r, dB_s1, dB_s2 = _slopes(c, earlier)
     select_1 = _select(s == 1, 1, 0)
     select_2 = _select(s == 2, 1, 0)
-    product_1 = -_log_mixture((c.dB_s1_inner, c.P1_2), (0, B_s1 - B_s2))
+    product = -_log_mixture((c.dB_s1_inner, c.P1_2), (0, B_s1 - B_s2))
     product_2 = -_log_mixture((c.dB_s2_inner, c.P2_1), (0, B_s2 - B_s1))
     return (
         _select(tau > 0, 1, 0)
@@ -436,9 +435,7 @@ def _forward_drift(c: Any, tau: Any, t: Any, r: Any, s: Any) -> Any:
             + c.sigma1_squared * B_r * dB_r * select_1 + c.sigma2_squared * B_r * dB_r * select_2
             + c.half_sigma1_squared * select_1 * dB_r**2 + c.half_sigma2_squared * select_2 * dB_r**2
             + select_1
-            * _log_mixture(
-                (c.dB_s1_inner * _exp(product_1), c.P1_2 * _exp(B_s1 + product_1 - B_s2)), (0, dB_s1 - dB_s2)
-            )
+            * _log_mixture((c.dB_s1_inner * _exp(product), c.P1_2 * _exp(B_s1 + product - B_s2)), (0, dB_s1 - dB_s2))
             + select_2
             * _log_mixture(
                 (c.dB_s2_inner * _exp(product_2), c.P2_1 * _exp(B_s2 + product_2 - B_s1)), (0, dB_s2 - dB_s1)
@@ -457,8 +454,8 @@ def _move_real_world(c: Any, dt: Any, normals: Any, draw: Any, r: Any, s: Any) -
         (c.P2_1 * select_2 + (1 - c.P1_2) * select_1, c.P1_2 * select_1 + (1 - c.P2_1) * select_2), (1, 2), normal2
     )
     r_next = c.mu1 * select_1 + c.mu2 * select_2 + c.phi * r + eps * (c.sigma1 * select_1 + c.sigma2 * select_2)
-    sum_1 = c.lambda1 * select_1 + c.lambda2 * select_2
-    return (r_next, s_next), _exp(-r - sum_1**2 / 2 - eps * sum_1)
+    total = c.lambda1 * select_1 + c.lambda2 * select_2
+    return (r_next, s_next), _exp(-r - total**2 / 2 - eps * total)
 
 
 def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, r: Any, s: Any) -> Any:
@@ -477,14 +474,12 @@ def _move_risk_neutral(c: Any, dt: Any, normals: Any, draw: Any, r: Any, s: Any)
 _FORMULAS = globals().copy()  # the functions above, which the class runs on arrays, on floats and for derivatives
 
 
-@_with_arrays(
-    {
-        "mu": ("mu1", "mu2"), "sigma": ("sigma1", "sigma2"), "lambda_": ("lambda1", "lambda2"),
-        "P": ("", "P1_2", "P2_1", "")
-    }
-)
+@_with_arrays({
+    "mu": ("mu1", "mu2"), "sigma": ("sigma1", "sigma2"), "lambda_": ("lambda1", "lambda2"),
+    "P": ("", "P1_2", "P2_1", "")
+})
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     mu1 in (-inf, inf): intercept in each regime
@@ -517,18 +512,15 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
     states = ("r", "s")
     basis = ("r", "s=1", "s=2")
     shocks = ("eps", "s_next")
-    domains = MappingProxyType(
-        {
-            "mu1": (-math.inf, math.inf, False, False), "mu2": (-math.inf, math.inf, False, False),
-            "phi": (-1.0, 1.0, False, True), "sigma1": (0.0, math.inf, True, False),
-            "sigma2": (0.0, math.inf, True, False), "lambda1": (-math.inf, math.inf, False, False),
-            "lambda2": (-math.inf, math.inf, False, False), "P1_2": (0.0, 1.0, True, True),
-            "P2_1": (0.0, 1.0, True, True)
-        }
-    )
+    domains = MappingProxyType({
+        "mu1": (-math.inf, math.inf, False, False), "mu2": (-math.inf, math.inf, False, False),
+        "phi": (-1.0, 1.0, False, True), "sigma1": (0.0, math.inf, True, False), "sigma2": (0.0, math.inf, True, False),
+        "lambda1": (-math.inf, math.inf, False, False), "lambda2": (-math.inf, math.inf, False, False),
+        "P1_2": (0.0, 1.0, True, True), "P2_1": (0.0, 1.0, True, True)
+    })
     regimes = MappingProxyType({"s": 2})
     arrays = MappingProxyType({"mu": (2,), "sigma": (2,), "lambda_": (2,), "P": (2, 2)})
-    _law_kind, _boxed = _PeriodLaws, False
+    _law_kind, _domain_is_box = _PeriodLaws, False
     _steps_a_unit = 1
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None, s: _Given = None) -> Any:
@@ -567,7 +559,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None, s: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r, s), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r, s), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None, s: _Given = None
@@ -604,14 +596,12 @@ class Model(_Affine, formulas=_FORMULAS, edition="75b277d2db06"):
         r: _Given = None, s: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r, s), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r, s), (strike, _choice("kind", kind, _KINDS)))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(2, partial(_move_real_world, self._c))
-        else:
-            motion = _Motion(2, partial(_move_risk_neutral, self._c))
-        return motion
+            return _Motion(2, partial(_move_real_world, self._c))
+        return _Motion(2, partial(_move_risk_neutral, self._c))
 
 
 __all__ = ["Model"]

@@ -47,16 +47,6 @@ def _constants(kappa: Any, theta: Any, sigma: Any, lambda_: Any, r0: Any) -> Any
     """The parameters, and what follows from them alone. The formulas take these as `c`."""
     drift_star = kappa * theta - lambda_ * sigma
     sigma_squared = sigma**2
-    of_decay1_decay1 = sigma_squared / (4 * kappa**3)
-    sum_3 = theta - sigma_squared / (2 * kappa**2) - lambda_ * sigma / kappa
-    of_decay1 = sum_3 / kappa
-    of_tau = sum_3
-    of_decay1_r = -1 / kappa
-    sum_4 = abs(theta) + sigma_squared / (2 * kappa**2) + sigma * abs(lambda_) / abs(kappa)
-    fixed_size = 2 * abs(of_decay1_decay1) + sum_4 / abs(kappa)
-    yearly_size = sum_4
-    reach = _minimum((32 - fixed_size) / _maximum(yearly_size, 0.001), 128) if kappa >= 0 and fixed_size < 32 else -1
-    limit = 32 / _maximum(abs(of_decay1_r), 8)
     half_sigma_squared = sigma_squared / 2
     kappa_theta = kappa * theta
     lambda_sigma = lambda_ * sigma
@@ -91,22 +81,35 @@ def _loadings(c: Any, tau: Any) -> Any:
 
 def _slopes(c: Any, tau: Any) -> Any:
     """The derivatives of A and each B in maturity."""
-    annuity_1 = _annuity(c.kappa, tau)
-    dA = c.drift_star * annuity_1 - c.sigma_squared * annuity_1**2 / 2
+    annuity = _annuity(c.kappa, tau)
+    dA = c.drift_star * annuity - c.sigma_squared * annuity**2 / 2
     return dA, _exp(-c.kappa * tau)
+
+
+def _textbook_constants(c: Any) -> Any:
+    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    c.of_decay_squared = c.sigma_squared / (4 * c.kappa**3)
+    c.long_yield = c.theta - c.sigma_squared / (2 * c.kappa**2) - c.lambda_ * c.sigma / c.kappa
+    c.of_decay = c.long_yield / c.kappa
+    c.of_decay_r = -1 / c.kappa
+    c.yearly_size = abs(c.theta) + c.sigma_squared / (2 * c.kappa**2) + c.sigma * abs(c.lambda_) / abs(c.kappa)
+    c.fixed_size = 2 * abs(c.of_decay_squared) + c.yearly_size / abs(c.kappa)
+    c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
+    c.reach = c.longest if c.kappa >= 0 and c.fixed_size < 32 else -1
+    c.limit = 32 / _maximum(abs(c.of_decay_r), 8)
 
 
 def _textbook(c: Any, tau: Any, r: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay1 = _exp(-c.kappa * tau) - 1
-    return decay1 * (-c.of_decay1 - c.of_decay1_decay1 * decay1 - c.of_decay1_r * r) - c.of_tau * tau
+    decay = _exp(-c.kappa * tau) - 1
+    return decay * (-c.of_decay - c.of_decay_r * r - c.of_decay_squared * decay) - c.long_yield * tau
 
 
 def _gain(c: Any, tau: Any, u: Any) -> Any:
     """What A and each B gain if B is u at maturity, and not 0."""
-    annuity_1 = _annuity(c.kappa, tau)
+    annuity = _annuity(c.kappa, tau)
     A = (
-        c.drift_star * annuity_1 * u - c.sigma_squared * u * annuity_1**2 / 2
+        c.drift_star * annuity * u - c.sigma_squared * u * annuity**2 / 2
         - c.half_sigma_squared * u**2 * _annuity(2 * c.kappa, tau)
     )
     B = u * _exp(-c.kappa * tau)
@@ -139,6 +142,8 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     if not c.fitted:
         return _coefficients(c, tau)
     (B,) = _loadings(c, tau)
+    if _all(t == 0):
+        return _curve_exponent(c, t, tau) - c.r0 * B, B
     A_gain, B_gain = _gain(c, t, B)
     return _curve_exponent(c, t, tau) - A_gain - c.r0 * B_gain, B
 
@@ -157,7 +162,7 @@ def _exponent(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """-log P at date t."""
     if c.fitted and _all(r == c.r0) and _all(t == 0):
         return _curve_exponent(c, t, tau)
-    if not c.fitted and _all(tau <= c.reach) and _all(abs(r) <= c.limit):
+    if not c.fitted and c.reach >= 0 and _all(tau <= c.reach) and _all(abs(r) <= c.limit):
         return -_textbook(c, tau, r)
     A, B = _fitted_coefficients(c, tau, t)
     return A + B * r
@@ -270,7 +275,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion
@@ -293,14 +298,12 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
     affine, gaussian, has_jumps, needs_curve = True, True, False, False
     states = basis = ("r",)
     shocks = ("dW",)
-    domains = MappingProxyType(
-        {
-            "kappa": (-math.inf, math.inf, False, False), "theta": (-math.inf, math.inf, False, False),
-            "sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False),
-            "r0": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "kappa": (-math.inf, math.inf, False, False), "theta": (-math.inf, math.inf, False, False),
+        "sigma": (0.0, math.inf, True, False), "lambda_": (-math.inf, math.inf, False, False),
+        "r0": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The price of a zero with face 1 and `tau` years to run."""
@@ -345,7 +348,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -374,7 +377,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -385,8 +388,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         return self._volatility((r,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
-        motion = _normal_motion(self.transition, len(self.states), measure, deflator)
-        return motion
+        return _normal_motion(self.transition, len(self.states), measure, deflator)
 
 
 __all__ = ["Model"]

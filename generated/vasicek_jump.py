@@ -75,14 +75,14 @@ def _pricing_jacobian(c: Any, B: Any) -> Any:
     return {(0, 1): c.drift_star - c.sigma_squared * B + c.eta_h / (1 + c.eta * B) ** 2, (1, 1): -c.kappa}
 
 
-def _pricing_margins(c: Any, B: Any) -> Any:
+def _pricing_provisos(c: Any, B: Any) -> Any:
     """The equations of prices have a solution while these stay positive."""
     return (1 + c.eta * B,)
 
 
 def _coefficients(c: Any, tau: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
-    return _solved(c, _pricing_rates, _pricing_jacobian, _pricing_margins, tau, (0,))
+    return _solved(c, _pricing_rates, _pricing_jacobian, _pricing_provisos, tau, (0,))
 
 
 def _slopes(c: Any, tau: Any) -> Any:
@@ -93,7 +93,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 def _transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the price of exp(-u·state), paid after tau."""
-    return _solve(c, _pricing_rates, _pricing_jacobian, _pricing_margins, tau, (u,))
+    return _solve(c, _pricing_rates, _pricing_jacobian, _pricing_provisos, tau, (u,))
 
 
 def _neutral_rates(c: Any, B: Any) -> Any:
@@ -102,12 +102,12 @@ def _neutral_rates(c: Any, B: Any) -> Any:
 
 
 _neutral_jacobian = _pricing_jacobian
-_neutral_margins = _pricing_margins
+_neutral_provisos = _pricing_provisos
 
 
 def _neutral_transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the risk-neutral mean of exp(-u·state) after tau."""
-    return _solve(c, _neutral_rates, _neutral_jacobian, _neutral_margins, tau, (u,))
+    return _solve(c, _neutral_rates, _neutral_jacobian, _neutral_provisos, tau, (u,))
 
 
 def _real_rates(c: Any, B: Any) -> Any:
@@ -120,12 +120,12 @@ def _real_jacobian(c: Any, B: Any) -> Any:
     return {(0, 1): c.kappa_theta - c.sigma_squared * B + c.eta_h / (1 + c.eta * B) ** 2, (1, 1): -c.kappa}
 
 
-_real_margins = _pricing_margins
+_real_provisos = _pricing_provisos
 
 
 def _real_transform(c: Any, tau: Any, u: Any) -> Any:
     """A and each B of the real-world mean of exp(-u·state) after tau."""
-    return _solve(c, _real_rates, _real_jacobian, _real_margins, tau, (u,))
+    return _solve(c, _real_rates, _real_jacobian, _real_provisos, tau, (u,))
 
 
 def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
@@ -304,7 +304,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion
@@ -331,15 +331,12 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
     affine, gaussian, has_jumps, needs_curve = True, False, True, False
     states = basis = ("r",)
     shocks = ("dW", "dJ")
-    domains = MappingProxyType(
-        {
-            "kappa": (-math.inf, math.inf, False, False), "theta": (-math.inf, math.inf, False, False),
-            "sigma": (0.0, math.inf, True, False), "h": (0.0, math.inf, True, False),
-            "eta": (0.0, math.inf, False, False), "lambda_": (-math.inf, math.inf, False, False),
-            "r0": (-math.inf, math.inf, False, False)
-        }
-    )
-    _law_kind, _boxed = _YearLaws, True
+    domains = MappingProxyType({
+        "kappa": (-math.inf, math.inf, False, False), "theta": (-math.inf, math.inf, False, False),
+        "sigma": (0.0, math.inf, True, False), "h": (0.0, math.inf, True, False), "eta": (0.0, math.inf, False, False),
+        "lambda_": (-math.inf, math.inf, False, False), "r0": (-math.inf, math.inf, False, False)
+    })
+    _law_kind, _domain_is_box = _YearLaws, True
     _steps_a_unit = 12
 
     def discount(self, tau: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
@@ -377,7 +374,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -406,7 +403,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), strike, _choice("kind", kind, _KINDS))
+        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""
@@ -418,14 +415,14 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="75b277d2db06")
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":
-            motion = _Motion(1, partial(_move_real_world, self._c))
-            jump = _Motion(1, partial(_jump_real_world, self._c))
-            motion = _with_jumps(motion, jump, partial(_ceiling_real_world, self._c))
-        else:
-            motion = _Motion(1, partial(_move_risk_neutral, self._c))
-            jump = _Motion(1, partial(_jump_risk_neutral, self._c))
-            motion = _with_jumps(motion, jump, partial(_ceiling_risk_neutral, self._c))
-        return motion
+            return _with_jumps(
+                _Motion(1, partial(_move_real_world, self._c)), _Motion(1, partial(_jump_real_world, self._c)),
+                partial(_ceiling_real_world, self._c)
+            )
+        return _with_jumps(
+            _Motion(1, partial(_move_risk_neutral, self._c)), _Motion(1, partial(_jump_risk_neutral, self._c)),
+            partial(_ceiling_risk_neutral, self._c)
+        )
 
 
 __all__ = ["Model"]
