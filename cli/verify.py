@@ -173,7 +173,7 @@ def _check_texts(
 
 def _write(verdicts: Sequence["Verdict"], papers: Sequence["Paper"], outputs: dict[str, Path | None]) -> None:
     from ..derive.claims.errata import errata_page
-    from ..derive.claims.latex.draft import draft
+    from ..derive.claims.latex.claims_file import draft
     from ..derive.claims.working.script import script
     from .reports import verification_page
 
@@ -213,7 +213,7 @@ def _values(items: list[str] | None, model: str | None) -> dict[str, str]:
 
 def _working(verdict: "Verdict") -> Iterator[str]:
     """Of a display, that of each of its claims."""
-    from ..derive.claims.working.explanation import working_lines
+    from ..derive.claims.working.lines import working_lines
 
     claims = getattr(verdict, "claims", [verdict])
     for claim in claims:

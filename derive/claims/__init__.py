@@ -1,6 +1,6 @@
 """What a text prints, judged against what follows from its model."""
 
-from .latex.rows import Display
+from .latex.display import Display
 from .verdicts import Counterexample, Repair, Verdict
 from .verification import verify, verify_formula
 

@@ -13,7 +13,6 @@ from ..language.source import SpecError
 from ..printing.text import digits, text
 from ..quantities.calculus import Unknown
 from ..quantities.flows import unproved
-from .account import working
 from .caveats import caveats, implied, provided
 from .decide.comparison import Comparer, Comparison, specimen
 from .decide.decision import decide
@@ -21,10 +20,11 @@ from .decide.inquiry import Finding, attempt
 from .decide.witnessing import witness_checks
 from .read.read_claims import Claim
 from .read.reading import Reading, printed_number
+from .repair.derived_formula import explain
 from .repair.edits import Edit
-from .repair.explanation import explain
 from .repair.repairs import as_repair, search
 from .repair.screening import Screen
+from .show_working import working
 from .statement import Statement
 from .verdicts import Counterexample, Outcome, Repair, Verdict, WitnessCheck
 

@@ -15,7 +15,7 @@ from ..algebra.monomials import by_monomial
 from ..algebra.time_limit import within
 from ..language.names import RESERVED
 from ..language.spec import DATE, DT, Spec, indicator
-from ..printing.writing import Writer, quantity
+from ..printing.paper_order import Writer, quantity
 from ..quantities.calculus import explicit
 from ..quantities.flows import Flow, Solution
 from ..quantities.results import Quantities

@@ -22,7 +22,7 @@ from ..language.spec import Spec
 from ..quantities.calculus import UnavailableError
 from ..quantities.curve_results import quantities
 from ..quantities.results import Quantities
-from . import derivatives, knots, matrix_form, moments, prices, risk
+from . import knots, matrix_form, moments, options_and_futures, prices, risk
 from .draft import Draft, TooLongError
 from .layout import FactSheet, Formula, ParameterEntry, Section
 
@@ -45,7 +45,7 @@ _SECTIONS: dict[str, dict[str, Topic]] = {
         "autocovariances": moments.autocovariances,
     },
     "Moments of yields": {"stationary yields": moments.stationary_yields, "future yields": moments.future_yields},
-    "Options and futures": {"options": derivatives.options, "futures": derivatives.futures},
+    "Options and futures": {"options": options_and_futures.options, "futures": options_and_futures.futures},
     "Unit volatility": {"the transformation to unit volatility": risk.unit_volatility},
 }
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..affine.derivation import Derivation
 from ..language.spec import Spec
-from ..printing.writing import quantity
+from ..printing.paper_order import quantity
 from .draft import Draft
 from .layout import Formula
 

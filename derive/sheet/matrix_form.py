@@ -14,9 +14,9 @@ from ..affine.derivation import Derivation, Measure
 from ..algebra.monomials import by_monomial
 from ..language.intermediates import cancels
 from .blocks import Arrays, Block, word
-from .derivatives import gaussian_call, gaussian_futures
 from .draft import Draft
 from .layout import Formula
+from .options_and_futures import gaussian_call, gaussian_futures
 
 Entries = Iterator[Formula | str]
 

@@ -9,7 +9,7 @@ from ..affine.expectation import brownian_loadings, jump_in
 from ..algebra.factoring import shortest, size
 from ..language.laws import Jumps, Levy, Point
 from ..language.spec import DT, indicator
-from ..printing.writing import quantity
+from ..printing.paper_order import quantity
 from ..quantities.calculus import Unknown, unknown
 from ..quantities.ito import ito_drift
 from ..quantities.results import Quantities

@@ -22,7 +22,7 @@ from ...quantities.chi_square import ChiSquare
 from ...quantities.flows import Solution
 from ...quantities.inversion import CappedPrice
 from ..statement import Statement
-from .sampling import Point
+from .points import Point
 
 AGREED_DIGITS = 50
 GUARD_DIGITS = 20

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...language.domains import Condition
 from ..statement import Statement, substitute
-from .sampling import LONGEST, Point, around, inside, short
+from .points import LONGEST, Point, around, inside, short
 
 MAX_CORNERS = 48
 _NEAR = sp.Rational(1, 10**9)

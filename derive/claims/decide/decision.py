@@ -17,7 +17,7 @@ from ..read.ledger import free_symbol
 from ..read.read_claims import Claim, Entry
 from ..read.reading import Reading, wording_of
 from .inquiry import BEYOND_US, Finding, Inquiry
-from .sampling import inside
+from .points import inside
 
 MAX_ORDERINGS = 3
 """Pairs of dates whose order a claim may leave open."""

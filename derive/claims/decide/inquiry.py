@@ -20,8 +20,8 @@ from ..statement import Statement
 from ..verdicts import Outcome
 from .comparison import Comparer, Comparison
 from .corners import corners
+from .points import Point, across_kinks, neighbours, points, possible
 from .proof import Proof, prove
-from .sampling import Point, across_kinks, neighbours, points, possible
 
 T = TypeVar("T")
 

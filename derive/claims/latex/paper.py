@@ -11,13 +11,13 @@ from ..verdicts import Verdict
 from .check.checker import Checker
 from .check.doubts import settled
 from .check.evidence import adopt_own_rates, weigh_conventions
+from .check.mended_latex import mended
 from .check.naming import as_meant
 from .check.parts import Judged, Link, Unread
-from .check.repairs import mended
-from .rows import Display
+from .display import Display
 from .source.document import Document, Formula
 from .source.typesetting import typeset
-from .survey.notation import read_notation
+from .survey.notation_file import read_notation
 from .translate.meanings import Model, line, load_model, of_display
 
 _WORST_FIRST = ("refuted", "undecided", "confirmed", "proved")

@@ -17,7 +17,7 @@ from ...quantities.calculus import NormalCdf, Unknown
 from ...quantities.flows import Solution
 from ...quantities.future_values import Future
 from ..decide.comparison import Comparer
-from ..decide.sampling import Point
+from ..decide.points import Point
 from ..read.read_claims import Abbreviation, Entry
 from ..read.reading import Reading
 from ..read.relations import Relation, parse_relation

@@ -18,7 +18,7 @@ from affinery.derive.claims import verify_formula
 from affinery.derive.language.expressions import Scope
 from affinery.derive.language.syntax import parse_expression
 from affinery.derive.printing.notation import latex, latex_lines, mathml
-from affinery.derive.printing.writing import Writer
+from affinery.derive.printing.paper_order import Writer
 from affinery.derive.sheet.draft import Draft
 
 sheet_of = cache(fact_sheet)

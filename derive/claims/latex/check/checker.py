@@ -16,12 +16,12 @@ from ...verdicts import Verdict
 from ..source import prose
 from ..source.chains import ORDERS, Chain
 from ..source.document import Document, Formula
-from ..survey.notation import Notation
+from ..survey.notation_file import Notation
 from ..survey.survey import Survey
 from ..translate.meanings import Model
 from ..translate.scope import TIMES
+from .chain_parts import parts
 from .parts import Judged, Link, Part, Unread
-from .reading import parts
 from .site import Site
 
 MAX_LINKS = 60

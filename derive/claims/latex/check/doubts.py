@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ...repair.marks import tokens
+from ...trees import names
 from ...verdicts import Verdict
 from ..source import prose
 from ..source.atoms import walk
@@ -18,7 +19,6 @@ from ..source.document import Formula
 from ..translate.glossary import spelling
 from ..translate.meanings import line, of_display, quantity, value, where_line
 from ..translate.scope import stem_of
-from ..translate.trees import names
 from .checker import Checker
 from .evidence import TEXT_WIDE, elsewhere
 from .parts import Judged, Link, Unread

@@ -7,13 +7,13 @@ import sympy as sp
 
 from ....language.syntax import Node
 from ....printing.text import text
+from ...trees import ZERO, calls, is_call, name, names, same, substitute, written
 from ..source import prose
 from ..source.chains import EQUALS, ORDERS
 from ..translate.dating import STATISTICS, Dating, written_out
 from ..translate.meanings import NOW, Abbreviation, Model, Trace
-from ..translate.moments import SIGNS
+from ..translate.moment_operators import SIGNS
 from ..translate.scope import TIMES
-from ..translate.trees import ZERO, calls, is_call, name, names, same, substitute, written
 from .parts import Link, Named, Side
 from .site import Site
 

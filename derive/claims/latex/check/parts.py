@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....language.syntax import Node
+from ...trees import written
 from ...verdicts import Verdict
 from ..source.chains import Chain
 from ..translate.meanings import Abbreviation, Trace, Unknown
-from ..translate.trees import written
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ..source.atoms import Atoms
 from ..source.chains import Chain
 from ..source.document import Formula
 from ..source.tokens import UnreadableError
-from ..survey.notation import Settings
+from ..survey.notation_file import Settings
 from ..survey.passages import Passage
 from ..survey.survey import Survey
 from ..translate.glossary import Glossary

@@ -7,20 +7,20 @@ from dataclasses import replace
 from ....language.source import FormulaError, Source
 from ....language.syntax import Node
 from ....printing.markup import LETTERS
+from ...trees import calls, is_call, names, substitute, unplaced, written
 from ..source import prose
 from ..source.atoms import Atoms, read_atoms, walk
 from ..source.chains import EQUALS, Chain
 from ..source.document import Formula
 from ..source.tokens import UnreadableError
-from ..translate.calculus import factors_in
 from ..translate.dating import written_out
 from ..translate.glossary import Glossary, spelling
 from ..translate.meanings import Definition, Meaning, Model, Trace
+from ..translate.operators import factors_in
 from ..translate.scope import TIMES, Use, label, stem_of
 from ..translate.translation import Translator
-from ..translate.trees import calls, is_call, names, substitute, unplaced, written
-from .notation import Settings, meaning_of
-from .prices import in_date_and_term
+from .notation_file import Settings, meaning_of
+from .price_formulas import in_date_and_term
 
 _WORDS = ("short_rate", "long_rate", "inf", "r", "m", "put", "call")
 """Of the claims language, that take no argument."""

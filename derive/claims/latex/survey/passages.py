@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ....algebra.time_limit import within
+from ...trees import calls
 from ..source import prose
 from ..source.chains import Chain
 from ..source.document import Formula
 from ..source.tokens import UnreadableError
 from ..translate.glossary import Glossary, open_prices_of_risk, spelling
-from ..translate.trees import calls
-from .dynamics import Match, match
-from .laws import Law
+from .matching import Match, match
+from .model_equations import Law
 
 SECONDS = 3.0
 """Of processor time, to match equations with the model's."""

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from ...trees import names
 from ..source import prose
 from ..source.atoms import read_atoms, split
 from ..source.chains import Chain, chains
@@ -14,12 +15,11 @@ from ..source.document import Formula
 from ..source.tokens import UnreadableError
 from ..translate.glossary import Glossary, model_glossary, spelling
 from ..translate.meanings import Definition, Meaning, Model, quantity, where_line
-from ..translate.trees import names
 from .definitions import definitions_in, with_notation
-from .laws import law_of, name_the_states
-from .notation import Notation
+from .model_equations import law_of, name_the_states
+from .notation_file import Notation
 from .passages import passages
-from .prices import PriceFormula, price_formula, with_rival
+from .price_formulas import PriceFormula, price_formula, with_rival
 
 _BESIDE = 45
 """Characters on either side of a symbol in the prose, which may say what it is."""

@@ -10,11 +10,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ....language.syntax import Node
-from ..source.tokens import UnreadableError
-from .meanings import NOW, Abbreviation, Model
-from .moments import MOMENTS
-from .scope import TIMES, Scope
-from .trees import (
+from ...trees import (
     ONE,
     ZERO,
     call,
@@ -32,6 +28,10 @@ from .trees import (
     total,
     written,
 )
+from ..source.tokens import UnreadableError
+from .meanings import NOW, Abbreviation, Model
+from .moment_operators import MOMENTS
+from .scope import TIMES, Scope
 
 MAX_NODES = 50_000
 STATISTICS = (*dict.fromkeys(MOMENTS.values()), "price")

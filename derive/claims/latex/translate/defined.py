@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from ....language.syntax import Node
+from ...trees import call, calls, elapsed, name, names, substitute, unplaced
 from ..source.atoms import split
 from ..source.tokens import UnreadableError
 from .meanings import NOW, Abbreviation, Definition, Meaning, Trace, where_line
 from .scope import MAX_STEPS, TIMES, Found, Scope, Use
-from .trees import call, calls, elapsed, name, names, substitute, unplaced
 
 MAX_NESTING = 12
 NEAR = 2_000

@@ -4,9 +4,7 @@ from collections.abc import Callable, Mapping
 
 from ....language.spec import DT
 from ....language.syntax import Node
-from ..source.tokens import UnreadableError
-from .meanings import NOW, Model
-from .trees import (
+from ...trees import (
     ONE,
     ZERO,
     call,
@@ -27,6 +25,8 @@ from .trees import (
     total,
     written,
 )
+from ..source.tokens import UnreadableError
+from .meanings import NOW, Model
 
 _RANDOM = ("discount", "spot", "forward")
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from ....printing.text import text
+from ...trees import substitute, template
 from ..source import prose
 from ..source.document import Formula
 from .meanings import Definition, Meaning, Model, process, quantity, value
-from .trees import substitute, template
 
 PRICE_FORMS = {
     "exp(-A - B*r)": ("A", "B"),

@@ -18,10 +18,10 @@ from ....language.laws import Brownian, Mixture, Normal, Point
 from ....language.read_spec import locate, parse_spec
 from ....language.source import Source, SpecError
 from ....language.syntax import Node
+from ...trees import name, template
 from ..source.atoms import Atoms
 from ..source.chains import Chain
 from ..source.document import Formula
-from .trees import name, template
 
 NOW = name("now")
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
-from ..source.atoms import Atom, walk
-from ..source.tokens import UnreadableError
-from .scope import Scope, Step, is_time, label
-from .trees import (
+from ...trees import (
     ZERO,
     call,
     name,
 )
+from ..source.atoms import Atom, walk
+from ..source.tokens import UnreadableError
+from .scope import Scope, Step, is_time, label
 
 BROWNIAN = ("W", "w", "Z", "z", "B")
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ....language.syntax import Node
+from ...trees import ZERO, call, is_call, name, names, same, substitute
 from ..source.atoms import Atom, Atoms, split
 from ..source.document import Formula
 from ..source.tokens import UnreadableError
 from .glossary import Glossary
 from .meanings import Meaning, Trace
-from .trees import ZERO, call, is_call, name, names, same, substitute
 
 MAX_STEPS = 20_000
 TIMES = ("t", "T", "s", "S", "u", "tau", "n")

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
+from ...trees import ZERO, call, calls, name, same, substitute, template
 from ..source.atoms import Atom, split
 from ..source.tokens import UnreadableError
+from .dated_quantities import read_quantity
 from .defined import is_span, read_defined, read_function
 from .meanings import NOW, Meaning, Unknown
-from .quantities import read_quantity
 from .scope import TIMES, Found, Scope, Use, is_time, label
-from .trees import ZERO, call, calls, name, same, substitute, template
 
 _MARKET = re.compile("_(M|mkt|Mkt|market|Market|obs|star|m)$")
 

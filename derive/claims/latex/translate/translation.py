@@ -9,15 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
-from ..source.atoms import Atom, Atoms, extent, split
-from ..source.tokens import UnreadableError
-from .calculus import differential_at, read_differential, read_limit, read_operator, read_slashed_derivative
-from .meanings import Unknown
-from .measures import brownian_level
-from .moments import read_moment
-from .scope import Scope, Step, label, stem_of
-from .symbols import read_symbol
-from .trees import (
+from ...trees import (
     ONE,
     ZERO,
     call,
@@ -35,6 +27,14 @@ from .trees import (
     total,
     written,
 )
+from ..source.atoms import Atom, Atoms, extent, split
+from ..source.tokens import UnreadableError
+from .meanings import Unknown
+from .measures import brownian_level
+from .moment_operators import read_moment
+from .operators import differential_at, read_differential, read_limit, read_operator, read_slashed_derivative
+from .scope import Scope, Step, label, stem_of
+from .symbols import read_symbol
 
 _FUNCTIONS = {"ln": "log", "Max": "max", "Min": "min"} | {
     word: word for word in ("exp", "log", "sinh", "cosh", "tanh", "coth", "max", "min", "erf")

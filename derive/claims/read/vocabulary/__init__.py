@@ -7,9 +7,9 @@ import sympy as sp
 from ....printing.notation import PRIME
 from ....quantities.results import Quantities
 from ..context import Context
-from . import calculus, moments, rates
+from . import looking_ahead, mathematics, rates
 from .arguments import Form
-from .calculus import unknown_function
+from .mathematics import unknown_function
 
 __all__ = ["unknown_function", "vocabulary"]
 
@@ -21,7 +21,7 @@ def vocabulary(model: Quantities) -> tuple[dict[str, Form], dict[str, Callable[[
     """The forms, and the quantities without arguments, for one model."""
     spec = model.spec
     taken = {*map(str, spec.states), *spec.arrays, *(name for name in _YIELDING if name in spec.names)}
-    every = rates.FORMS | moments.FORMS | calculus.FORMS | {"f": rates.forward_rate}
+    every = rates.FORMS | looking_ahead.FORMS | mathematics.FORMS | {"f": rates.forward_rate}
     forms = {name: form for name, form in every.items() if name not in taken}
     names = [b.name for b in model.derivation.B] if len(model.derivation.B) > 1 else [f"B_{x}" for x in spec.states]
     loadings = {name: rates.loading(index) for index, name in enumerate(names)}

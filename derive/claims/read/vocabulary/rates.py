@@ -12,7 +12,7 @@ from ....quantities.zero_options import zero_option
 from ...statement import Derived
 from ..context import Context
 from .arguments import Form, arguments, at_maturity, each, entered, of_today, times
-from .calculus import limit_of
+from .mathematics import limit_of
 
 _USUAL_MATURITY = sp.Integer(3)
 

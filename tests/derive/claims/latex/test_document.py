@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from affinery.derive import SpecError
+from affinery.derive.claims.latex.check.chain_parts import parts
 from affinery.derive.claims.latex.check.checker import Checker
-from affinery.derive.claims.latex.check.reading import parts
 from affinery.derive.claims.latex.source.atoms import read_atoms
 from affinery.derive.claims.latex.source.document import given_formulas, read_document
 from affinery.derive.claims.latex.source.tokens import Macro, UnreadableError
 from affinery.derive.claims.latex.source.typesetting import typeset
-from affinery.derive.claims.latex.survey.notation import read_notation
+from affinery.derive.claims.latex.survey.notation_file import read_notation
 from affinery.derive.claims.latex.translate.meanings import load_model
 
 

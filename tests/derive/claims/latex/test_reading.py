@@ -13,7 +13,7 @@ from affinery.derive.claims.latex.source.document import Formula
 from affinery.derive.claims.latex.translate.glossary import model_glossary
 from affinery.derive.claims.latex.translate.meanings import load_model
 from affinery.derive.claims.latex.translate.translation import Translator
-from affinery.derive.claims.latex.translate.trees import expression, written
+from affinery.derive.claims.trees import expression, written
 from affinery.derive.language.syntax import parse_expression
 
 TRUE = {

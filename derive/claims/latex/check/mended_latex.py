@@ -13,11 +13,11 @@ from ....language.source import FormulaError
 from ....language.syntax import Node, parse_expression
 from ....printing.notation import Span, latex
 from ...repair.marks import tokens
+from ...trees import written
 from ...verdicts import Repair
 from ..source.document import Formula
 from ..source.tokens import UnreadableError
 from ..source.typesetting import typeset
-from ..translate.trees import written
 from .checker import Checker
 from .parts import Judged, Link
 

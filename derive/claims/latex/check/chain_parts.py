@@ -7,18 +7,18 @@ from functools import partial
 
 from ....language.source import FormulaError
 from ....language.syntax import Node
+from ...trees import call, calls, factors, is_call, name, names, negative, same, unplaced, written
 from ..source import prose
 from ..source.atoms import split
 from ..source.chains import EQUALS
 from ..source.tokens import UnreadableError
-from ..translate.calculus import factors_in, limit_of
 from ..translate.dating import Dating, written_out
 from ..translate.defined import read_body
 from ..translate.differentials import coefficients, is_differential, representation, under
 from ..translate.meanings import NOW, Definition, Trace, Unknown, where_line
-from ..translate.moments import SIGNS, conditioning_date
+from ..translate.moment_operators import SIGNS, conditioning_date
+from ..translate.operators import factors_in, limit_of
 from ..translate.scope import TIMES
-from ..translate.trees import call, calls, factors, is_call, name, names, negative, same, unplaced, written
 from .linking import link
 from .parts import Named, Part, Side, Unread
 from .site import Site

@@ -13,14 +13,7 @@ from ....algebra.monomials import by_monomial
 from ....language.source import FormulaError
 from ....language.spec import DATE, DT, TAU
 from ....language.syntax import Node
-from ..source import prose
-from ..source.tokens import UnreadableError
-from ..translate.calculus import factors_in
-from ..translate.differentials import linear
-from ..translate.glossary import Glossary, spelling
-from ..translate.meanings import Meaning, Model, Trace, Unknown
-from ..translate.translation import Translator
-from ..translate.trees import (
+from ...trees import (
     ONE,
     ZERO,
     call,
@@ -37,7 +30,14 @@ from ..translate.trees import (
     total,
     written,
 )
-from .laws import Law
+from ..source import prose
+from ..source.tokens import UnreadableError
+from ..translate.differentials import linear
+from ..translate.glossary import Glossary, spelling
+from ..translate.meanings import Meaning, Model, Trace, Unknown
+from ..translate.operators import factors_in
+from ..translate.translation import Translator
+from .model_equations import Law
 
 _SHIFT, _SLOPE = sp.Symbol("shift(t)", real=True), sp.Symbol("substitute(derivative(shift(v), v), v, t)", real=True)
 

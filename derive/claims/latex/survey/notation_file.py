@@ -18,13 +18,13 @@ from typing import Any
 from ....language.source import FormulaError, Place, Source, suggestion
 from ....language.syntax import Node, parse_expression
 from ...read.relations import parse_relation, respelt
+from ...trees import call, elapsed, name, names, rewrite, substitute, template, unplaced
 from ..source.atoms import read_atoms
 from ..source.document import Document, Formula
 from ..source.tokens import UnreadableError
 from ..translate.glossary import PRICE_FORMS, RISK_FORMS
 from ..translate.meanings import NOW, Meaning, Model
 from ..translate.scope import TIMES
-from ..translate.trees import call, elapsed, name, names, rewrite, substitute, template, unplaced
 
 _SETTINGS = ("where", "at", "assume", "free", "read", "literal")
 _TOPICS = {

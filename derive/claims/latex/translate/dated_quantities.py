@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
+from ...trees import ZERO, elapsed, name, names, same, substitute, written
 from ..source.atoms import Atoms, split, walk
 from .meanings import NOW, Meaning, where_line
 from .scope import Found, Scope, Use, is_time, label, labelled, stem_of
-from .trees import ZERO, elapsed, name, names, same, substitute, written
 
 
 def read_quantity(scope: Scope, use: Use, meaning: Meaning) -> Found | None:

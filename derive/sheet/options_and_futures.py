@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ..algebra.factoring import size
-from ..printing.writing import quantity
+from ..printing.paper_order import quantity
 from ..quantities.results import Quantities
 from .draft import MAX_SIZE, Draft
 from .layout import Formula

@@ -4,14 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ....language.syntax import Node
-from ..source.atoms import Atom, Atoms, split
-from ..source.chains import ORDERS
-from ..source.tokens import UnreadableError
-from .differentials import under
-from .meanings import NOW
-from .measures import read_measure
-from .scope import Scope, Step, is_time
-from .trees import (
+from ...trees import (
     call,
     calls,
     factors,
@@ -23,6 +16,13 @@ from .trees import (
     substitute,
     written,
 )
+from ..source.atoms import Atom, Atoms, split
+from ..source.chains import ORDERS
+from ..source.tokens import UnreadableError
+from .differentials import under
+from .meanings import NOW
+from .measures import read_measure
+from .scope import Scope, Step, is_time
 
 SIGNS = {"≤": "<=", "≥": ">=", "<": "<", ">": ">", "=": "=", "≡": "="}
 MOMENTS = {

@@ -4,11 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
-from ..source.atoms import Atom, Atoms, extent, split, walk
-from ..source.tokens import UnreadableError
-from .measures import BROWNIAN, brownian
-from .scope import Scope, Step, is_time, label, labelled, stem_of
-from .trees import (
+from ...trees import (
     ONE,
     call,
     name,
@@ -17,6 +13,10 @@ from .trees import (
     total,
     written,
 )
+from ..source.atoms import Atom, Atoms, extent, split, walk
+from ..source.tokens import UnreadableError
+from .measures import BROWNIAN, brownian
+from .scope import Scope, Step, is_time, label, labelled, stem_of
 
 
 def read_operator(scope: Scope, atoms: Sequence[Atom]) -> Step | None:

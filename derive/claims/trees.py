@@ -9,10 +9,10 @@ from functools import cache
 
 import sympy as sp
 
-from ....language.expressions import Scope
-from ....language.source import FormulaError
-from ....language.syntax import Node, parse_expression
-from ....printing.text import text
+from ..language.expressions import Scope
+from ..language.source import FormulaError
+from ..language.syntax import Node, parse_expression
+from ..printing.text import text
 
 ZERO, ONE = Node("number", "0"), Node("number", "1")
 

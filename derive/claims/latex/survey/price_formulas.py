@@ -9,16 +9,7 @@ import sympy as sp
 from ....algebra.time_limit import within
 from ....language.source import FormulaError
 from ....language.syntax import Node
-from ..source.atoms import Atoms, walk
-from ..source.chains import EQUALS, Chain
-from ..source.document import Formula
-from ..source.tokens import UnreadableError
-from ..translate.glossary import Glossary
-from ..translate.meanings import NOW, Meaning, Trace, Unknown, quantity
-from ..translate.moments import discounting
-from ..translate.scope import TIMES, label, labelled, stem_of
-from ..translate.translation import Translator
-from ..translate.trees import (
+from ...trees import (
     calls,
     expression,
     from_expression,
@@ -31,6 +22,15 @@ from ..translate.trees import (
     template,
     written,
 )
+from ..source.atoms import Atoms, walk
+from ..source.chains import EQUALS, Chain
+from ..source.document import Formula
+from ..source.tokens import UnreadableError
+from ..translate.glossary import Glossary
+from ..translate.meanings import NOW, Meaning, Trace, Unknown, quantity
+from ..translate.moment_operators import discounting
+from ..translate.scope import TIMES, label, labelled, stem_of
+from ..translate.translation import Translator
 from .passages import SECONDS
 
 _PRICES, _YIELDS = ("P", "p", "B", "b", "Z", "D", "V", "F", "v", "Q"), ("y", "Y", "R")

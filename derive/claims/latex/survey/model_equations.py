@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from ...trees import template
 from ..source.atoms import Atom, Atoms, split, walk
 from ..source.chains import EQUALS, Chain
 from ..source.document import Formula
 from ..translate.glossary import Glossary, spelling
 from ..translate.meanings import Meaning, Model, process, value
 from ..translate.scope import is_time, label, labelled, stem_of
-from ..translate.trees import template
 
 _RATES, _FACTORS = ("r", "R"), ("x", "X", "y", "Y", "z", "v", "V")
 _KERNELS = ("m", "M", "Lambda", "pi", "xi", "zeta")
@@ -37,7 +37,7 @@ def _undated(atom: Atom, takes_group: bool) -> str:
 
 
 def law_of(formula: Formula, chain: Chain, model: Model) -> Law | None:
-    """By its shape alone. Whether it is the model's is for `dynamics` to find."""
+    """By its shape alone. Whether it is the model's is for `matching` to find."""
     if not chain.signs or chain.signs[0] not in EQUALS or not chain.sides[0]:
         return None
     left, right = chain.sides[0], list(walk(chain.sides[1]))
