@@ -11,8 +11,9 @@ from .closed_forms import lower_closed_forms
 from .draft import Draft, rooted
 from .dynamics import Domain, lower_domain, lower_dynamics, lower_parameter_checks, lower_unit_volatility, name_speeds
 from .equations import Equations, lower_recursion, lower_solution
+from .futures import lower_futures
 from .knots import check_steppable, lower_knotted_prices, takes_knots
-from .moments import lower_futures, lower_moments
+from .moments import lower_moments
 from .options import lower_options
 from .simulation.steps import Stepping, lower_steps
 from .textbook import Textbook, lower_textbook
@@ -98,7 +99,7 @@ def _lower_prices(draft: Draft, lowered: Lowered, curve: bool, textbook: bool) -
         lower_knotted_prices(pricing, closed)
     lower_bonds(draft, curve=curve, by_gain=by_gain)
     lower_moments(draft, closed is not None)
-    lower_futures(draft)
+    lower_futures(draft, by_gain=curve and by_gain)
     if not plain:
         draft.define("basis", "The functions of the state that -log P is linear in.", spec.states, derivation.basis)
         weights = tuple(map(tuple, derivation.state_weights.tolist()))

@@ -1,7 +1,6 @@
 """Bond prices, yields and forward rates, on the model's own curve or fitted to the user's, and their dynamics."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import sympy as sp
 
@@ -40,13 +39,19 @@ def curve_rate(draft: Draft, date: sp.Expr) -> sp.Expr:
     return ir.curve_exponent(date, 1) if draft.spec.discrete else ir.curve_forward(date)
 
 
+def priced_by_curve(draft: Draft, t: sp.Expr) -> sp.Basic:
+    """Whether a fitted model is at today's date and state, where its bonds are just the curve's."""
+    states = draft.spec.states
+    initial = (draft.constant(value, f"{x}_today") for x, value in zip(states, draft.spec.initial, strict=True))
+    return sp.And(FITTED > 0, sp.Eq(t, 0), *map(sp.Eq, states, initial))
+
+
 def lower_bonds(draft: Draft, *, curve: bool, by_gain: bool) -> None:
     """`exponent`, `forward` and what follows from them; with `curve`, for a model that may be fitted to one."""
     arguments, states = draft.times("tau", "t"), draft.spec.states
     tau, t = (argument.symbol for argument in arguments)
     _lower_fit(draft, arguments, curve, by_gain)
-    initial = (draft.constant(value, f"{x}_today") for x, value in zip(states, draft.spec.initial, strict=True))
-    on_curve = sp.And(FITTED > 0, sp.Eq(t, 0), *map(sp.Eq, states, initial))
+    on_curve = priced_by_curve(draft, t)
 
     def combined(source: str, body: Body, term: sp.Expr = tau) -> sp.Expr:
         rows = ir.call(Name(f"fitted_{source}"), term, t) if curve else draft.from_date(source, term, t)
@@ -66,8 +71,14 @@ def lower_bonds(draft: Draft, *, curve: bool, by_gain: bool) -> None:
         body.shortcut(on_curve, curve_rate(draft, tau))
     about = "The forward rate at date t, for tau later."
     draft.define("forward", about, [*arguments, *states], combined("slopes", body), body)
-    # The textbook formula's error in log P is absolute, so a yield does without it.
-    lower_yields(draft, arguments, partial(combined, "coefficients"), instant_is_zero=curve)
+
+    def stable_exponent(body: Body, term: sp.Expr) -> sp.Expr:
+        """The textbook formula's error in log P is absolute, so a yield does without it."""
+        if curve:
+            body.shortcut(sp.And(on_curve, tau > _INSTANT), ir.curve_exponent(t, tau) / tau)
+        return combined("coefficients", body, term)
+
+    lower_yields(draft, arguments, stable_exponent, instant_is_zero=curve)
 
 
 def _lower_fit(draft: Draft, arguments: Sequence[ir.Argument], curve: bool, by_gain: bool) -> None:

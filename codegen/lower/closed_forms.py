@@ -35,8 +35,8 @@ class SquareRoot:
         return body.unpack([f"b{self.suffix}", f"db{self.suffix}"], ir.call(self.function, tau))
 
     def integral(self, draft: Draft, body: Body, tau: sp.Expr, b: sp.Expr) -> sp.Expr:
-        """It is log(u)/curvature. Before u can overflow, b has reached its limit to the last bit."""
-        flat_from = ir.select(self.curvature > sp.Rational(1, 10**150), 500 / self.rise, 10**300)
+        """It is log(u)/curvature. Before u² can overflow, in a gradient, b has reached its limit to the last bit."""
+        flat_from = ir.select(self.curvature > sp.Rational(1, 10**100), 300 / self.rise, 10**300)
         until = body.let(f"until{self.suffix}", ir.stationary(ir.minimum(tau, draft.let("flat_from", flat_from))))
         area = body.let(f"area{self.suffix}", ir.exp_difference(until, 0, self.rise, -self.fall))
         return area * ir.log1p_ratio(self.curvature * area) + b * (tau - until)

@@ -9,7 +9,7 @@ from ...derive.affine.closed_forms import solve
 from ...derive.affine.derivation import MEASURES, Measure, Moments
 from ...derive.algebra.monomials import tidy
 from .. import ir
-from ..ir import KNOTTED, Name
+from ..ir import KNOTTED
 from .bonds import loadings
 from .closed_forms import stable_sum
 from .draft import Body, Draft
@@ -78,13 +78,3 @@ def _closed_variance(
         entry = stable_sum(draft, forms[unknowns.covariance[i, j]].exponentials, horizon, "covariance")
         total += (2 - (i == j)) * B[i] * B[j] * body.let(name, entry)
     return total
-
-
-def lower_futures(draft: Draft) -> None:
-    arguments, states, body = draft.times("expiry", "maturity", "t"), draft.spec.states, Body()
-    expiry, maturity, t = (argument.symbol for argument in arguments)
-    body.require(expiry <= maturity, IN_ORDER)
-    A, *B = body.unpack(draft.rows(), ir.call(Name("fitted_coefficients"), maturity - expiry, t + expiry))
-    rows = body.unpack(draft.rows("_mean"), draft.from_date("neutral_transform", expiry, t, *B))
-    result = sp.exp(-A - sp.Add(*(row * x for row, x in zip(rows, (1, *draft.derivation.basis), strict=True))))
-    draft.define("futures", "The risk-neutral mean of a zero's price at expiry.", [*arguments, *states], result, body)

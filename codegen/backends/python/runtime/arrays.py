@@ -37,8 +37,12 @@ def _result(values: Any) -> Any:
 
 def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
-        raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+        raise _beyond_floats()
     return values
+
+
+def _beyond_floats() -> ValueError:
+    return ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
 
 
 def _no_price(where: str) -> ValueError:

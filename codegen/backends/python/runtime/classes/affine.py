@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import _MANY, Array, _at, _last, _no_price, _quiet, _result, _stack, _without_nan
+from ..arrays import _MANY, Array, _at, _beyond_floats, _last, _no_price, _quiet, _result, _stack, _without_nan
 from ..bulk.shortcuts import _Shortcuts
 from ..bulk.surfaces import _grid, _is_grid
 from ..duals import _IMAGINARY, _Dual, _slopes_of, _value
@@ -234,7 +234,8 @@ class _Affine(_Model):
             if label not in self.regimes:
                 state[i] = _Dual(0.0, np.eye(*c.directions)[i]) + (today if given[i] is None else state[i])
         found = formula(c, *dates, *terms, *state)
-        _result(_value(found))
+        if not np.isfinite(_value(found)).all():
+            raise _beyond_floats()
         slopes = np.moveaxis(_slopes_of(found, np.broadcast(*dates, *others).shape + c.directions), -1, 0).copy()
         pairs = zip((*self.states, *self.domains), slopes, strict=True)
         return {label: _result(slope) for label, slope in pairs if label not in self.regimes}
