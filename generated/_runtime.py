@@ -49,8 +49,12 @@ def _result(values: Any) -> Any:
 
 def _without_nan(values: Array) -> Array:
     if values.size and np.isnan(values.min()):
-        raise ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
+        raise _beyond_floats()
     return values
+
+
+def _beyond_floats() -> ValueError:
+    return ValueError("the result is beyond the range of a float: the maturity is too long for these parameters")
 
 
 def _no_price(where: str) -> ValueError:
@@ -2499,7 +2503,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "328467ec482c"
+_EDITION = "8545d4becea4"
 
 
 class _Model:
@@ -3153,7 +3157,8 @@ class _Affine(_Model):
             if label not in self.regimes:
                 state[i] = _Dual(0.0, np.eye(*c.directions)[i]) + (today if given[i] is None else state[i])
         found = formula(c, *dates, *terms, *state)
-        _result(_value(found))
+        if not np.isfinite(_value(found)).all():
+            raise _beyond_floats()
         slopes = np.moveaxis(_slopes_of(found, np.broadcast(*dates, *others).shape + c.directions), -1, 0).copy()
         pairs = zip((*self.states, *self.domains), slopes, strict=True)
         return {label: _result(slope) for label, slope in pairs if label not in self.regimes}

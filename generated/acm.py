@@ -544,6 +544,11 @@ def _discount(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any, X4: Any, X5: 
 def _spot(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any, X4: Any, X5: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1)
+    if (
+        c.fitted and _all(X1 == 0) and _all(X2 == 0) and _all(X3 == 0) and _all(X4 == 0) and _all(X5 == 0)
+        and _all(t == 0) and _all(tau > 1e-100)
+    ):
+        return _curve_exponent(c, t, tau) / tau
     A, B_X1, B_X2, B_X3, B_X4, B_X5 = _fitted_coefficients(c, term, t)
     return (A + B_X1 * X1 + B_X2 * X2 + B_X3 * X3 + B_X4 * X4 + B_X5 * X5) / term
 
@@ -872,7 +877,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3", "X4", "X5")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): the short rate where the factors are 0

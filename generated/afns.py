@@ -280,6 +280,11 @@ def _discount(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if (
+        c.fitted and _all(X1 == c.theta1) and _all(X2 == c.theta2) and _all(X3 == c.theta3) and _all(t == 0)
+        and _all(tau > 1e-100)
+    ):
+        return _curve_exponent(c, t, tau) / tau
     A, B_X1, B_X2, B_X3 = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B_X1 * X1 + B_X2 * X2 + B_X3 * X3) / term
@@ -342,9 +347,28 @@ def _rate_weights(c: Any) -> Any:
     return 0, 1, 1, 0
 
 
+def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
+    """The log of a zero's forward price over its futures price."""
+    B_X1, B_X2, B_X3 = _loadings(c, tenor)
+    return (
+        c.Sigma1_1_squared * B_X1 * expiry**2 / 2
+        + c.lambda_Sigma3_3_squared * B_X3 * _exp_difference(expiry, 0, -2 * c.lambda_, -2 * c.lambda_, -c.lambda_)
+        + B_X2
+        * (
+            c.Sigma2_2_squared * _annuity(c.lambda_, expiry) ** 2 / 2
+            + c.Sigma3_3_squared_lambda_squared
+            * _exp_difference(expiry, 0, -2 * c.lambda_, -2 * c.lambda_, -c.lambda_, -c.lambda_)
+            + c.twice_Sigma3_3_squared_lambda_squared
+            * _exp_difference(expiry, 0, -2 * c.lambda_, -2 * c.lambda_, -2 * c.lambda_, -c.lambda_)
+        )
+    )
+
+
 def _futures(c: Any, expiry: Any, maturity: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
     """The risk-neutral mean of a zero's price at expiry."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
+    if c.fitted and _all(X1 == c.theta1) and _all(X2 == c.theta2) and _all(X3 == c.theta3) and _all(t == 0):
+        return _exp(-_curve_exponent(c, expiry, maturity - expiry) - _convexity(c, expiry, maturity - expiry))
     A, B_X1, B_X2, B_X3 = _fitted_coefficients(c, maturity - expiry, expiry + t)
     A_mean, B_X1_mean, B_X2_mean, B_X3_mean = _neutral_transform(c, expiry, B_X1, B_X2, B_X3)
     return _exp(-A - A_mean - B_X1_mean * X1 - B_X2_mean * X2 - B_X3_mean * X3)
@@ -402,7 +426,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "Sigma": ("Sigma1_1", "", "", "", "Sigma2_2", "", "", "", "Sigma3_3"), "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     lambda_ in (0, inf): Nelson and Siegel's rate of decay

@@ -56,7 +56,7 @@ def _constants(kappa: Any, theta: Any, sigma: Any, lambda_: Any, r0: Any) -> Any
     gap = 2 * half_sigma_squared / (gamma + abs(kappa_star)) if gamma > 0 else gamma / 2 - abs(kappa_star) / 2
     rise = gap if kappa_star >= 0 else gap - kappa_star
     fall = gap + kappa_star if kappa_star >= 0 else gap
-    flat_from = 500 / rise if half_sigma_squared > 1e-150 else 1e300
+    flat_from = 300 / rise if half_sigma_squared > 1e-100 else 1e300
     sigma_squared = sigma**2
     kappa_theta_sigma_squared = kappa * sigma_squared * theta
     lambda_sigma = lambda_ * sigma
@@ -206,6 +206,8 @@ def _discount(c: Any, tau: Any, t: Any, r: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(r == c.r0) and _all(t == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B * r) / term
@@ -325,7 +327,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion

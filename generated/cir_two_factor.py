@@ -74,8 +74,8 @@ def _constants(
     gap2 = 2 * half_sigma2_squared / (gamma2 + abs(kappa2_star)) if gamma2 > 0 else gamma2 / 2 - abs(kappa2_star) / 2
     rise2 = gap2 if kappa2_star >= 0 else gap2 - kappa2_star
     fall2 = gap2 + kappa2_star if kappa2_star >= 0 else gap2
-    flat_from = 500 / rise1 if half_sigma1_squared > 1e-150 else 1e300
-    flat_from_2 = 500 / rise2 if half_sigma2_squared > 1e-150 else 1e300
+    flat_from = 300 / rise1 if half_sigma1_squared > 1e-100 else 1e300
+    flat_from_2 = 300 / rise2 if half_sigma2_squared > 1e-100 else 1e300
     sigma1_squared = sigma1**2
     kappa1_theta1_sigma1_squared = kappa1 * sigma1_squared * theta1
     sigma2_squared = sigma2**2
@@ -280,6 +280,8 @@ def _discount(c: Any, tau: Any, t: Any, r1: Any, r2: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r1: Any, r2: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(r1 == c.r1_0) and _all(r2 == c.r2_0) and _all(t == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B_r1, B_r2 = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B_r1 * r1 + B_r2 * r2) / term
@@ -424,7 +426,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     kappa1 in [0, inf): speed of r1

@@ -236,6 +236,8 @@ def _discount(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(X1 == 0) and _all(X2 == 0) and _all(X3 == 0) and _all(t == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B_X1, B_X2, B_X3 = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B_X1 * X1 + B_X2 * X2 + B_X3 * X3) / term
@@ -405,7 +407,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): mean of the short rate

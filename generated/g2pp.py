@@ -227,6 +227,8 @@ def _discount(c: Any, tau: Any, t: Any, x: Any, y: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x: Any, y: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(t == 0) and _all(x == 0) and _all(y == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B_x, B_y = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B_x * x + B_y * y) / term
@@ -267,9 +269,28 @@ def _rate_weights(c: Any) -> Any:
     return c.delta, 1, 1
 
 
+def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
+    """The log of a zero's forward price over its futures price."""
+    B_x, B_y = _loadings(c, tenor)
+    return (
+        B_x
+        * (
+            c.sigma_squared * _annuity(c.a, expiry) ** 2 / 2
+            + c.eta_rho_sigma * _exp_difference(expiry, 0, -c.a, -c.a - c.b)
+        )
+        + B_y
+        * (
+            c.eta_squared * _annuity(c.b, expiry) ** 2 / 2
+            + c.eta_rho_sigma * _exp_difference(expiry, 0, -c.b, -c.a - c.b)
+        )
+    )
+
+
 def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x: Any, y: Any) -> Any:
     """The risk-neutral mean of a zero's price at expiry."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
+    if c.fitted and _all(t == 0) and _all(x == 0) and _all(y == 0):
+        return _exp(-_curve_exponent(c, expiry, maturity - expiry) - _convexity(c, expiry, maturity - expiry))
     A, B_x, B_y = _fitted_coefficients(c, maturity - expiry, expiry + t)
     A_mean, B_x_mean, B_y_mean = _neutral_transform(c, expiry, B_x, B_y)
     return _exp(-A - A_mean - B_x_mean * x - B_y_mean * y)
@@ -324,7 +345,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     a in (-inf, inf): speed of x

@@ -171,6 +171,8 @@ def _discount(c: Any, tau: Any, t: Any, x1: Any, x2: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x1: Any, x2: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(t == 0) and _all(x1 == 0) and _all(x2 == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B_x1, B_x2 = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B_x1 * x1 + B_x2 * x2) / term
@@ -207,9 +209,19 @@ def _rate_weights(c: Any) -> Any:
     return 0, c.sigma1, c.sigma2
 
 
+def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
+    """The log of a zero's forward price over its futures price."""
+    B_x1, B_x2 = _loadings(c, tenor)
+    return (
+        c.sigma2 * B_x2 * _annuity(c.kappa2, expiry) ** 2 / 2 + c.sigma1 * B_x1 * _annuity(-c.kappa1, expiry) ** 2 / 2
+    )
+
+
 def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x1: Any, x2: Any) -> Any:
     """The risk-neutral mean of a zero's price at expiry."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
+    if c.fitted and _all(t == 0) and _all(x1 == 0) and _all(x2 == 0):
+        return _exp(-_curve_exponent(c, expiry, maturity - expiry) - _convexity(c, expiry, maturity - expiry))
     A, B_x1, B_x2 = _fitted_coefficients(c, maturity - expiry, expiry + t)
     A_mean, B_x1_mean, B_x2_mean = _neutral_transform(c, expiry, B_x1, B_x2)
     return _exp(-A - A_mean - B_x1_mean * x1 - B_x2_mean * x2)
@@ -256,7 +268,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     sigma1 in [0, inf): level of the rising volatility

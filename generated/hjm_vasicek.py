@@ -151,6 +151,8 @@ def _discount(c: Any, tau: Any, t: Any, x: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(t == 0) and _all(x == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B * x) / term
@@ -183,9 +185,17 @@ def _rate_weights(c: Any) -> Any:
     return 0, c.sigma
 
 
+def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
+    """The log of a zero's forward price over its futures price."""
+    (B,) = _loadings(c, tenor)
+    return c.sigma * B * _annuity(c.kappa, expiry) ** 2 / 2
+
+
 def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x: Any) -> Any:
     """The risk-neutral mean of a zero's price at expiry."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
+    if c.fitted and _all(t == 0) and _all(x == 0):
+        return _exp(-_curve_exponent(c, expiry, maturity - expiry) - _convexity(c, expiry, maturity - expiry))
     A, B = _fitted_coefficients(c, maturity - expiry, expiry + t)
     A_mean, B_mean = _neutral_transform(c, expiry, B)
     return _exp(-A - A_mean - B_mean * x)
@@ -242,7 +252,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     sigma in [0, inf): volatility of the short rate

@@ -221,6 +221,8 @@ def _discount(c: Any, tau: Any, t: Any, z1: Any, z2: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, z1: Any, z2: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1)
+    if c.fitted and _all(t == 0) and _all(z1 == c.theta1) and _all(z2 == c.theta2) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B_z1, B_z2 = _fitted_coefficients(c, term, t)
     return (A + B_z1 * z1 + B_z2 * z2) / term
 
@@ -347,7 +349,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     theta1 in (-inf, inf): mean of z1

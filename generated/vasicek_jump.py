@@ -175,6 +175,8 @@ def _discount(c: Any, tau: Any, t: Any, r: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
+    if c.fitted and _all(r == c.r0) and _all(t == 0) and _all(tau > 1e-100):
+        return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
     if _all(tau > 1e-100):
         return (A + B * r) / term
@@ -304,7 +306,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="328467ec482c"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion

@@ -9,8 +9,12 @@ import numpy as np
 
 from ...derive.affine.derivation import MEASURES, Measure
 from ...derive.witness.estimates import Array
+from .curves import Curve
 from .samples import State
 from .trial import Expected, Trial
+
+_TENOR = 4
+"""The years that the bond under a futures price has left at expiry."""
 
 
 def check_moments(trial: Trial) -> None:
@@ -148,23 +152,15 @@ def _check_stationary(trial: Trial, model: Any, measure: Measure, horizon: Any) 
 
 
 def check_transforms(trial: Trial) -> None:
-    (curve, t), expiry, tenor = trial.setting, trial.year, 4 * trial.year
-    points = trial.reference.points([(t, expiry), (t + expiry, tenor), (t, expiry + tenor)])
-    near, far = trial.shift(curve, t, expiry), trial.shift(curve, t + expiry, tenor)
-    if not points or near is None or far is None:
+    (curve, t), expiry = trial.setting, trial.year
+    _check_futures(trial, curve, t)
+    if curve and t and trial.reference.derivation.gaussian:  # today, its futures price has a formula of its own
+        _check_futures(trial, curve, 0)
+    near = trial.shift(curve, t, expiry)
+    if near is None or (bond := _future_bond(trial, curve, t)) is None:
         return
     model, states, bound, at = trial.model(curve), [None, *trial.states], trial.promise.solved, str(curve or "")
-    basis, (A, *B) = trial.basis(states), points[1].levels
-    size = 1 + far[1] + abs(basis) @ np.sum([point.level_sizes for point in points], axis=0)
-    if size.max() > 300:
-        return
-
-    def logarithm(weight: Any, loading: Any) -> Any:
-        """Of the value of exp(-loading·basis), or None if it is beyond reach."""
-        with suppress(ArithmeticError):
-            value = -basis @ np.array(trial.reference.transform(weight, loading, t, expiry, 15), complex)
-            return value if abs(value).max() < 300 else None
-        return None
+    _, B, size = bond
 
     def compare(name: str, method: Any, loading: Array, value: Any, date: float) -> None:
         """Through the exponential, whatever the branches of the logarithms."""
@@ -174,19 +170,47 @@ def check_transforms(trial: Trial) -> None:
             )
             trial.check(name, lambda horizon, **state: np.exp(method(horizon, loading, **state)), expected, bound, at)
 
-    if trial.has("futures") and (value := logarithm("risk-neutral", B)) is not None:
-        prices = np.exp(value.real - A - far[0])[:, None]
-        expected = Expected(
-            [[expiry, expiry], [expiry + tenor, expiry]], states, prices ** [1, 0], prices * size[:, None], t
-        )
-        trial.check("futures", model.futures, expected, bound, at, large=trial.number == 1)
     way = _spanning(trial, np.array(B), states)
     for loading in (way / 2, way * (0.5 + 3j)) if trial.has("transform") else ():
-        value = logarithm("kernel", loading)
+        value = _log_value(trial, "kernel", loading, t)
         compare("transform", model.transform, loading, None if value is None else value - near[0], t)
     for measure in filter(trial.reference.derivation.has_transform, MEASURES) if trial.has("cgf") else ():
         method = partial(model.cgf, measure=measure, **trial.dated(t))
-        compare("cgf", method, -way * (0.1 + 3j), logarithm(measure, way * (0.1 + 3j)), 0)
+        compare("cgf", method, -way * (0.1 + 3j), _log_value(trial, measure, way * (0.1 + 3j), t), 0)
+
+
+def _check_futures(trial: Trial, curve: Curve | None, t: Any) -> None:
+    if not trial.has("futures") or (bond := _future_bond(trial, curve, t)) is None:
+        return
+    A, B, size = bond
+    if (value := _log_value(trial, "risk-neutral", B, t)) is None:
+        return
+    expiry, prices = trial.year, np.exp(value.real - A)[:, None]
+    dates = [[expiry, expiry], [expiry + _TENOR * trial.year, expiry]]
+    expected = Expected(dates, [None, *trial.states], prices ** [1, 0], prices * size[:, None], t)
+    futures = trial.model(curve).futures
+    trial.check("futures", futures, expected, trial.promise.solved, str(curve or ""), large=trial.number == 1)
+
+
+def _future_bond(trial: Trial, curve: Curve | None, t: Any) -> tuple[Any, list[Any], Array] | None:
+    """A and B of a bond that starts a year after t, and the size of the terms in each state; None if beyond reach."""
+    expiry, tenor = trial.year, _TENOR * trial.year
+    points = trial.reference.points([(t, expiry), (t + expiry, tenor), (t, expiry + tenor)])
+    shift = trial.shift(curve, t + expiry, tenor)
+    if not points or shift is None:
+        return None
+    A, *B = points[1].levels
+    size = 1 + shift[1] + abs(trial.basis([None, *trial.states])) @ np.sum([p.level_sizes for p in points], axis=0)
+    return None if size.max() > 300 else (A + shift[0], B, size)
+
+
+def _log_value(trial: Trial, weight: Any, loading: Any, t: Any) -> Any:
+    """The log of the value of exp(-loading·basis) a year after t, in each state; None if it is beyond reach."""
+    with suppress(ArithmeticError):
+        rows = np.array(trial.reference.transform(weight, loading, t, trial.year, 15), complex)
+        value = -trial.basis([None, *trial.states]) @ rows
+        return value if abs(value).max() < 300 else None
+    return None
 
 
 def _spanning(trial: Trial, loading: Array, states: list[State | None]) -> Array:

@@ -44,9 +44,8 @@ def _lower_convexity(draft: Draft) -> Name | None:
         return None
     B = body.unpack(draft.rows()[1:], ir.call(Name("loadings"), tenor))
     result = dot((terms.get(u, sp.S.Zero) for u in start), B)
-    return draft.define(
-        "convexity", "The log of a zero's forward price over its futures price.", arguments, result, body
-    )
+    about = "The log of a zero's forward price over its futures price."
+    return draft.define("convexity", about, arguments, result, body)
 
 
 def _inlined(draft: Draft, name: str, arguments: Sequence[sp.Expr]) -> tuple[sp.Expr, ...] | None:

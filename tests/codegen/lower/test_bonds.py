@@ -384,3 +384,18 @@ def test_a_quotient_with_no_limit_is_refused(model_of):
     )
     with pytest.raises(ValueError, match="divide by zero"):
         Model(a=0, b=0)
+
+
+def test_todays_yield_is_the_curves_however_large_the_loading():
+    assert vasicek.Model(kappa=-5, curve=0.03).spot(30) == pytest.approx(0.03, rel=1e-15)
+
+
+@pytest.mark.parametrize("module", [vasicek, vasicek_discrete])
+def test_a_transform_has_the_shape_of_its_dates_even_if_all_are_today(module):
+    assert module.Model(curve=0.002).transform(3, [0.5], t=np.zeros(4)).shape == (4,)
+
+
+@pytest.mark.parametrize("kappa", [0, 0.2])
+def test_no_bonds_have_no_prices_and_no_gradients(kappa):
+    model = vasicek.Model(kappa=kappa)
+    assert model.discount([], r=[]).shape == model.discount_gradient([], r=[])["kappa"].shape == (0,)

@@ -173,6 +173,31 @@ def test_futures_are_the_expected_price():
     assert m.futures(expiry, 7) == pytest.approx(law.expect(lambda r: m.discount(5, r=r)), rel=1e-9)
 
 
+@pytest.mark.parametrize(("kappa", "sigma"), [(0.2, 0.01), (1e-9, 0.02), (-0.3, 0.001), (-4, 1e-36)])
+def test_a_hull_white_futures_price_has_the_textbook_convexity(kappa, sigma):
+    with mp.workdps(50):
+        near, far = (-mp.expm1(-kappa * mp.mpf(years)) / kappa for years in (10, 20))
+        expected = mp.exp(-0.03 * 20 - sigma**2 * far * near**2 / 2)
+    assert vasicek.Model(kappa=kappa, sigma=sigma, curve=0.03).futures(10, 30) == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_square_root_gradient_keeps_its_digits_long_after_the_loading_has_stopped():
+    def price(kappa, theta=mp.mpf(0.04), sigma=30, r=mp.mpf(0.03), tau=30):
+        gamma = mp.sqrt(kappa**2 + 2 * sigma**2)
+        below = (gamma + kappa) * mp.expm1(gamma * tau) + 2 * gamma
+        level = (2 * gamma * mp.exp((kappa + gamma) * tau / 2) / below) ** (2 * kappa * theta / sigma**2)
+        return level * mp.exp(-2 * mp.expm1(gamma * tau) / below * r)
+
+    with mp.workdps(50):
+        expected = mp.diff(price, mp.mpf(0.2))
+    assert cir.Model(sigma=30).discount_gradient(30)["kappa"] == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_price_beyond_a_float_has_no_gradient():
+    with pytest.raises(ValueError, match="beyond the range"):
+        vasicek.Model(kappa=-5).discount_gradient(30)
+
+
 def differences(model, price, name, step):
     def moved(by):
         if name in model.states:
