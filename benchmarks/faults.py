@@ -85,6 +85,8 @@ def questions(model: Any) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield f"discount grid {t}", partial(model.discount, many[:10], t=t, **grid)
         yield f"discount today {t}", partial(model.discount, many, t=t)
         yield f"discount today, one {t}", partial(model.discount, 7 * year, t=t)
+        yield f"spot today {t}", partial(model.spot, 7 * year, t=t)
+        yield f"futures today {t}", partial(model.futures, year, 7 * year, t=t)
         yield f"discount long {t}", partial(model.discount, 100 * year, **given)
         yield f"short_rate {t}", partial(model.short_rate, **given)
         yield f"coefficients {t}", partial(model.coefficients, 7 * year, t=t)

@@ -4,13 +4,16 @@ Name some parts, such as `single_prices`, to run those alone.
 """
 
 import compileall
+import itertools
 import math
-import shutil
 import subprocess
 import sys
 import tempfile
+import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -20,6 +23,8 @@ from measure import best_times, peak_bytes, report
 
 from affinery.analytics import Curve
 from affinery.codegen import load
+from affinery.codegen.driver import sources
+from affinery.derive import derive
 from affinery.generated import (
     cir,
     cir_two_factor,
@@ -27,6 +32,7 @@ from affinery.generated import (
     fong_vasicek,
     g2pp,
     hjm_two_factor,
+    hull_white,
     vasicek,
     vasicek_discrete,
 )
@@ -148,55 +154,75 @@ def scalars() -> None:
         report(f"  {name}", ours / theirs, "at most 3")
 
 
-def single_prices(count: int = 300) -> None:
-    print("\nOne result from plain numbers: time / QuantLib's")
-    flat = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.03, ql.Actual365Fixed()))
-    ours, theirs, call = vasicek.Model(curve=0.03), ql.HullWhite(flat, 0.2, 0.01), ql.Option.Call
-    root, their_root = MODELS["cir"], ql.CoxIngersollRoss(0.03, 0.04, 0.2, 0.1)
-    rate, bond = ours.short_rate(t=2, r=0.035), theirs.discountBond
-    bias, later = partial(ql.HullWhite.convexityBias, 97.0), {"t": 2.0, "r": 0.035}
-    rows = {
-        "a new Vasicek model and its first price": (
-            lambda: vasicek.Model(kappa=0.2, theta=0.04, sigma=0.01).discount(5.0, r=0.03),
-            lambda: ql.Vasicek(0.03, 0.2, 0.04, 0.01).discountBond(0.0, 5.0, 0.03),
-            3,
-            1e-14,
+class Pair(NamedTuple):
+    """One result, from Affinery and from QuantLib."""
+
+    ours: Callable[[], float]
+    theirs: Callable[[], float]
+    tolerance: float
+    target: str = "at most 3"
+
+
+def hull_white_pairs(ours, curve) -> dict[str, Pair]:
+    """`ours` has a speed of 0.2 and a volatility of 0.01, and is fitted to the same curve."""
+    theirs, call, bias = ql.HullWhite(curve, 0.2, 0.01), ql.Option.Call, ql.HullWhite.convexityBias
+    later = {"t": 2.5, ours.states[0]: 0.005}
+    rate, bond = ours.short_rate(**later), theirs.discountBond
+    return {
+        "option": Pair(
+            lambda: ours.zero_option(1.0, 5.0, 0.87), lambda: theirs.discountBondOption(call, 0.87, 1.0, 5.0), 1e-12
         ),
-        "a Hull-White option": (
-            lambda: ours.zero_option(1.0, 5.0, 0.87),
-            lambda: theirs.discountBondOption(call, 0.87, 1.0, 5.0),
-            3,
-            1e-12,
+        "spot rate at a later date": Pair(
+            lambda: ours.spot(5.0, **later), lambda: -math.log(bond(2.5, 7.5, rate)) / 5, 1e-10
         ),
-        "its spot rate at a later date": (
-            lambda: ours.spot(5.0, **later),
-            lambda: -math.log(bond(2.0, 7.0, rate)) / 5,
-            3,
-            1e-10,
-        ),
-        "its forward rate at a later date": (
+        "forward rate at a later date": Pair(
             lambda: ours.forward(5.0, **later),
-            lambda: math.log(bond(2.0, 6.999, rate) / bond(2.0, 7.001, rate)) / 0.002,
-            3,
+            lambda: math.log(bond(2.5, 7.499, rate) / bond(2.5, 7.501, rate)) / 0.002,
             1e-9,
         ),
-        "its futures price, beside the convexity bias of a rate": (  # which holds a variance more
+        # QuantLib gives the convexity bias of a rate, which holds a variance more, and leaves the curve to its caller.
+        "futures price": Pair(
             lambda: ours.futures(1.0, 1.25),
-            lambda: math.exp(-0.25 * (0.03 + bias(1.0, 1.25, 0.01, 0.2))),
-            3,
+            lambda: curve.discount(1.25) / curve.discount(1.0) * math.exp(-0.25 * bias(97.0, 1.0, 1.25, 0.01, 0.2)),
             1e-5,
         ),
-        "a CIR option": (
-            lambda: root.zero_option(1.0, 5.0, 0.87),
-            lambda: their_root.discountBondOption(call, 0.87, 1.0, 5.0),
-            10,
-            1e-10,
+        "futures price, beside that bias alone": Pair(
+            lambda: ours.futures(1.0, 1.25), lambda: bias(97.0, 1.0, 1.25, 0.01, 0.2), math.inf, ""
         ),
     }
-    for label, (first, second, most, tolerance) in rows.items():
-        np.testing.assert_allclose(first(), second(), rtol=0, atol=tolerance)
-        own, peer = best_times(*(lambda f=f: [f() for _ in range(count)] for f in (first, second)), rounds=40)
-        report(f"  {label}", own / peer, f"at most {most}")
+
+
+def single_prices(count: int = 100) -> None:
+    print("\nOne result from plain numbers: time / QuantLib's")
+    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, days))
+    nodes = [0, *CURVE.times]
+    dates = [today + round(365 * years) for years in nodes]
+    shaped = ql.YieldTermStructureHandle(ql.DiscountCurve(dates, CURVE.discount(nodes).tolist(), days))
+    root, their_root = MODELS["cir"], ql.CoxIngersollRoss(0.03, 0.04, 0.2, 0.1)
+    rows = {
+        "a new Vasicek model and its first price": Pair(
+            lambda: vasicek.Model(kappa=0.2, theta=0.04, sigma=0.01).discount(5.0, r=0.03),
+            lambda: ql.Vasicek(0.03, 0.2, 0.04, 0.01).discountBond(0.0, 5.0, 0.03),
+            1e-14,
+        ),
+        "a CIR option": Pair(
+            lambda: root.zero_option(1.0, 5.0, 0.87),
+            lambda: their_root.discountBondOption(ql.Option.Call, 0.87, 1.0, 5.0),
+            1e-10,
+            "at most 10",
+        ),
+    }
+    for name, model, curve in (
+        ("vasicek on a flat rate", vasicek.Model(curve=0.03), flat),
+        ("vasicek on a Curve", vasicek.Model(curve=CURVE), shaped),
+        ("hull_white on a Curve", hull_white.Model(kappa=0.2, curve=CURVE), shaped),
+    ):
+        rows |= {f"{name}: {label}": pair for label, pair in hull_white_pairs(model, curve).items()}
+    for label, pair in rows.items():
+        np.testing.assert_allclose(pair.ours(), pair.theirs(), rtol=0, atol=pair.tolerance)
+        own, peer = best_times(*(partial(timeit.Timer(call).timeit, count) for call in pair[:2]), rounds=100)
+        report(f"  {label}", own / peer, pair.target)
 
 
 def construction(count: int = 200) -> None:
@@ -222,17 +248,17 @@ def memory() -> None:
 
 def importing() -> None:
     print("\nImporting a pricer: milliseconds beyond NumPy")
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(Path(vasicek.__file__).with_name("_runtime.py"), folder)
-        for module in (vasicek, duffie_kan_three_factor):
-            path = Path(shutil.copy(module.__file__, folder))
-            script = f"import numpy, time; t = time.perf_counter(); import {path.stem}; print(time.perf_counter() - t)"
+    for name, shared in itertools.product(("vasicek", "duffie_kan_three_factor"), (False, True)):
+        with tempfile.TemporaryDirectory() as folder:
+            for file, text in sources(derive(name), shared_runtime=shared).items():
+                Path(folder, file).write_text(text, "utf-8")
+            script = f"import numpy, time; t = time.perf_counter(); import {name}; print(time.perf_counter() - t)"
             run = partial(subprocess.check_output, [sys.executable, "-B", "-c", script], cwd=folder)
-            first = min(float(run()) for _ in range(5))
+            first = min(float(run()) for _ in range(7))
             compileall.compile_dir(folder, quiet=1)
-            report(f"  {path.stem}", 1e3 * min(float(run()) for _ in range(5)), "at most 30")
-            report(f"  {path.stem}, before Python has cached its bytecode", 1e3 * first)
-            shutil.rmtree(Path(folder, "__pycache__"))
+            label = f"  {name}, {'with the shared runtime' if shared else 'as one file'}"
+            report(label, 1e3 * min(float(run()) for _ in range(7)), "at most 30")
+            report("    before Python has cached its bytecode", 1e3 * first)
 
 
 if __name__ == "__main__":

@@ -182,7 +182,7 @@ def test_a_hull_white_futures_price_has_the_textbook_convexity(kappa, sigma):
 
 
 def test_a_square_root_gradient_keeps_its_digits_long_after_the_loading_has_stopped():
-    def price(kappa, theta=mp.mpf(0.04), sigma=30, r=mp.mpf(0.03), tau=30):
+    def price(kappa, theta=0.04, sigma=30, r=0.03, tau=30):
         gamma = mp.sqrt(kappa**2 + 2 * sigma**2)
         below = (gamma + kappa) * mp.expm1(gamma * tau) + 2 * gamma
         level = (2 * gamma * mp.exp((kappa + gamma) * tau / 2) / below) ** (2 * kappa * theta / sigma**2)
