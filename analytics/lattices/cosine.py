@@ -165,16 +165,16 @@ def _span(model: Model, state: State, dates: Array, last: float) -> _Span:
     start = rows @ np.array([state[name] for name in model.states])
     longest = model.coefficients(last - horizons, t=horizons)[1]
 
-    low, high = start.copy(), start.copy()
-    for horizon, mean, covariance, loading in zip(horizons, means, covariances, longest, strict=True):
-        for axis, row in enumerate(rows):
-            deviation, ends = np.sqrt(max(row @ covariance @ row, 0)), (row @ mean, row @ mean)
-            if deviation > 1e-9:
-                ends = affine_reach(model, state, float(horizon), row, deviation)
-            # The longest bond has its value where it is dear, which is about this far from where the state is likely.
-            shift = -row @ covariance @ loading
-            low[axis] = min(low[axis], ends[0] + min(shift, 0))
-            high[axis] = max(high[axis], ends[1] + max(shift, 0))
+    # Dates run along the first axis of these, and the box's axes along the second.
+    deviations = np.sqrt(np.maximum(np.einsum("ai,dij,aj->da", rows, covariances, rows), 0))
+    ends = np.array([means @ rows.T] * 2)
+    on, along = np.nonzero(deviations > 1e-9)
+    if len(on):
+        ends[:, on, along] = affine_reach(model, state, horizons[on], rows[along], deviations[on, along])
+    # The longest bond has its value where it is dear, which is about this far from where the state is likely.
+    shifts = -np.einsum("ai,dij,dj->da", rows, covariances, longest)
+    low = np.minimum(start, (ends[0] + np.minimum(shifts, 0)).min(axis=0))
+    high = np.maximum(start, (ends[1] + np.maximum(shifts, 0)).max(axis=0))
     margin = 0.02 * (high - low) + 1e-6
     low, high = np.maximum(low - margin, floor), np.minimum(high + margin, ceiling)
     height = rows @ means.mean(axis=0) - floor

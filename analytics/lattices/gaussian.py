@@ -13,8 +13,10 @@ takes their Fourier transform at `Gω` and multiplies it by that of the noise. I
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import map_coordinates
 
@@ -35,6 +37,7 @@ _REACH = 6.0
 """Standard deviations on either side in the coarsest lattice. Finer ones reach further."""
 _NEGLIGIBLE_VARIANCE = 1e-11
 _MOST_FLOWS = 5_000_000
+_BATCH_CELLS = 30_000
 
 
 @dataclass(frozen=True)
@@ -60,17 +63,21 @@ def refinements(model: Model, state: State, right: Right) -> Iterator[float]:
     def divided(finer: int) -> _Plan:
         return _plan(model, state, right, right.chances(model, _AMERICAN_STEPS[factors], finer))
 
-    for level, shape in enumerate(_SHAPES[factors]):
-        reach = _REACH + level / 3
+    @cache
+    def on_dates(finer: int, level: int) -> float:
+        return _induct(divided(finer), level)
+
+    for level in range(len(_SHAPES[factors])):
         if not plan.exposures.any():
             # With no volatility, the best date is known today.
             certain = divided(32) if right.american else plan
             yield float(certain.values.sum(axis=1).max(initial=0))
         elif right.american and model.time == "continuous":
-            # Exercise on equally spaced dates falls short in proportion to their spacing.
-            yield 2 * _induct(divided(2 << level), shape, reach) - _induct(divided(1 << level), shape, reach)
+            # Exercise on equally spaced dates falls short in proportion to their spacing. The first price serves only
+            # to check the second, and borrows half of that one's work.
+            yield 2 * on_dates(2 << level, max(level, 1)) - on_dates(1 << level, level)
         else:
-            yield _induct(plan, shape, reach)
+            yield _induct(plan, level)
 
 
 def _plan(model: Model, state: State, right: Right, deliveries: Array) -> _Plan:
@@ -125,58 +132,76 @@ def _turns(values: Array, exposures: Array) -> Array:
     return np.asarray(np.linalg.eigh(spreads + lead[:, None, None] * projections)[1][:, :, ::-1])
 
 
-def _induct(plan: _Plan, shape: tuple[int, ...], reach: float) -> float:
+def _induct(plan: _Plan, level: int) -> float:
+    shape = _SHAPES[plan.waits.shape[1]][level]
+    reach = _REACH + level / 3
     peaks = -np.concatenate([plan.exposures, plan.waits[:, None], 0 * plan.waits[:, None]], axis=1)
     centres = (peaks.max(axis=1) + peaks.min(axis=1)) / 2
     cells = (np.ptp(peaks, axis=1) + 2 * reach) / shape
     negligible = 1e-13 * np.abs(plan.values).max() / np.prod(shape)
+    offsets = centres[:-1] + plan.waits[:-1] - (centres[1:, None] @ plan.links)[:, 0]
     masses = np.zeros(shape)
-    for date in reversed(range(len(plan.values))):
-        if date < len(plan.links):
-            link = plan.links[date]
-            offset = centres[date] + plan.waits[date] - centres[date + 1] @ link
-            masses = _step_back(masses, link, offset, cells[date], cells[date + 1])
-        due = plan.values[date] != 0
-        exercised = _bells(plan.values[date, due], plan.exposures[date, due] + centres[date], cells[date], shape)
-        masses = smooth_maximum(masses, exercised, negligible)
+    # What does not depend on the masses is found for many dates at once.
+    size = 1 + _BATCH_CELLS // max(masses.size, shape[0] * plan.values.shape[1])
+    for end in range(len(plan.values), 0, -size):
+        some = np.arange(end - 1, max(end - size, 0) - 1, -1)
+        due = plan.values[some].any(axis=0)
+        exposures = plan.exposures[some][:, due] + centres[some, None]
+        gains = _bells(plan.values[some][:, due], exposures, cells[some], shape)
+        linked = some[some < len(plan.links)]
+        steps = _steps(shape, plan.links[linked], offsets[linked], cells[linked], cells[linked + 1])
+        for date, exercised in zip(some.tolist(), gains, strict=True):
+            if date < len(plan.links):
+                masses = _step_back(masses, *next(steps))
+            masses = smooth_maximum(masses, exercised, negligible)
     return float(masses.sum())
 
 
 def _bells(values: Array, offsets: Array, cells: Array, shape: tuple[int, ...]) -> Array:
-    """The sum of normal masses of sizes `values`, each centred at minus its row of `offsets`."""
-    first, *others = (
-        cell / np.sqrt(2 * np.pi) * np.exp(-((offset[:, None] + cell * (np.arange(count) - count // 2)) ** 2) / 2)
-        for offset, cell, count in zip(offsets.T, cells, shape, strict=True)
-    )
-    rest = values[:, None]
-    for bell in others:
-        rest = (rest[:, :, None] * bell[:, None, :]).reshape(len(values), rest.shape[1] * bell.shape[1])
-    return np.reshape(first.T @ rest, shape)
+    """For each date, the sum of normal masses of sizes `values`, each centred at minus its row of `offsets`."""
+
+    def along(axis: int) -> Array:
+        cell = cells[:, axis, None, None]
+        distances = offsets[..., axis, None] + cell * (np.arange(shape[axis]) - shape[axis] // 2)
+        return np.asarray(np.exp(-0.5 * distances * distances))
+
+    rest = (values * np.prod(cells / np.sqrt(2 * np.pi), axis=1, keepdims=True))[..., None]
+    for axis in range(1, len(shape)):
+        rest = (rest[..., None] * along(axis)[:, :, None]).reshape(*values.shape, rest.shape[2] * shape[axis])
+    return np.reshape(along(0).swapaxes(1, 2) @ rest, (len(values), *shape))
 
 
-def _step_back(masses: Array, link: Array, offset: Array, cells: Array, later_cells: Array) -> Array:
-    """The masses a date earlier. Their transform is wanted off its own grid, so it is padded and interpolated."""
-    angles, padded_shape, places, weights = _tables(masses.shape)
-    frequencies = angles / cells
-    later = frequencies @ link.T
+def _steps(
+    shape: tuple[int, ...], links: Array, offsets: Array, cells: Array, later_cells: Array
+) -> Iterator[tuple[NDArray[np.bool_], Array, NDArray[np.complex128]]]:
+    """For each date: the frequencies that outlive the noise, their places in the later transform, and their factors."""
+    angles, padded_shape, _, _ = _tables(shape)
+    frequencies = angles / cells[:, None]
+    later = frequencies @ links.swapaxes(1, 2)
     decay = (np.square(frequencies) - np.square(later)).sum(axis=-1) / 2
-    turns = later * later_cells / (2 * np.pi)
+    turns = later * later_cells[:, None] / (2 * np.pi)
     alive = (decay < 25) & (np.abs(turns) < 0.5).all(axis=-1)
+    phases = (frequencies @ offsets[..., None])[..., 0] - angles @ np.floor_divide(shape, 2.0)
+    factors = np.exp(1j * phases[alive] - decay[alive])
+    places = (turns[alive] * padded_shape).T
+    for own, (first, end) in zip(alive, pairwise([0, *alive.sum(axis=1).cumsum().tolist()]), strict=True):
+        yield own, places[:, first:end], factors[first:end]
 
+
+def _step_back(masses: Array, alive: NDArray[np.bool_], places: Array, factors: NDArray[np.complex128]) -> Array:
+    """The masses a date earlier. Their transform is wanted off its own grid, so it is padded and interpolated."""
+    _, padded_shape, nodes, weights = _tables(masses.shape)
     padded = np.zeros(padded_shape)
-    padded[places] = masses * weights
-    known = map_coordinates(
-        fft.fftn(padded), (turns[alive] * padded_shape).T, order=5, mode="grid-wrap", prefilter=False
-    )
+    padded[nodes] = masses * weights
+    forward, back = (fft.fft, fft.irfft) if masses.ndim == 1 else (fft.fftn, _inverse_transform)
     spectrum = np.zeros(alive.shape, complex)
-    spectrum[alive] = known * np.exp(
-        1j * (frequencies[alive] @ offset + angles[alive] @ _middle(masses)) - decay[alive]
-    )
-    return np.asarray(fft.irfftn(spectrum, masses.shape[::-1], axes=range(masses.ndim)[::-1]))
+    spectrum[alive] = factors * map_coordinates(forward(padded), places, order=5, mode="grid-wrap", prefilter=False)
+    return np.asarray(back(spectrum.reshape(-1, *masses.shape[1:])))
 
 
-def _middle(masses: Array) -> Array:
-    return -np.floor_divide(masses.shape, 2.0)
+def _inverse_transform(spectrum: NDArray[np.complex128]) -> Array:
+    """Of real values whose first axis is the halved one, and has an even length."""
+    return np.asarray(fft.irfftn(spectrum, axes=range(spectrum.ndim)[::-1]))
 
 
 @cache
@@ -187,7 +212,7 @@ def _tables(shape: tuple[int, ...]) -> tuple[Array, tuple[int, ...], tuple[np.nd
     the padded transform into the coefficients of the quintic spline through it.
     """
     lists = [fft.rfftfreq(shape[0]), *map(fft.fftfreq, shape[1:])]
-    angles = 2 * np.pi * np.stack(np.meshgrid(*lists, indexing="ij"), axis=-1)
+    angles = 2 * np.pi * np.stack(np.meshgrid(*lists, indexing="ij"), axis=-1).reshape(-1, len(shape))
     padded = tuple((4 if len(shape) == 1 else 2) * count for count in shape)
     offsets = [np.arange(count) - count // 2 for count in shape]
     phases = [2 * np.pi * offset / count for offset, count in zip(offsets, padded, strict=True)]

@@ -4,8 +4,10 @@ Differences are central, on nodes spaced by the volatility. Where volatility van
 condition, so Feller's condition need not hold. Time steps use a third-order Padé scheme that damps kinks.
 """
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -42,25 +44,53 @@ class Grid:
         require_count("steps", self.steps, 1, 20_000)
 
     def lattices(self, model: Model, state: State, dates: Array, american: bool) -> Weighted:
-        return next(refinements(model, state, dates, american, [self]))
+        steps = _Steps(float(dates[-1]) / self.steps, _FEWEST_STEPS, 1, american)
+        return next(_extrapolations(model, state, dates, self.nodes, steps, [1]))
 
 
 def refinements(
-    model: Model, state: State, dates: Array, american: bool, grids: list[Grid] | None = None
+    model: Model, state: State, dates: Array, american: bool, reach: Array | None = None
 ) -> Iterator[Weighted]:
-    """The lattices of each of `grids`: by default one of half the usual size, and then ever finer ones."""
+    """Ever finer pairs of lattices, of which the second has the usual size. `reach` is the state's, if known."""
+    usual, ratio = Grid(), _step_ratio(american)
+    steps = _Steps(ratio * float(dates[-1]) / usual.steps, _FEWEST_STEPS // ratio, 1, american)
+    return _extrapolations(model, state, dates, usual.nodes // 2, steps, [2, 3, 4] if american else [2, 3, 4, 5], reach)
+
+
+def _step_ratio(american: bool) -> int:
+    """Exercise on each step errs in proportion to the step, so that must shrink as the square of the spacing does."""
+    return 4 if american else 2
+
+
+def _extrapolations(
+    model: Model,
+    state: State,
+    dates: Array,
+    cells: int,
+    steps: "_Steps",
+    finest_levels: list[int],
+    reach: Array | None = None,
+) -> Iterator[Weighted]:
+    """The lattice of each level has twice the cells of the one before, and is extrapolated with it.
+
+    The dynamics are found only at the `finest_levels`, whose nodes include those of the levels below.
+    """
     require_diffusion(model, "grid")
     start, horizon = state[model.states[0]], float(dates[-1])
-    nodes = _spacing(model, start, dates)
-    for grid in grids or [Grid(100 << level, 50 << level) for level in range(4 if american else 5)]:
-        x, step = nodes(2 * grid.nodes), horizon / grid.steps
-        fewest = _FEWEST_STEPS if grids else _FEWEST_STEPS * grid.steps // 100
-        # Exercise on each step errs in proportion to the step, so it must shrink as the square of the spacing does.
-        finer = 4 if american else 2
-        yield [
-            (-1 / 3, _Differences(model, x[::2], start, horizon, _Steps(step, fewest, 1, american))),
-            (4 / 3, _Differences(model, x, start, horizon, _Steps(step, fewest, finer, american))),
-        ]
+    nodes = _spacing(model, start, dates, diffusion_reach(model, start, horizon) if reach is None else reach)
+    starts = segments(model, 0, horizon)[:-1]
+
+    def lattices() -> Iterator[_Differences]:
+        for done, finest in pairwise([-1, *finest_levels]):
+            x = nodes(cells << finest)
+            terms = np.array([dynamics(model, x, date) for date in starts])
+            for level in range(done + 1, finest + 1):
+                kept = slice(None, None, 1 << (finest - level))
+                finer = replace(steps, finer=_step_ratio(steps.american) ** level)
+                yield _Differences(x[kept], dict(zip(starts, terms[..., kept], strict=True)), start, finer)
+
+    for coarse, fine in pairwise(lattices()):
+        yield [(-1 / 3, coarse), (4 / 3, fine)]
 
 
 @dataclass(frozen=True)
@@ -79,21 +109,24 @@ class _Steps:
 class _Differences:
     fitted = False
 
-    def __init__(self, model: Model, x: Array, start: float, horizon: float, steps: _Steps) -> None:
+    def __init__(self, x: Array, terms: dict[float, Array], start: float, steps: _Steps) -> None:
+        """`terms` holds the `dynamics` at the nodes `x`, by the date from which they apply."""
         self.nodes = x[:, None]
-        self._model, self._steps = model, steps
-        self._starts = segments(model, 0, horizon)[:-1]
-        self._bands = [_generator(x, *dynamics(model, x, date)) for date in self._starts]
+        self._steps = steps
+        self._starts = list(terms)
+        self._bands = [_generator(x, *each) for each in terms.values()]
         self._factored: tuple[int, float, Any] = (0, 0.0, None)
         first = int(np.clip(np.searchsorted(x, start) - 2, 0, len(x) - 4))
         self._nearest = slice(first, first + 4)
-        near = x[self._nearest]
-        self._cubic = np.array([np.prod([(start - b) / (a - b) for b in near if b != a]) for a in near])
+        near = x[self._nearest].tolist()
+        self._cubic = np.array([math.prod([(start - b) / (a - b) for b in near if b != a]) for a in near])
 
     def roll(self, values: Array, start: float, end: float) -> Array:
         steps = self._steps
-        for later, earlier in pairwise(segments(self._model, start, end)[::-1].tolist()):
-            length, segment = later - earlier, int(self._starts.searchsorted((later + earlier) / 2)) - 1
+        knots = [knot for knot in self._starts if start + 1e-9 < knot < end - 1e-9]
+        for later, earlier in pairwise([end, *knots[::-1], start]):
+            length = later - earlier
+            segment = bisect_left(self._starts, (later + earlier) / 2) - 1
             count = pieces(length, steps.longest / steps.finer) if steps.american else steps.between(length)
             step = length / count
             if segment != self._factored[0] or abs(step - self._factored[1]) > 1e-10 * step:
@@ -113,9 +146,8 @@ class _Differences:
         return np.linspace(0, length, self._steps.between(length), endpoint=False)
 
 
-def _spacing(model: Model, start: float, dates: Array) -> Callable[[int], Array]:
+def _spacing(model: Model, start: float, dates: Array, reach: Array) -> Callable[[int], Array]:
     """Nodes for any number of cells, whose spacing follows the volatility and narrows near `start`."""
-    reach = diffusion_reach(model, start, float(dates[-1]))
     # Without volatility the state may never go to one side, or anywhere, but differences need room on both.
     room = 0.05 * min(reach[-1] - reach[0], abs(start) + 0.1) + 1e-6
     low, high = model.state_bounds[model.states[0]]

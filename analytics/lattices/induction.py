@@ -7,9 +7,10 @@ import numpy as np
 from ..protocol import Array, Model, basis_values, knots_of
 from .lattice import Lattice
 from .right import Right
-from .states import State, basis_moments
+from .states import State
 
 _LOWEST_CEILING = 1e3
+_BATCH_CELLS = 50_000
 
 
 def zero_prices(lattice: Lattice, model: Model, maturities: Array) -> Array:
@@ -29,44 +30,90 @@ def zero_prices(lattice: Lattice, model: Model, maturities: Array) -> Array:
     return np.array(prices)
 
 
-def right_price(lattice: Lattice, model: Model, state: State, right: Right) -> Array:
-    """Today's price of a right, and by how much the lattice misprices a claim whose price is known.
+def right_pricer(model: Model, state: State, right: Right) -> Callable[[Lattice, bool], Array]:
+    """What gives, on any lattice, today's price of a right and, if asked, its error on a claim of known price.
 
-    That claim is the notional, paid with the last flow and carried back beside the right.
+    That claim is the notional, paid with the last flow and carried back beside the right. Only an affine model has one.
     """
-    dates = right.events()
-    if right.american:
-        inner = [date + lattice.divide(length) for date, length in zip(dates, np.diff(dates), strict=False)]
-        dates = np.concatenate([*inner, dates[-1:]])
-    times, notional = right.decisions(dates), right.notional
-    last = float(np.append(dates, right.payments).max())
-    known = times if model.affine else np.unique(np.concatenate([times, dates, right.payments]))
-    fits = _fits(lattice, model, state, known)
+    events = right.events()
+    shared = None if right.american else _Deliveries(model, state, right, events)
+
+    def price(lattice: Lattice, checking: bool) -> Array:
+        if shared:
+            return _induct(lattice, shared, checking and model.affine)
+        inner = [date + lattice.divide(length) for date, length in zip(events, np.diff(events), strict=False)]
+        own = _Deliveries(model, state, right, np.concatenate([*inner, events[-1:]]))
+        return _induct(lattice, own, checking and model.affine)
+
+    return price
+
+
+class _Deliveries:
+    """A right on given `dates` of delivery, with what the model's closed forms say of it on any lattice."""
+
+    def __init__(self, model: Model, state: State, right: Right, dates: Array) -> None:
+        self.model, self.state, self.right, self.dates = model, state, right, dates
+        self.times = right.decisions(dates)
+        self.notional = right.notional
+        self.ceilings = [np.inf] * len(dates)
+        if model.affine:
+            last = float(np.append(dates, right.payments).max())
+            zeros = model.discount(np.append(self.times, last), **state)
+            self.known_price = zeros[-1]
+            self.known_exponents = _exponents(model, last, self.times[-1])
+            variances = model.option_variance(self.times, last, measure="risk-neutral", **state)
+            self.ceilings = _ceilings(zeros[-1] / zeros[:-1], variances).tolist()
+        self._batch: tuple[int, Array, Array] | None = None
+
+    def gains(self, basis: Array) -> Iterator[Array]:
+        """What delivery on each date is worth at the nodes when it is decided, last date first."""
+        dates = 1 + _BATCH_CELLS // (1 + len(self.right.payments))
+        for end in range(len(self.dates), 0, -dates):
+            if self._batch is None or self._batch[0] != end:
+                some = self.dates[max(end - dates, 0) : end][::-1]
+                payments, amounts = self.right.exchanges(some)
+                self._batch = end, amounts, _exponents(self.model, payments, self.right.decisions(some)[:, None])
+            _, amounts, exponents = self._batch
+            size = 1 + _BATCH_CELLS // (amounts.shape[1] * basis.shape[1])
+            for first in range(0, len(amounts), size):
+                flows, rows = amounts[first : first + size], exponents[first : first + size]
+                due = flows.any(axis=0)
+                yield from (flows[:, None, due] @ _zeros(rows[:, due], basis))[:, 0]
+
+
+def _induct(lattice: Lattice, terms: _Deliveries, checking: bool) -> Array:
+    model, right, times = terms.model, terms.right, terms.times
+    known = times if model.affine else np.unique(np.concatenate([times, terms.dates, right.payments]))
+    fits = _fits(lattice, model, terms.state, known)
     shifts = fits[np.searchsorted(known, times)]
     shifts = shifts / np.append(1, shifts[:-1])
 
-    values = np.zeros((len(lattice.nodes), 2))
+    values = np.zeros((len(lattice.nodes), 1 + checking), order="F")
     if model.affine:
-        gains = _priced_gains(lattice, model, right, dates)
-        ceilings = _ceilings(model, state, times, last)
-        values[:, 1] = _zeros(lattice, model, *model.coefficients([last - times[-1]], t=times[-1]))[0]
+        basis = np.vstack([np.ones(len(lattice.nodes)), basis_values(model, lattice.nodes.T)])
+        gains = terms.gains(basis)
+        if checking:
+            values[:, 1] = _zeros(terms.known_exponents, basis)
     else:
-        gains = _rolled_gains(lattice, right, dates, known, fits)
-        ceilings = np.full(len(dates), np.inf)
-    starts = np.append(0, times[:-1])
-    for index, gain in zip(reversed(range(len(dates))), gains, strict=True):
-        ceiling, exercised = ceilings[index], gain / notional
-        if times[index] == 0:
-            price, zero = lattice.today(values)
-            price = max(price, lattice.today(exercised[:, None])[0])
+        gains = _rolled_gains(lattice, right, terms.dates, known, fits)
+    ends = times.tolist()
+    steps = list(zip([0.0, *ends[:-1]], ends, shifts.tolist(), terms.ceilings, strict=True))
+    at_once = -np.inf
+    for (start, end, shift, ceiling), gain in zip(reversed(steps), gains, strict=True):
+        exercised = gain / terms.notional
+        if end == 0:
+            at_once = lattice.today(exercised[:, None])[0]
             break
         values[:, 0] = lattice.larger(values[:, 0], exercised)
-        if np.abs(values).max() > ceiling / 100:  # values past the ceiling fade out, since a kink would ring
+        # Values past the ceiling fade out, since a kink would ring.
+        if ceiling < np.inf and np.abs(values).max() > ceiling / 100:
             values = values * np.exp(-(np.minimum(np.abs(values) / ceiling, 10) ** 4))
-        values = shifts[index] * lattice.roll(values, starts[index], times[index])
-    else:
-        price, zero = lattice.today(values)
-    return notional * np.array([price, zero - model.discount(last, **state) if model.affine else 0])
+        values = lattice.roll(values, start, end)
+        if shift != 1:
+            values = shift * values
+    today = lattice.today(values)
+    miss = today[1] - terms.known_price if checking else 0
+    return terms.notional * np.array([max(today[0], at_once), miss])
 
 
 def expiry_price(
@@ -88,46 +135,46 @@ def _fits(lattice: Lattice, model: Model, state: State, dates: Array) -> Array:
     return np.asarray(model.discount(dates, **state) / zero_prices(lattice, model, dates))
 
 
-def _ceilings(model: Model, state: State, times: Array, last: float) -> Array:
-    """For each of `times`, a price that the zero due on the `last` date is most unlikely to pass.
+def _ceilings(forwards: Array, variances: Array) -> Array:
+    """Prices that the last zero is most unlikely to pass on each date, given its forward prices and log variances.
 
     The nodes must span the state's range on the last of the dates. On an early one, a long bond can be worth 1e20 at
     nodes that are still out of reach, and the errors of such values would swamp all the others.
     """
-    covariance, loadings = basis_moments(model, state, times)[1], model.coefficients(last - times, t=times)[1]
-    variance = np.maximum(np.einsum("di,dij,dj->d", loadings, covariance, loadings), 0)
-    forwards = model.discount(last, **state) / model.discount(times, **state)
-    highest = np.log(np.maximum(forwards, 1)) + variance / 2 + 6 * np.sqrt(variance)
+    highest = np.log(np.maximum(forwards, 1)) + variances / 2 + 6 * np.sqrt(variances)
     return np.asarray(np.maximum(np.exp(np.minimum(highest, 300)), _LOWEST_CEILING))
 
 
-def _zeros(lattice: Lattice, model: Model, level: Array, loadings: Array) -> Array:
-    return np.exp(np.minimum(-level[:, None] - loadings @ basis_values(model, lattice.nodes.T), 300))
+def _exponents(model: Model, maturities: Array | float, times: Array) -> Array:
+    """What 1 and each entry of the basis (last axis) add to the log prices of zeros at `times`."""
+    level, loadings = model.coefficients(maturities - times, t=times)
+    return -np.concatenate([np.expand_dims(level, -1), loadings], axis=-1)
 
 
-def _priced_gains(lattice: Lattice, model: Model, right: Right, dates: Array) -> Iterator[Array]:
-    """What delivery on each date is worth at the nodes when it is decided, last date first, from the closed form."""
-    batch = 1 + 50_000 // (1 + len(right.payments))
-    for end in range(len(dates), 0, -batch):
-        some = dates[max(end - batch, 0) : end][::-1]
-        times, (payments, amounts) = right.decisions(some)[:, None], right.exchanges(some)
-        for flows, level, loadings in zip(amounts, *model.coefficients(payments - times, t=times), strict=True):
-            due = flows != 0
-            yield flows[due] @ _zeros(lattice, model, level[due], loadings[due])
+def _zeros(exponents: Array, basis: Array) -> Array:
+    logs = exponents.reshape(-1, len(basis)) @ basis
+    np.exp(np.minimum(logs, 300, out=logs), out=logs)
+    return logs.reshape(*exponents.shape[:-1], basis.shape[1])
 
 
 def _rolled_gains(lattice: Lattice, right: Right, dates: Array, events: Array, fits: Array) -> Iterator[Array]:
-    """The same values, by induction over `events`, which hold all dates that matter and have those `fits`."""
-    paid = dict(zip(right.payments, right.flows, strict=True))
-    terms = dict(zip(dates, zip(right.cost(dates), right.decisions(dates), strict=True), strict=True))
-    values, later = np.zeros((len(lattice.nodes), 1)), events[-1]
-    for date, fit in zip(events[::-1], fits[::-1], strict=True):
-        values = lattice.roll(values, date, later) if later > date else values
-        if date in terms:
-            cost, decision = terms[date]
-            gain = right.sign * (values - fit * cost)
-            gain = lattice.roll(gain, decision, date) if decision < date else gain
-            yield gain[:, 0] / fits[np.searchsorted(events, decision)]
-            if date == dates[0]:
+    """`_Deliveries.gains` with no closed form: by induction over `events`, all dates that matter, with their `fits`."""
+    paid = dict(zip(right.payments.tolist(), right.flows.tolist(), strict=True))
+    fit_on = dict(zip(events.tolist(), fits.tolist(), strict=True))
+    costs = dict(zip(dates.tolist(), right.cost(dates).tolist(), strict=True))
+    decisions = dict(zip(costs, right.decisions(dates).tolist(), strict=True))
+    values, later, first = np.zeros((len(lattice.nodes), 1)), float(events[-1]), float(dates[0])
+    for date, fit in reversed(fit_on.items()):
+        if later > date:
+            values = lattice.roll(values, date, later)
+        if date in costs:
+            decision = decisions[date]
+            gain = values - fit * costs[date]
+            if decision < date:
+                gain = lattice.roll(gain, decision, date)
+            yield gain[:, 0] * (right.sign / fit_on[decision])
+            if date == first:
                 return
-        values, later = values + fit * paid.get(date, 0.0), date
+        if date in paid:
+            values = values + fit * paid[date]
+        later = date

@@ -5,6 +5,7 @@ ripple as a curve or a parameter moves, and their second differences would be no
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import bernoulli, comb
@@ -21,34 +22,60 @@ def smooth_maximum(held: Array, exercised: Array, negligible: float = 1e-15) -> 
     by (B(n) - place^(m+1))/(m+1), where B is Bernoulli's polynomial of degree m+1. Weights on the nearest nodes
     return that much of the gain from exercise, for each m below their number.
     """
-    gain = (exercised - held).reshape(len(held), -1)
-    values = np.maximum(held, exercised).reshape(gain.shape)
+    gain = exercised - held
+    values = np.maximum(held, exercised)
     positive = gain > 0
-    cells, lines = np.nonzero((positive[1:] != positive[:-1]) & (np.abs(gain[1:] - gain[:-1]) > negligible))
-    if not len(cells):
-        return values.reshape(held.shape)
+    crossings = (positive[1:] != positive[:-1]).nonzero()
+    if len(crossings[0]) > 1:
+        matters = np.abs(gain[1:][crossings] - gain[:-1][crossings]) > negligible
+        crossings = tuple(index[matters] for index in crossings)
+    if not len(crossings[0]):
+        return values
+    # One crossing is the usual case, and on plain numbers it takes a third of the time.
+    lone = len(crossings[0]) == 1
+    clip = _clip_number if lone else _clip_array
+    cell, *line = [index.item() for index in crossings] if lone else crossings
     size = min(_STENCIL, len(gain))
-    fit, sums = _rule(size)
-    powers = np.arange(size)
-    first = np.minimum(np.maximum(cells + 1 - size // 2, 0), len(gain) - size)
-    nearest = first[:, None] + powers, lines[:, None]
+    fit, sums, degrees = _rule(size)
+    first = clip(cell + 1 - size // 2, 0, len(gain) - size)
+    nearest = (slice(first, first + size) if lone else first + np.arange(size)[:, None]), *line
     gains = gain[nearest]
-    polynomial = gains @ fit.T
+    polynomial = fit @ gains
+    *lower, highest = polynomial.tolist() if lone else polynomial
 
-    before, after = gain[cells, lines], gain[cells + 1, lines]
-    left = cells - first - size // 2
-    place = left + before / (before - after)
+    before = gain[cell, *line]
+    rise = gain[cell + 1, *line] - before
+    if lone and not abs(rise) > negligible:
+        return values
+    left = cell - first - size // 2
+    place = left - before / rise
     for _ in range(3):
-        miss = (polynomial * place[:, None] ** powers).sum(axis=1)
-        place = np.minimum(np.maximum(place - miss / (after - before), left), left + 1)
-    missed = (sums[cells - first + 1] - place[:, None] ** (powers + 1)) / (powers + 1)
-    np.add.at(values, nearest, np.sign(after - before)[:, None] * (missed @ fit) * gains)
-    return values.reshape(held.shape)
+        miss = highest
+        for coefficient in reversed(lower):
+            miss = miss * place + coefficient
+        place = clip(place - miss / rise, left, left + 1)
+    missed = sums[cell - first + 1] - (place if lone else place[:, None]) ** degrees
+    adjustments = (missed / degrees @ fit).T * gains * np.sign(rise)
+    if lone:
+        values[nearest] += adjustments
+    else:
+        np.add.at(values, nearest, adjustments)
+    return values
+
+
+def _clip_number(x: Any, low: Any, high: Any) -> Any:
+    return low if x < low else high if x > high else x
+
+
+def _clip_array(x: Any, low: Any, high: Any) -> Any:
+    return np.minimum(np.maximum(x, low), high)
 
 
 @cache
-def _rule(size: int) -> tuple[Array, Array]:
-    """For nodes centred on 0: the matrix from values to a polynomial's coefficients, and B at each node by degree."""
-    nodes, numbers = np.arange(size, dtype=float) - size // 2, bernoulli(size)
-    sums = [np.polyval(comb(degree, range(degree + 1)) * numbers[: degree + 1], nodes) for degree in range(1, size + 1)]
-    return np.linalg.inv(np.vander(nodes, increasing=True)), np.transpose(sums)
+def _rule(size: int) -> tuple[Array, Array, Array]:
+    """For nodes centred on 0: the matrix from values to a polynomial's coefficients; B at each node; B's degrees."""
+    nodes = np.arange(size, dtype=float) - size // 2
+    degrees = np.arange(1, size + 1)
+    numbers = bernoulli(size)
+    sums = [np.polyval(comb(degree, range(degree + 1)) * numbers[: degree + 1], nodes) for degree in degrees]
+    return np.linalg.inv(np.vander(nodes, increasing=True)), np.transpose(sums), degrees.astype(float)

@@ -1,5 +1,7 @@
 """How far a state can get. Both answers are Chernoff bounds, so they follow drift, skew and heavy tails."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..protocol import Array, Model
@@ -32,7 +34,6 @@ def _march(model: Model, start: float, bound: float, horizon: float) -> Array:
     if gap == 0:
         return points
     dates = segments(model, 0, horizon)[:-1]
-    base = np.array([dynamics(model, points, date)[2] for date in dates])
     exponents = -_LAPLACE
     for offsets in _FLIGHTS:
         # A finite bound is approached geometrically and never met, for the dynamics may be singular there.
@@ -40,7 +41,9 @@ def _march(model: Model, start: float, bound: float, horizon: float) -> Array:
         ends = np.concatenate([points[-1:], start + side * distances])
         middles = (ends[1:] + ends[:-1]) / 2
         # Where parameters step, each coefficient is taken from the segment in which it carries the state furthest.
-        drifts, variances, rates = np.stack([dynamics(model, middles, date) for date in dates], axis=1)
+        table = np.stack([dynamics(model, np.append(middles, start), date) for date in dates], axis=1)
+        drifts, variances, rates = table[..., :-1]
+        base = table[2, :, -1:]
         outward, variance = (side * drifts).max(axis=0), np.maximum(variances.max(axis=0), 1e-30)
         # Rates that fall without end would cancel any q, and the walk would never stop.
         killing = np.maximum(_LAPLACE / horizon + (rates - base).min(axis=0), _LAPLACE / horizon / 2)
@@ -54,27 +57,46 @@ def _march(model: Model, start: float, bound: float, horizon: float) -> Array:
     return points
 
 
-def affine_reach(model: Model, state: State, horizon: float, direction: Array, deviation: float) -> tuple[float, float]:
-    """Where `direction @ state` lies at `horizon`, under that date's forward measure.
+def affine_reach(model: Model, state: State, horizons: Array, directions: Array, deviations: Array) -> Array:
+    """The lower and upper ends (first axis) of each of `directions @ state`, under its horizon's forward measure.
 
-    `deviation` is its standard deviation, which must be positive.
+    `deviations` are their standard deviations, which must be positive.
     """
-    logs = model.transform(horizon, -1j * np.outer([0, 0.1, 0.2], direction / deviation), **state)
-    discount, skewness = logs[0].real, (2 * logs[1] - logs[2]).imag / 0.1**3
+    probes = -1j * np.array([0, 0.1, 0.2])[:, None, None] * directions / deviations[:, None]
+    logs = model.transform(horizons, probes, **state)
+    skewness = (2 * logs[1] - logs[2]).imag / 0.1**3
+    sides = np.array([[-1.0], [1.0]])
+    # A normal law's best tilt, or one just short of where a gamma law of this skewness has no more moments.
+    tilts = 1 / np.maximum(1 / np.sqrt(2 * IMPROBABLE), sides * skewness / 1.8) / deviations
+    best, improving = np.full(tilts.shape, np.inf), np.ones(tilts.shape, bool)
+    for _ in range(100):
+        _, columns = improving.nonzero()
+        loadings = -(sides * tilts)[improving][:, None] * directions[columns]
+        cumulants = _log_prices(model, state, horizons[columns], loadings) - logs[0, columns].real
+        bounds = (cumulants + IMPROBABLE) / tilts[improving]
+        before = best[improving]
+        best[improving] = np.fmin(before, bounds)
+        improving[improving] = ~(bounds >= before) | np.isinf(before)
+        if not improving.any():
+            return np.asarray(sides * best)
+        tilts /= 1.6
+    horizon = horizons[improving.any(axis=0)][0]
+    raise Unsuitable(f"the state of {model.name} has no exponential moments at {horizon:g}")
 
-    def edge(side: float) -> float:
-        best = np.inf
-        # A normal law's best tilt, or one just short of where a gamma law of this skewness has no more moments.
-        tilt = 1 / max(1 / np.sqrt(2 * IMPROBABLE), side * skewness / 1.8) / deviation
-        for _ in range(100):
+
+def _log_prices(model: Model, state: State, horizons: Array, loadings: Array) -> Array:
+    """`transform` of each row, or infinity where the tail is too heavy to have that exponential moment.
+
+    A solver is slow to find an explosion. So beyond a loading that explodes, none in its direction is tried.
+    """
+    with suppress(ValueError):
+        return np.asarray(np.real(model.transform(horizons, loadings, **state)))
+    logs, sizes = np.full(len(horizons), np.inf), np.linalg.norm(loadings, axis=1)
+    hopeless = np.zeros(len(horizons), bool)
+    for row in np.argsort(sizes):
+        if not hopeless[row]:
             try:
-                cumulant = np.real(model.transform(horizon, -side * tilt * direction, **state)) - discount
-            except ValueError:  # The tail is too heavy to have this exponential moment.
-                cumulant = np.inf
-            bound = (cumulant + IMPROBABLE) / tilt
-            if bound >= best and np.isfinite(best):
-                return side * best
-            best, tilt = min(best, bound), tilt / 1.6
-        raise Unsuitable(f"the state of {model.name} has no exponential moments at {horizon:g}")
-
-    return edge(-1), edge(1)
+                logs[row] = np.real(model.transform(horizons[row], loadings[row], **state))
+            except ValueError:
+                hopeless |= loadings @ loadings[row] > 0.999 * sizes * sizes[row]
+    return logs

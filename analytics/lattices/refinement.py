@@ -28,6 +28,7 @@ TOLERANCE = 1e-5
 """Two lattices that differ by less than this share of the notional agree."""
 MOST_ERROR = 5e-5
 """The difference that will do between the two finest."""
+_SURE_MISS = TOLERANCE / 20
 # In deviations. Past this, the state's law is no wider than a few cells of nodes that must span all of its course.
 _MOST_DRIFT = 40
 
@@ -42,22 +43,22 @@ def zero_prices(model: Model, state: State, maturities: Array, method: LatticeMe
         next(_ladder(model, state, maturities, method))  # a method that does not suit the model is refused all the same
         return np.asarray(model.discount(maturities, **state)), 0.0
 
-    def solve(lattice: Lattice) -> Array:
+    def solve(lattice: Lattice, _: bool) -> Array:
         prices = induction.zero_prices(lattice, model, maturities)
         misses = prices - model.discount(maturities, **state) if model.affine else 0 * prices
         return np.append(prices, misses[np.argmax(np.abs(misses))])
 
-    return _settled(model, _solutions(solve, _ladder(model, state, maturities, method)), 1.0)
+    return _settled(model, _solutions(solve, _ladder(model, state, maturities, method), 1.0), 1.0)
 
 
 def expiry_price(model: Model, state: State, expiry: float, tenors: Array, payoff: Callable[[Array], Array]) -> Checked:
     """Today's price of `max(payoff(zeros), 0)` at `expiry`, where `zeros` has a row for each of the `tenors`."""
 
-    def solve(lattice: Lattice) -> Array:
+    def solve(lattice: Lattice, _: bool) -> Array:
         return np.array([induction.expiry_price(lattice, model, state, expiry, tenors, payoff), 0])
 
     ladder = _ladder(model, state, np.unique(expiry + np.append(0, tenors)), None)
-    prices, error = _settled(model, _solutions(solve, ladder), 1.0)
+    prices, error = _settled(model, _solutions(solve, ladder, 1.0), 1.0)
     return np.maximum(prices, 0), error
 
 
@@ -76,33 +77,53 @@ def _on_fixed_nodes(model: Model, state: State, right: Right, method: LatticeMet
     later, last = times[times > 0], float(np.append(right.dates, right.payments).max())
     # An affine model prices the flows at the nodes itself, and its lattice can stop at the last exercise.
     span = later if model.affine else np.union1d(later, [*right.payments[right.payments > later[0]], last])
+    horizon, reach = float(span[-1]), None
     if method is None and (is_diffusion(model) or (is_linear(model) and model.states)):
-        travel, deviation = _motion(model, state, float(span[-1]))
+        if not is_linear(model):
+            reach = diffusion_reach(model, state[model.states[0]], horizon)
+        travel, deviation = _motion(model, state, horizon, reach)
         if deviation == 0:
             return np.array([_best_date(model, state, right)]), 0.0
         if travel > _MOST_DRIFT * deviation:
             raise Unsuitable(f"the state of {model.name} drifts too far for its volatility to smooth a payoff")
-    ladder = _ladder(model, state, span, method, right.american, last)
-    solutions = _solutions(lambda lattice: induction.right_price(lattice, model, state, right), ladder)
+    ladder = _ladder(model, state, span, method, right.american, last, reach)
+    solutions = _solutions(induction.right_pricer(model, state, right), ladder, right.notional)
     return _settled(model, solutions, right.notional)
 
 
 def _ladder(
-    model: Model, state: State, dates: Array, method: LatticeMethod, american: bool = False, last: float = 0.0
+    model: Model,
+    state: State,
+    dates: Array,
+    method: LatticeMethod,
+    american: bool = False,
+    last: float = 0.0,
+    reach: Array | None = None,
 ) -> Iterator[Weighted]:
     """Ever finer lattices, or just the one if its sizes were given."""
     if method == Grid() or (method is None and is_diffusion(model)):
-        return grid.refinements(model, state, dates, american)
+        return grid.refinements(model, state, dates, american, reach)
     if method is None or method == Cosine():
         return cosine.refinements(model, state, dates, american, last)
     return iter([method.lattices(model, state, dates, american)])
 
 
-def _solutions(solve: Callable[[Lattice], Array], ladder: Iterable[Weighted]) -> Iterator[Array]:
+def _solutions(solve: Callable[[Lattice, bool], Array], ladder: Iterable[Weighted], notional: float) -> Iterator[Array]:
+    """The prices on each rung, and last its miss of a known price, which `solve` need find only if it is told to.
+
+    All rungs span the same states. So once one has repriced the known claim, the finer ones are spared that work.
+    """
+    solved: dict[Lattice, Array] = {}
+    miss, checking = 0.0, True
     for lattices in ladder:
         with np.errstate(all="ignore"):  # a lattice that overflows agrees with no other
-            solution = np.sum([weight * solve(lattice) for weight, lattice in lattices], axis=0)
-        yield solution
+            # The finer lattice of one pair may be the coarser of the next.
+            solved = {each: solved[each] if each in solved else solve(each, checking) for _, each in lattices}
+            solution = np.sum([weight * solved[each] for weight, each in lattices], axis=0)
+        if checking:
+            miss = float(solution[-1])
+            checking = not abs(miss) <= _SURE_MISS * notional
+        yield np.append(solution[:-1], miss)
 
 
 def _settled(model: Model, solutions: Iterator[Array], notional: float) -> Checked:
@@ -138,13 +159,12 @@ def _as_asked(model: Model, solution: Array, notional: float) -> Checked:
     return solution[:-1], miss
 
 
-def _motion(model: Model, state: State, horizon: float) -> tuple[float, float]:
-    """Roughly how far the state travels by `horizon`, and its deviation about that course."""
-    start = np.array([state[name] for name in model.states])
-    if is_linear(model):
+def _motion(model: Model, state: State, horizon: float, reach: Array | None) -> tuple[float, float]:
+    """Roughly how far the state travels by `horizon`, and its deviation: by its `reach`, or else by its moments."""
+    if reach is None:
+        start = np.array([state[name] for name in model.states])
         mean, covariance = basis_moments(model, state, horizon)
         return float(np.linalg.norm(mean - start)), float(np.sqrt(max(np.trace(covariance), 0)))
-    reach = diffusion_reach(model, start[0], horizon)
     variance = max(dynamics(model, reach, date)[1].max() for date in segments(model, 0, horizon)[:-1])
     return float(np.ptp(reach)), float(np.sqrt(horizon * variance))
 

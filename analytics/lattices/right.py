@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +28,7 @@ class Right:
     american: bool = False
     notice: float = 0.0
 
-    @property
+    @cached_property
     def notional(self) -> float:
         """The size against which errors are measured."""
         return float(np.abs(np.append(self.flows, self.cost(self.dates))).max()) or 1.0

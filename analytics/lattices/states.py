@@ -48,6 +48,6 @@ def dynamics(model: Model, x: Array, date: float = 0.0) -> tuple[Array, Array, A
     return drift, variance, rate
 
 
-def segments(model: Model, start: float, end: float) -> Array:
+def segments(model: Model, start: float, end: float) -> list[float]:
     """`start`, `end` and the knots between them."""
-    return np.array([start, *(knot for knot in knots_of(model) if start + 1e-9 < knot < end - 1e-9), end])
+    return [start, *[knot for knot in knots_of(model) if start + 1e-9 < knot < end - 1e-9], end]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import matrix_power
 
 from ..protocol import Array, Model, knots_of
 from .lattice import Unsuitable, Weighted, pieces, require_count, require_diffusion
@@ -17,6 +18,8 @@ from .reach import diffusion_reach
 from .states import State, dynamics
 
 MOST_NODES = 1_000_000
+_LEAP = 4
+"""Steps that are taken at once, since a call to SciPy costs more than the arithmetic of one."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,15 @@ class _Branches:
         prices = np.concatenate([discount * self.up_probability, discount * (1 - self.up_probability)])
         places = np.tile(index, 2), np.concatenate([up, up - 2])
         self._state_prices = sparse.csr_array((prices, places), shape=(len(x), len(x)))
+        self._leap_prices = matrix_power(self._state_prices, _LEAP)
 
     def roll(self, values: Array, start: float, end: float) -> Array:
         length = end - start
         whole = pieces(length, self.step) - 1
-        for _ in range(whole):
+        leaps, steps = divmod(whole, _LEAP)
+        for _ in range(leaps):
+            values = self._leap_prices @ values
+        for _ in range(steps):
             values = self._state_prices @ values
         # A date between two steps takes the last one with the matching probability, so no date is ever moved.
         return values + (length / self.step - whole) * (self._state_prices @ values - values)
