@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests start many processes, and each would compile again all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: all test lint clean
 
