@@ -114,11 +114,8 @@ class Curve:
 
     def discount(self, tau: ArrayLike) -> Values:
         """The price of a zero with face 1."""
-        if isinstance(tau, _SCALARS) and 0 <= tau < _FAR and not self.spread:
-            start, a, b, c, d = self._cubics[bisect_right(self.times, tau)]
-            x = tau - start
-            if (exponent := ((a * x + b) * x + c) * x + d) > -700:
-                return math.exp(-exponent)
+        if isinstance(tau, _SCALARS) and 0 <= tau < _FAR and (exponent := self._one_exponent(tau)) > -700:
+            return math.exp(-exponent)
         return plain(np.exp(-self._exponent(_horizon(tau, "tau"))))
 
     def spot(self, tau: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
@@ -202,6 +199,14 @@ class Curve:
         pieces = self._interpolant.c
         rows = np.vstack([(0, *self.times), np.zeros((4 - len(pieces), pieces.shape[1])), pieces])
         return list(rows.T.tolist())
+
+    def _one_exponent(self, tau: float) -> float:
+        """-log P at one valid time. Generated pricers look for this name, to spare an `exp` and a `log`."""
+        if self.spread:
+            return float(self._exponent(np.asarray(tau, float)))
+        start, a, b, c, d = self._cubics[bisect_right(self.times, tau)]
+        x = tau - start
+        return ((a * x + b) * x + c) * x + d
 
     def _exponent(self, tau: Array) -> Array:
         exponent: Array = self._interpolant(tau)

@@ -186,8 +186,8 @@ def hull_white_pairs(ours, curve) -> dict[str, Pair]:
             lambda: curve.discount(1.25) / curve.discount(1.0) * math.exp(-0.25 * bias(97.0, 1.0, 1.25, 0.01, 0.2)),
             1e-5,
         ),
-        "futures price, beside that bias alone": Pair(
-            lambda: ours.futures(1.0, 1.25), lambda: bias(97.0, 1.0, 1.25, 0.01, 0.2), math.inf, ""
+        "futures price, beside that bias alone": Pair(  # which is another quantity, so the two are not compared
+            lambda: ours.futures(1.0, 1.25), lambda: bias(97.0, 1.0, 1.25, 0.01, 0.2), 1, ""
         ),
     }
 

@@ -82,7 +82,9 @@ def lower(
         lowered = replace(lowered, stepping=lower_steps(draft))
     essential = ["coefficients", "forward_volatility"] if spec.functions else ["coefficients"]
     lower_parameter_checks(draft, ["initial", *(essential if spec.affine else ["short_rate", "drifts", "diffusion"])])
-    return replace(lowered, program=draft.program())
+    program = draft.program()
+    wanted = program.functions.keys() - {"loadings"}  # which may have been written out at each use
+    return replace(lowered, program=replace(program, functions=program.needed_by(wanted).functions))
 
 
 def _lower_prices(draft: Draft, lowered: Lowered, curve: bool, textbook: bool) -> Lowered:

@@ -29,9 +29,22 @@ def at_state(draft: Draft, rows: Sequence[sp.Expr]) -> sp.Expr:
 
 def loadings(draft: Draft, body: Body, tau: sp.Expr, t: sp.Expr) -> tuple[sp.Symbol, ...]:
     """Each B at date t, without A where that is cheaper."""
-    if "loadings" in draft.functions:
+    if "loadings" not in draft.functions:
+        return body.unpack(draft.rows(), draft.from_date("coefficients", tau, t))[1:]
+    if draft.knotted:
         return body.unpack(draft.rows()[1:], draft.from_date("loadings", tau, t))
-    return body.unpack(draft.rows(), draft.from_date("coefficients", tau, t))[1:]
+    return constant_loadings(draft, body, tau)
+
+
+def constant_loadings(draft: Draft, body: Body, tau: sp.Expr) -> tuple[sp.Symbol, ...]:
+    """Each B in closed form, where nothing steps. A single B that is one step is written out, and spares a call."""
+    function, names = draft.functions["loadings"], draft.rows()[1:]
+    match function.steps, function.result:
+        case (ir.Assign(target, value),), (result,) if result in target.free_symbols:
+            own = {x: sp.Dummy(names[0] if x == result else "unused") for x in target.free_symbols}
+            body.steps.append(ir.Assign(target.xreplace(own), value.xreplace({function.arguments[0].symbol: tau})))
+            return (own[result],)
+    return body.unpack(names, ir.call(Name("loadings"), tau))
 
 
 def curve_rate(draft: Draft, date: sp.Expr) -> sp.Expr:
@@ -96,7 +109,7 @@ def _lower_fit(draft: Draft, arguments: Sequence[ir.Argument], curve: bool, by_g
 
     def by_forward_claim(body: Body) -> ir.Result:
         """The model's forward price is that of a claim at t on exp(-B·state), in which A cancels."""
-        B = body.unpack(draft.rows()[1:], ir.call(Name("loadings"), tau))
+        B = constant_loadings(draft, body, tau)
         body.shortcut(sp.Eq(t, 0), (quoted - dot(B, start), *B))
         removed = dot(body.unpack(draft.rows("_gain"), ir.call(Name("gain"), t, *B)), (1, *start))
         return quoted - removed, *B

@@ -19,7 +19,8 @@ from .stabilise import erfcx_change, is_nested, lowered_erfcx_change
 
 _RESERVED = frozenset(
     {"c", "l", "I", "O", "abs", "locals", "partial", "SimpleNamespace"}
-    | {"cache", "curve", "directions", "fitted", "functions", "kind", "knotted", "limit", "primal", "reach", "timeline"}
+    | {"cache", "curve", "curves_own_exponent", "directions", "fitted", "functions", "kind", "knotted", "limit"}
+    | {"primal", "reach", "timeline"}
 )
 """Names that back ends use themselves, or that a reader would take for digits."""
 

@@ -7,7 +7,7 @@ import sympy as sp
 from ...derive.algebra.monomials import by_monomial
 from .. import ir
 from ..ir import Assign, Name
-from .bonds import priced_by_curve
+from .bonds import constant_loadings, priced_by_curve
 from .draft import Body, Draft, dot, variables
 from .moments import IN_ORDER
 
@@ -42,7 +42,7 @@ def _lower_convexity(draft: Draft) -> Name | None:
     terms = by_monomial(futures[0] - forward[0], start)
     if terms.keys() - set(start):
         return None
-    B = body.unpack(draft.rows()[1:], ir.call(Name("loadings"), tenor))
+    B = constant_loadings(draft, body, tenor)
     result = dot((terms.get(u, sp.S.Zero) for u in start), B)
     about = "The log of a zero's forward price over its futures price."
     return draft.define("convexity", about, arguments, result, body)

@@ -39,19 +39,17 @@ class _Option:
     draft: Draft
 
     def __post_init__(self) -> None:
-        self.body, self.states = Body(), self.draft.spec.states
+        self.body = Body()
+        self.states = self.draft.spec.states
         expiry, maturity, t = self.draft.times("expiry", "maturity", "t")
-        self.expiry, self.maturity, self.put, strike = (
-            expiry.symbol,
-            maturity.symbol,
-            sp.Dummy("put"),
-            sp.Dummy("strike"),
-        )
-        self.t = t.symbol
+        self.expiry, self.maturity, self.t = expiry.symbol, maturity.symbol, t.symbol
+        self.put = sp.Dummy("put")
+        strike = sp.Dummy("strike")
         self.arguments = [expiry, maturity, t, strike, Argument(self.put, Kind.FLAG), *self.states]
         far = self.body.let("to_maturity", ir.call(Name("exponent"), self.maturity, t.symbol, *self.states))
         near = self.body.let("to_expiry", ir.call(Name("exponent"), self.expiry, t.symbol, *self.states))
-        self.bond, self.cash = self.body.let("bond", sp.exp(-far)), self.body.let("cash", strike * sp.exp(-near))
+        self.bond = self.body.let("bond", sp.exp(-far))
+        self.cash = self.body.let("cash", strike * sp.exp(-near))
         self.moneyness = self.body.let("moneyness", sp.log(strike) + far - near)
 
     def loadings(self) -> tuple[sp.Symbol, ...]:
@@ -70,13 +68,12 @@ class _Option:
 
 def lower_black(draft: Draft) -> None:
     option = _Option(draft)
-    let, variance = (
-        option.body.let,
-        ir.call(Name("neutral_variance"), option.expiry, option.maturity, option.t, *option.states),
-    )
+    let = option.body.let
+    variance = ir.call(Name("neutral_variance"), option.expiry, option.maturity, option.t, *option.states)
     deviation = let("deviation", sp.sqrt(ir.maximum(variance, sp.Rational(1, 10**300))))
     d2 = let("d2", ir.stationary(-option.moneyness / deviation - deviation / 2))
-    d1, sign = let("d1", d2 + deviation), let("sign", 1 - 2 * option.put)
+    d1 = let("d1", d2 + deviation)
+    sign = let("sign", 1 - 2 * option.put)
     price = sign * (option.bond * ir.normal_cdf(sign * d1) - option.cash * ir.normal_cdf(sign * d2))
     option.define("zero_option", "Black's formula", ir.maximum(price, 0))
 

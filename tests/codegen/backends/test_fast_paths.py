@@ -211,3 +211,46 @@ def test_many_gaussian_options_agree_with_a_few_at_a_time(model, kind):
     strike = model.discount(maturity) / model.discount(expiry) * np.resize([0, 0.5, 0.97, 1, 1.02, 3], COUNT)
     few = model.zero_option(expiry[-600:], maturity[-600:], strike[-600:], kind)
     np.testing.assert_allclose(model.zero_option(expiry, maturity, strike, kind)[-600:], few, rtol=0, atol=3e-14)
+
+
+@pytest.mark.parametrize("curve", [Curve((1, 5), (0.02, 0.15), "cubic"), Curve((1, 5), (0.02, 0.15)).shifted(0.01, 5)])
+def test_one_price_reads_a_curve_as_an_array_does(curve):
+    model = vasicek.Model(curve=curve)
+    for t in (0, 0.5, 7):
+        assert model.zero_option(1, 4, 0.9, t=t) == pytest.approx(model.zero_option([1], 4, 0.9, t=t)[0], abs=1e-15)
+
+
+def test_a_subclass_of_a_curve_keeps_its_own_prices():
+    class Discounted(Curve):
+        def discount(self, tau):
+            return super().discount(tau) * np.exp(-0.01 * np.asarray(tau))
+
+    assert vasicek.Model(curve=Discounted((1,), (0.02,))).discount(3.0) == pytest.approx(math.exp(-0.09), rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("terms", "keywords", "message"),
+    [
+        ((-1.0, 5.0, 0.9), {}, "expiry"),
+        ((6.0, 5.0, 0.9), {}, "expiry must not come after"),
+        ((1.0, math.inf, 0.9), {}, "maturity"),
+        ((1.0, 5.0, math.inf), {}, "strike"),
+        ((1.0, 5.0, math.nan), {}, "strike"),
+        ((1.0, 5.0, -0.9), {}, "strike"),
+        ((1.0, 5.0, 0.9), {"t": -1}, "t must"),
+        ((1.0, 5.0, 0.9, "cap"), {}, "kind"),
+    ],
+)
+def test_one_option_checks_its_terms(terms, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        vasicek.Model(curve=0.03).zero_option(*terms, **keywords)
+
+
+@pytest.mark.parametrize("shape", [(9, 70_000), (70_000, 9), (700, 130)])
+@pytest.mark.parametrize("states_first", [True, False])
+def test_a_grid_of_any_shape_is_its_prices_one_by_one(shape, states_first):
+    years, rates = np.linspace(0, 30, shape[0]), np.linspace(-0.02, 0.1, shape[1])
+    years, rates = (years, rates[:, None]) if states_first else (years[:, None], rates)
+    B = -np.expm1(-0.2 * years) / 0.2
+    expected = np.exp((B - years) * (0.04 - 0.01**2 / 0.08) - (0.01 * B) ** 2 / 0.8 - B * rates)
+    np.testing.assert_allclose(vasicek.Model().discount(years, r=rates), expected, rtol=1e-13)

@@ -95,6 +95,8 @@ def _curve_exponent_of_floats(c: Any, t: float, tau: float) -> float:
     curve = c.curve
     if type(curve) is float:
         return curve * tau
+    if own := c.curves_own_exponent:
+        return own(curve, t + tau) - own(curve, t) if t else own(curve, tau)  # type: ignore[no-any-return]
     date = t if c.kind.time == "discrete" else t + 0.0
     try:
         if not date and "starts_at_one" in c.cache:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from types import FunctionType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..arrays import _MANY, Array, _at, _beyond_floats, _last, _no_price, _quiet
 from ..bulk.shortcuts import _Shortcuts
 from ..bulk.surfaces import _grid, _is_grid
 from ..duals import _IMAGINARY, _Dual, _slopes_of, _value
-from ..inputs import _MEASURES, _choice, _loading, _numbers
+from ..inputs import _KINDS, _MAX_PERIODS, _MEASURES, _choice, _loading, _numbers
 from ..transitions import _at_horizons, _forgetting_time, _laws
 from .binding import _lazy
 from .model import _Model
@@ -89,6 +90,38 @@ class _Affine(_Model):
         if not self.shocks:
             return np.zeros((*np.broadcast(*dates, *state).shape, 0))
         return self._apply("forward_volatility", dates, state, len(self.shocks))
+
+    # Options
+
+    def _option(self, expiry: Any, maturity: Any, strike: Any, kind: str, t: Any, given: Sequence[Any]) -> Any:
+        """As `_evaluate`, whose loops would take a quarter of the time of one Gaussian option in today's state."""
+        put = 0 if kind == "call" else _choice("kind", kind, _KINDS)
+        formula, c, types, longest = self._for_one_option
+        for x in given:
+            if x is not None:
+                return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
+        plain = type(expiry) in types and type(maturity) in types and type(t) in types and type(strike) is float
+        if not (plain and expiry >= 0.0 and maturity >= expiry and t >= 0 and maturity + t < longest and strike > 0.0):
+            return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
+        try:
+            price = formula(c, expiry, maturity, t, strike, put)
+            if price < 1e300 and strike < 1e300:
+                return price + 0.0
+        except (ArithmeticError, ValueError):
+            pass
+        return self._evaluate_arrays("zero_option", (expiry, maturity, t), given, (strike, put))
+
+    @_lazy
+    def _for_one_option(self) -> tuple[Any, ...]:
+        """The formula, with today's state as its defaults; the constants; and the types and limit of a time."""
+        formula = self._on_floats.zero_option
+        today = FunctionType(formula.__code__, formula.__globals__, argdefs=self._today)
+        return today, self._c, *(({int}, _MAX_PERIODS + 1) if self.time == "discrete" else ({float, int}, 1e9))
+
+    def _option_gradient(
+        self, expiry: Any, maturity: Any, strike: Any, kind: str, t: Any, given: Sequence[Any]
+    ) -> dict[str, Any]:
+        return self._gradient("zero_option", (expiry, maturity, t), given, (strike, _choice("kind", kind, _KINDS)))
 
     # Transforms
 

@@ -28,6 +28,7 @@ class _Constants:
         self.kind = type(model)
         self.curve = model.curve
         self.fitted = model.curve is not None
+        self.curves_own_exponent = vars(type(model.curve)).get("_one_exponent")  # a subclass may have other prices
         self.knotted = False
         self.reach = -1.0  # until the textbook formula has its constants
         self.cache: dict[Any, Any] = {}
