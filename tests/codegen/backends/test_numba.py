@@ -45,7 +45,7 @@ def stable(model, tau, state):
 
 def inline_exp(x):
     values = np.array(x, float)
-    module("vasicek")._exp_loop(values)
+    module("vasicek")._exp_loop(values, values)
     return values
 
 
