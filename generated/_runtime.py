@@ -166,6 +166,7 @@ class _Constants:
         self.kind = type(model)
         self.curve = model.curve
         self.fitted = model.curve is not None
+        self.curves_own_exponent = vars(type(model.curve)).get("_one_exponent")  # a subclass may have other prices
         self.knotted = False
         self.reach = -1.0  # until the textbook formula has its constants
         self.cache: dict[Any, Any] = {}
@@ -866,118 +867,6 @@ def _flow(equations: _Equations, y: Array, horizon: Array, tolerance: float = 1e
     return y
 
 
-class _Solution:
-    """One solve from y = 0, carried as far as it is asked for. Its steps do not depend on the order of the asking.
-
-    A starts like tau², so early in the first step it would lose its relative accuracy. Such maturities are left to
-    solves whose first steps are shorter, each by a power of 32.
-    """
-
-    def __init__(self, equations: _Equations, shape: tuple[int, int], longest_first: float = 1) -> None:
-        self.equations, self.shape = equations, shape
-        self.steps = islice(_steps(equations, np.zeros((*shape, 1)), longest_first), _MAX_STEPS)
-        self.shorter: dict[int, _Solution] = {}
-        self.taken: list[tuple[Any, ...]] = []
-        self.end, self.lock = 0.0, Lock()
-        self.tables: list[Array] = []
-        self.ends: list[float] = []
-        self.polynomials: dict[tuple[int, int], list[tuple[float, list[float]]]] = {}
-
-    def extend(self, longest: float) -> list[Array]:
-        with self.lock:
-            while self.end < longest or not self.taken:
-                step = next(self.steps, None)
-                if step is None and len(self.taken) == _MAX_STEPS:
-                    raise ValueError(
-                        f"tau is past the solver's limit of {_MAX_STEPS} steps, which ends at {self.end:g}"
-                    )
-                if step is None:
-                    raise _no_price(f"at a maturity tau beyond {self.end:.6g}")
-                start, width, value, change = step
-                self.taken.append((start, width, value, change @ _radau().mean_slope @ _radau().powers))
-                self.end, self.tables = start + width, []
-                self.ends.append(self.end)
-            self.tables = self.tables or [np.stack(column, axis=-1) for column in zip(*self.taken, strict=True)]
-            return self.tables
-
-    def __call__(self, tau: Array) -> Array:
-        flat = tau.ravel()
-        starts, widths, values, slopes = self.extend(flat.max(initial=0))
-        step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
-        share = (flat - starts[step]) / widths[step]
-        x, mean_slope = 2 * share - 1, slopes[:, :, -1].take(step, axis=-1)
-        for degree in range(_STAGES - 2, -1, -1):
-            mean_slope *= x
-            mean_slope += slopes[:, :, degree].take(step, axis=-1)
-        out = values.take(step, axis=-1) + share * mean_slope
-        early = np.flatnonzero((flat > 0) & (flat < widths[0] / 32))
-        if early.size:
-            powers = (np.frexp(flat[early])[1] + 4) // 5
-            for power in np.unique(powers).tolist():
-                places = early[powers == power]
-                out[..., places] = self.within(power)(flat[places])
-        return out.reshape(*out.shape[:2], *tau.shape)
-
-    def within(self, power: int) -> "_Solution":
-        """The solve for maturities up to this power of 32."""
-        if power not in self.shorter:
-            self.shorter.setdefault(power, _Solution(self.equations, self.shape, 32.0**power))
-        return self.shorter[power]
-
-    def single(self, tau: float) -> list[float]:
-        """The same on floats. An eighth of a step needs a polynomial of about half the degree."""
-        step = bisect_left(self.ends, tau)
-        if step == len(self.ends):
-            _quiet(self.extend)(tau)
-            step = bisect_left(self.ends, tau)
-        start, width, _, _ = self.taken[step]
-        share = (tau - start) / width
-        if not step and 0.0 < share < 1 / 32:
-            return self.within((math.frexp(tau)[1] + 4) // 5).single(tau)
-        part = int(share * 7.999999)
-        x, rows = share * 16.0 - (2 * part + 1), []
-        for value, coefficients in self.polynomials.get((step, part)) or self.polynomial(step, part):
-            total = 0.0
-            for coefficient in coefficients:
-                total = total * x + coefficient
-            rows.append(value + share * total)
-        return rows
-
-    def polynomial(self, step: int, part: int) -> list[tuple[float, list[float]]]:
-        """For A and each B, its value as the step starts, and its mean slope since then by descending power."""
-        rule, (values, whole) = _radau(), (entry[:, 0] for entry in self.taken[step][2:])
-        series = whole @ np.vander((rule.nodes + 2 * part + 1) / 8 - 1, increasing=True).T @ rule.fit
-        matter = abs(series) > 2e-15 * (abs(series).max(axis=1) + abs(values))[:, None]
-        counts = [1 + np.flatnonzero(row).max(initial=0) for row in matter]
-        powers = ((row[:n] @ rule.powers[:n, :n])[::-1].tolist() for row, n in zip(series, counts, strict=True))
-        return self.polynomials.setdefault((step, part), list(zip(values.tolist(), powers, strict=True)))
-
-
-def _solution(c: Any, rates: Any, jacobian: Any, provisos: Any, start: Sequence[float]) -> Any:
-    """The solution from 0, kept for these constants."""
-    if rates.__name__ not in c.cache:
-        shape = 1 + len(start), 1 + sum(getattr(c, "directions", ()))
-        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, provisos), shape))
-    return c.cache[rates.__name__]
-
-
-def _solved(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float))[:, 0]
-
-
-def _solved_of_floats(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: float, start: Sequence[float]) -> Any:
-    if (solution := c.cache.get(rates.__name__)) is None:
-        on_arrays = (
-            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, provisos)
-        )
-        solution = _solution(c, *on_arrays, start=start)  # type: ignore[misc]
-    return solution.single(tau)
-
-
-def _solved_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _duals_in(_solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float)))
-
-
 def _solve(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[Any]) -> Array:
     y = _stack([0, *start], tau)
     horizon = np.broadcast_to(tau, y.shape[1:]).ravel()
@@ -990,7 +879,7 @@ def _solve(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Se
         found = _flow(_Equations(c, rates, jacobian, provisos), starts, horizon)
         if found.size < _BLOCK:
             c.cache["solves"] = dict([*recent.items(), (key, found)][-8:])
-    return found[:, 0, places].reshape(y.shape)
+    return np.reshape(found[:, 0, places], y.shape)
 
 
 def _distinct_columns(table: Array) -> tuple[Any, Any]:
@@ -1649,6 +1538,8 @@ def _curve_exponent_of_floats(c: Any, t: float, tau: float) -> float:
     curve = c.curve
     if type(curve) is float:
         return curve * tau
+    if own := c.curves_own_exponent:
+        return own(curve, t + tau) - own(curve, t) if t else own(curve, tau)  # type: ignore[no-any-return]
     date = t if c.kind.time == "discrete" else t + 0.0
     try:
         if not date and "starts_at_one" in c.cache:
@@ -1821,6 +1712,123 @@ class _Primitive:
         return np.where(y < self.values[0], self.bounds[0], np.where(y > self.values[-1], self.bounds[1], x))
 
 
+_PARTS = 32.0
+
+
+class _Solution:
+    """One solve from y = 0, carried as far as it is asked for. Its steps do not depend on the order of the asking.
+
+    A starts like tau², so early in the first step it would lose its relative accuracy. Such maturities are left to
+    solves whose first steps are shorter, each by a power of 32.
+    """
+
+    def __init__(self, equations: _Equations, shape: tuple[int, int], longest_first: float = 1) -> None:
+        self.equations, self.shape = equations, shape
+        self.steps = islice(_steps(equations, np.zeros((*shape, 1)), longest_first), _MAX_STEPS)
+        self.shorter: dict[int, _Solution] = {}
+        self.taken: list[tuple[Any, ...]] = []
+        self.end, self.lock = 0.0, Lock()
+        self.tables: list[Array] = []
+        self.ends: list[float] = []
+        self.polynomials: dict[tuple[int, float], list[tuple[float, float, list[float]]]] = {}
+
+    def extend(self, longest: float) -> list[Array]:
+        with self.lock:
+            while self.end < longest or not self.taken:
+                step = next(self.steps, None)
+                if step is None and len(self.taken) == _MAX_STEPS:
+                    raise ValueError(
+                        f"tau is past the solver's limit of {_MAX_STEPS} steps, which ends at {self.end:g}"
+                    )
+                if step is None:
+                    raise _no_price(f"at a maturity tau beyond {self.end:.6g}")
+                start, width, value, change = step
+                self.taken.append((start, width, value, change @ _radau().mean_slope @ _radau().powers))
+                self.end, self.tables = start + width, []
+                self.ends.append(self.end)
+            self.tables = self.tables or [np.stack(column, axis=-1) for column in zip(*self.taken, strict=True)]
+            return self.tables
+
+    def __call__(self, tau: Array) -> Array:
+        flat = tau.ravel()
+        starts, widths, values, slopes = self.extend(flat.max(initial=0))
+        step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
+        share = (flat - starts[step]) / widths[step]
+        x, mean_slope = 2 * share - 1, slopes[:, :, -1].take(step, axis=-1)
+        for degree in range(_STAGES - 2, -1, -1):
+            mean_slope *= x
+            mean_slope += slopes[:, :, degree].take(step, axis=-1)
+        out = values.take(step, axis=-1) + share * mean_slope
+        early = np.flatnonzero((flat > 0) & (flat < widths[0] / 32))
+        if early.size:
+            powers = (np.frexp(flat[early])[1] + 4) // 5
+            for power in np.unique(powers).tolist():
+                places = early[powers == power]
+                out[..., places] = self.within(power)(flat[places])
+        return out.reshape(*out.shape[:2], *tau.shape)
+
+    def within(self, power: int) -> "_Solution":
+        """The solve for maturities up to this power of 32."""
+        if power not in self.shorter:
+            self.shorter.setdefault(power, _Solution(self.equations, self.shape, 32.0**power))
+        return self.shorter[power]
+
+    def single(self, tau: float) -> list[float]:
+        """The same on floats. A small part of a step needs a polynomial of less than half the degree."""
+        step = bisect_left(self.ends, tau)
+        if step == len(self.ends):
+            _quiet(self.extend)(tau)
+            step = bisect_left(self.ends, tau)
+        start, width, _, _ = self.taken[step]
+        share = (tau - start) / width
+        if not step and 0.0 < share < 1 / 32:
+            return self.within((math.frexp(tau)[1] + 4) // 5).single(tau)
+        place = share * _PARTS
+        part = place // 1.0 if place < _PARTS else _PARTS - 1.0
+        x = 2.0 * (place - part) - 1.0
+        rows = []
+        for value, total, coefficients in self.polynomials.get((step, part)) or self.polynomial(step, part):
+            for coefficient in coefficients:
+                total = total * x + coefficient
+            rows.append(value + share * total)
+        return rows
+
+    def polynomial(self, step: int, part: float) -> list[tuple[float, float, list[float]]]:
+        """For A and each B, its value as the step starts, and its mean slope since then: the top term, and the rest."""
+        rule, (values, whole) = _radau(), (entry[:, 0] for entry in self.taken[step][2:])
+        series = whole @ np.vander((rule.nodes + 2 * part + 1) / _PARTS - 1, increasing=True).T @ rule.fit
+        matter = abs(series) > 2e-15 * (abs(series).max(axis=1) + abs(values))[:, None]
+        counts = [1 + np.flatnonzero(row).max(initial=0) for row in matter]
+        powers = ((row[:n] @ rule.powers[:n, :n])[::-1].tolist() for row, n in zip(series, counts, strict=True))
+        rows = [(value, top, rest) for value, (top, *rest) in zip(values.tolist(), powers, strict=True)]
+        return self.polynomials.setdefault((step, part), rows)
+
+
+def _solution(c: Any, rates: Any, jacobian: Any, provisos: Any, start: Sequence[float]) -> Any:
+    """The solution from 0, kept for these constants."""
+    if rates.__name__ not in c.cache:
+        shape = 1 + len(start), 1 + sum(getattr(c, "directions", ()))
+        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, provisos), shape))
+    return c.cache[rates.__name__]
+
+
+def _solved(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
+    return _solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float))[:, 0]
+
+
+def _solved_of_floats(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: float, start: Sequence[float]) -> Any:
+    if (solution := c.cache.get(rates.__name__)) is None:
+        on_arrays = (
+            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, provisos)
+        )
+        solution = _solution(c, *on_arrays, start=start)  # type: ignore[misc]
+    return solution.single(tau)
+
+
+def _solved_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
+    return _duals_in(_solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float)))
+
+
 _NEARLY_NORMAL = 100
 
 
@@ -1988,7 +1996,8 @@ def _iterated_of_duals(c: Any, step: Any, provisos: Any, n: Any, start: Sequence
 
 def _iterate(c: Any, step: Any, provisos: Any, n: Any, y: Sequence[Any], select: Any = np.where) -> Any:
     """From any start. A real one that breaks a proviso gives a NaN."""
-    found, done, least = y, 0, math.inf
+    found, done = y, 0
+    least: Any = math.inf
     is_complex = any(np.iscomplexobj(_value(entry)) for entry in y)
     for periods in np.unique(n).astype(int).tolist():
         for _ in range(periods - done):
@@ -2503,7 +2512,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "8545d4becea4"
+_EDITION = "9a14604064b4"
 
 
 class _Model:
@@ -3012,6 +3021,38 @@ class _Affine(_Model):
         if not self.shocks:
             return np.zeros((*np.broadcast(*dates, *state).shape, 0))
         return self._apply("forward_volatility", dates, state, len(self.shocks))
+
+    # Options
+
+    def _option(self, expiry: Any, maturity: Any, strike: Any, kind: str, t: Any, given: Sequence[Any]) -> Any:
+        """As `_evaluate`, whose loops would take a quarter of the time of one Gaussian option in today's state."""
+        put = 0 if kind == "call" else _choice("kind", kind, _KINDS)
+        formula, c, types, longest = self._for_one_option
+        for x in given:
+            if x is not None:
+                return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
+        plain = type(expiry) in types and type(maturity) in types and type(t) in types and type(strike) is float
+        if not (plain and expiry >= 0.0 and maturity >= expiry and t >= 0 and maturity + t < longest and strike > 0.0):
+            return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
+        try:
+            price = formula(c, expiry, maturity, t, strike, put)
+            if price < 1e300 and strike < 1e300:
+                return price + 0.0
+        except (ArithmeticError, ValueError):
+            pass
+        return self._evaluate_arrays("zero_option", (expiry, maturity, t), given, (strike, put))
+
+    @_lazy
+    def _for_one_option(self) -> tuple[Any, ...]:
+        """The formula, with today's state as its defaults; the constants; and the types and limit of a time."""
+        formula = self._on_floats.zero_option
+        today = FunctionType(formula.__code__, formula.__globals__, argdefs=self._today)
+        return today, self._c, *(({int}, _MAX_PERIODS + 1) if self.time == "discrete" else ({float, int}, 1e9))
+
+    def _option_gradient(
+        self, expiry: Any, maturity: Any, strike: Any, kind: str, t: Any, given: Sequence[Any]
+    ) -> dict[str, Any]:
+        return self._gradient("zero_option", (expiry, maturity, t), given, (strike, _choice("kind", kind, _KINDS)))
 
     # Transforms
 

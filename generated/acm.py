@@ -39,15 +39,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _exp, _Given, _iterate, _iterated, _log,
-        _maximum, _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _stationary,
-        _variance, _with_arrays
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _iterate, _iterated, _log, _maximum,
+        _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _stationary, _variance,
+        _with_arrays
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _exp, _Given, _iterate, _iterated, _log,
-        _maximum, _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _stationary,
-        _variance, _with_arrays
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _iterate, _iterated, _log, _maximum,
+        _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _stationary, _variance,
+        _with_arrays
     )
 
 
@@ -877,7 +877,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3", "X4", "X5")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): the short rate where the factors are 0
@@ -1156,9 +1156,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None, X4: _Given = None, X5: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3, X4, X5), (strike, _choice("kind", kind, _KINDS))
-        )
+        return self._option(expiry, maturity, strike, kind, t, (X1, X2, X3, X4, X5))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None,
@@ -1200,9 +1198,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None, X4: _Given = None, X5: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3, X4, X5), (strike, _choice("kind", kind, _KINDS))
-        )
+        return self._option_gradient(expiry, maturity, strike, kind, t, (X1, X2, X3, X4, X5))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":

@@ -33,15 +33,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _Continuous, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
-        _require, _select, _sqrt, _stationary, _with_arrays, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
+        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
+        _sqrt, _stationary, _with_arrays, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _Continuous, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
-        _require, _select, _sqrt, _stationary, _with_arrays, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
+        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
+        _sqrt, _stationary, _with_arrays, _YearLaws
     )
 
 
@@ -426,7 +426,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "Sigma": ("Sigma1_1", "", "", "", "Sigma2_2", "", "", "", "Sigma3_3"), "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     lambda_ in (0, inf): Nelson and Siegel's rate of decay
@@ -526,9 +526,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
-        )
+        return self._option(expiry, maturity, strike, kind, t, (X1, X2, X3))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None,
@@ -569,9 +567,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
-        )
+        return self._option_gradient(expiry, maturity, strike, kind, t, (X1, X2, X3))
 
     def drift(self, *, measure: str = "real-world", X1: _Given = None, X2: _Given = None, X3: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -32,15 +32,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _draw_gamma, _draw_poisson, _exp, _Given,
-        _invert, _iterate, _iterated, _log, _log1p, _maximum, _Motion, _PeriodLaws, _require, _select,
-        _standard_normals, _variance
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _draw_gamma, _draw_poisson, _exp, _Given, _invert,
+        _iterate, _iterated, _log, _log1p, _maximum, _Motion, _PeriodLaws, _require, _select, _standard_normals,
+        _variance
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _draw_gamma, _draw_poisson, _exp, _Given,
-        _invert, _iterate, _iterated, _log, _log1p, _maximum, _Motion, _PeriodLaws, _require, _select,
-        _standard_normals, _variance
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _draw_gamma, _draw_poisson, _exp, _Given, _invert,
+        _iterate, _iterated, _log, _log1p, _maximum, _Motion, _PeriodLaws, _require, _select, _standard_normals,
+        _variance
     )
 
 
@@ -314,7 +314,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     nu in [0, inf): shape
@@ -380,7 +380,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -409,7 +409,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r,))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":

@@ -35,15 +35,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _chi_square_odds,
-        _choice, _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _log, _log1p, _log1p_ratio, _maximum,
-        _minimum, _Motion, _require, _root_step, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _chi_square_odds,
+        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _log, _log1p, _log1p_ratio, _maximum, _minimum,
+        _Motion, _require, _root_step, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _chi_square_odds,
-        _choice, _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _log, _log1p, _log1p_ratio, _maximum,
-        _minimum, _Motion, _require, _root_step, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _chi_square_odds,
+        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _log, _log1p, _log1p_ratio, _maximum, _minimum,
+        _Motion, _require, _root_step, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
     )
 
 
@@ -94,12 +94,6 @@ def _coefficients(c: Any, tau: Any) -> Any:
     area = _exp_difference(until, 0, c.rise, -c.fall)
     A = c.kappa_theta * (area * _log1p_ratio(c.half_sigma_squared * area) + b * (tau - until))
     return A, b
-
-
-def _loadings(c: Any, tau: Any) -> Any:
-    """Each B alone."""
-    b, _ = _riccati(c, tau)
-    return (b,)
 
 
 def _slopes(c: Any, tau: Any) -> Any:
@@ -163,7 +157,7 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t. On a curve, its forward price replaces the one that the model gives today."""
     if not c.fitted:
         return _coefficients(c, tau)
-    (B,) = _loadings(c, tau)
+    B, _ = _riccati(c, tau)
     if _all(t == 0):
         return _curve_exponent(c, t, tau) - c.r0 * B, B
     A_gain, B_gain = _gain(c, t, B)
@@ -222,7 +216,7 @@ def _neutral_law(c: Any) -> Any:
 def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any:
     """The risk-neutral variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
-    (B,) = _loadings(c, maturity - expiry)
+    B, _ = _riccati(c, maturity - expiry)
     annuity = _annuity(c.kappa_star, expiry)
     variance_r = (
         c.kappa_theta_sigma_squared * annuity**2 / 2 + c.sigma_squared * annuity * r * _exp(-c.kappa_star * expiry)
@@ -238,7 +232,7 @@ def _real_law(c: Any) -> Any:
 def _real_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any:
     """The real-world variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
-    (B,) = _loadings(c, maturity - expiry)
+    B, _ = _riccati(c, maturity - expiry)
     annuity = _annuity(c.kappa, expiry)
     variance_r = c.kappa_theta_sigma_squared * annuity**2 / 2 + c.sigma_squared * annuity * r * _exp(-c.kappa * expiry)
     return _maximum(variance_r * B**2, 0)
@@ -265,7 +259,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
-    (B,) = _loadings(c, maturity - expiry)
+    B, _ = _riccati(c, maturity - expiry)
     b, db = _riccati(c, expiry)
     scale = c.half_sigma_squared * B * b
     fed = c.kappa_theta * B * b
@@ -282,7 +276,7 @@ def _forward_volatility(c: Any, tau: Any, t: Any, r: Any) -> Any:
 
 def _forward_drift(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its drift, which rules out arbitrage."""
-    (B,) = _loadings(c, tau)
+    B, _ = _riccati(c, tau)
     _, dB = _slopes(c, tau)
     return c.lambda_sigma * dB * r + c.sigma_squared * B * dB * r
 
@@ -327,7 +321,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion
@@ -402,7 +396,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -431,7 +425,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r,))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -43,15 +43,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _choice, _Continuous,
-        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _invert, _log, _log1p, _log1p_ratio, _maximum,
-        _minimum, _Motion, _require, _root_step, _select, _sqrt, _stationary, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _Continuous, _curve_exponent,
+        _curve_forward, _exp, _exp_difference, _Given, _invert, _log, _log1p, _log1p_ratio, _maximum, _minimum, _Motion,
+        _require, _root_step, _select, _sqrt, _stationary, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _choice, _Continuous,
-        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _invert, _log, _log1p, _log1p_ratio, _maximum,
-        _minimum, _Motion, _require, _root_step, _select, _sqrt, _stationary, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _Continuous, _curve_exponent,
+        _curve_forward, _exp, _exp_difference, _Given, _invert, _log, _log1p, _log1p_ratio, _maximum, _minimum, _Motion,
+        _require, _root_step, _select, _sqrt, _stationary, _YearLaws
     )
 
 
@@ -426,7 +426,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     kappa1 in [0, inf): speed of r1
@@ -516,7 +516,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         r1: _Given = None, r2: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r1, r2), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r1, r2))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r1: _Given = None, r2: _Given = None
@@ -554,7 +554,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         r1: _Given = None, r2: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r1, r2), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r1, r2))
 
     def drift(self, *, measure: str = "real-world", r1: _Given = None, r2: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -41,15 +41,13 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _exp, _Given, _invert, _iterate,
-        _iterated, _log, _maximum, _Motion, _PeriodLaws, _projected, _require, _select, _sqrt, _standard_normals,
-        _variance
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _invert, _iterate, _iterated, _log,
+        _maximum, _Motion, _PeriodLaws, _projected, _require, _select, _sqrt, _standard_normals, _variance
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _exp, _Given, _invert, _iterate,
-        _iterated, _log, _maximum, _Motion, _PeriodLaws, _projected, _require, _select, _sqrt, _standard_normals,
-        _variance
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _invert, _iterate, _iterated, _log,
+        _maximum, _Motion, _PeriodLaws, _projected, _require, _select, _sqrt, _standard_normals, _variance
     )
 
 
@@ -432,7 +430,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     delta in (-inf, inf): intercept of the kernel
@@ -529,7 +527,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         z1: _Given = None, z2: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (z1, z2), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (z1, z2))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, z1: _Given = None, z2: _Given = None
@@ -567,7 +565,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         z1: _Given = None, z2: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (z1, z2), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (z1, z2))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":

@@ -30,14 +30,14 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _Continuous, _curve_exponent, _curve_forward,
-        _exp, _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _solve,
+        Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
+        _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _solve,
         _solved, _sqrt, _stationary, _variance, _with_arrays, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _Continuous, _curve_exponent, _curve_forward,
-        _exp, _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _solve,
+        Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
+        _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _solve,
         _solved, _sqrt, _stationary, _variance, _with_arrays, _YearLaws
     )
 
@@ -407,7 +407,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): mean of the short rate
@@ -525,9 +525,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
-        )
+        return self._option(expiry, maturity, strike, kind, t, (X1, X2, X3))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, X1: _Given = None, X2: _Given = None,
@@ -568,9 +566,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         X1: _Given = None, X2: _Given = None, X3: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient(
-            "zero_option", (expiry, maturity, t), (X1, X2, X3), (strike, _choice("kind", kind, _KINDS))
-        )
+        return self._option_gradient(expiry, maturity, strike, kind, t, (X1, X2, X3))
 
     def drift(self, *, measure: str = "real-world", X1: _Given = None, X2: _Given = None, X3: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -36,15 +36,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _choice, _Continuous,
-        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _invert, _linear_step, _log, _maximum, _Motion,
-        _require, _root_step, _select, _solve, _solved, _sqrt, _YearLaws
+        Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _Continuous, _curve_exponent,
+        _curve_forward, _exp, _exp_difference, _Given, _invert, _linear_step, _log, _maximum, _Motion, _require,
+        _root_step, _select, _solve, _solved, _sqrt, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _choice, _Continuous,
-        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _invert, _linear_step, _log, _maximum, _Motion,
-        _require, _root_step, _select, _solve, _solved, _sqrt, _YearLaws
+        Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _Continuous, _curve_exponent,
+        _curve_forward, _exp, _exp_difference, _Given, _invert, _linear_step, _log, _maximum, _Motion, _require,
+        _root_step, _select, _solve, _solved, _sqrt, _YearLaws
     )
 
 
@@ -382,7 +382,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion
@@ -462,7 +462,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         r: _Given = None, v: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r, v), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r, v))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None, v: _Given = None
@@ -499,7 +499,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         r: _Given = None, v: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r, v), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r, v))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None, v: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -36,15 +36,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _Continuous, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
-        _require, _select, _sqrt, _stationary, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
+        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
+        _sqrt, _stationary, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _Continuous, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
-        _require, _select, _sqrt, _stationary, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
+        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
+        _sqrt, _stationary, _YearLaws
     )
 
 
@@ -345,7 +345,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     a in (-inf, inf): speed of x
@@ -423,7 +423,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         x: _Given = None, y: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x, y), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (x, y))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None, y: _Given = None
@@ -460,7 +460,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="8545d4becea4"):
         x: _Given = None, y: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x, y), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (x, y))
 
     def drift(self, *, measure: str = "real-world", x: _Given = None, y: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

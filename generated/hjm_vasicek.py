@@ -33,15 +33,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt,
-        _stationary, _UnitByFormula, _YearLaws
+        Array, DiscountCurve, _Affine, _all, _annuity, _curve_exponent, _curve_forward, _exp, _exp_difference, _Given,
+        _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary, _UnitByFormula,
+        _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt,
-        _stationary, _UnitByFormula, _YearLaws
+        Array, DiscountCurve, _Affine, _all, _annuity, _curve_exponent, _curve_forward, _exp, _exp_difference, _Given,
+        _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary, _UnitByFormula,
+        _YearLaws
     )
 
 
@@ -66,12 +66,6 @@ def _coefficients(c: Any, tau: Any) -> Any:
     A = -c.sigma_squared * _exp_difference(tau, 0, 0, -2 * c.kappa, -c.kappa)
     B = c.sigma * _annuity(c.kappa, tau)
     return A, B
-
-
-def _loadings(c: Any, tau: Any) -> Any:
-    """Each B alone."""
-    B = c.sigma * _annuity(c.kappa, tau)
-    return (B,)
 
 
 def _slopes(c: Any, tau: Any) -> Any:
@@ -111,7 +105,7 @@ def _real_transform(c: Any, tau: Any, u: Any) -> Any:
 def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t. On a curve, its forward price replaces the one that the model gives today."""
     _require(c.fitted, "a forward-rate model needs today's curve to price: pass curve=, a flat rate or a curve")
-    (B,) = _loadings(c, tau)
+    B = c.sigma * _annuity(c.kappa, tau)
     if _all(t == 0):
         return _curve_exponent(c, t, tau), B
     A_gain, _ = _gain(c, t, B)
@@ -167,7 +161,7 @@ def _neutral_law(c: Any) -> Any:
 def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, x: Any) -> Any:
     """The risk-neutral variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
-    (B,) = _loadings(c, maturity - expiry)
+    B = c.sigma * _annuity(c.kappa, maturity - expiry)
     variance_x = _annuity(2 * c.kappa, expiry)
     return _maximum(variance_x * B**2, 0)
 
@@ -187,7 +181,7 @@ def _rate_weights(c: Any) -> Any:
 
 def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
     """The log of a zero's forward price over its futures price."""
-    (B,) = _loadings(c, tenor)
+    B = c.sigma * _annuity(c.kappa, tenor)
     return c.sigma * B * _annuity(c.kappa, expiry) ** 2 / 2
 
 
@@ -223,7 +217,7 @@ def _forward_volatility(c: Any, tau: Any, t: Any, x: Any) -> Any:
 
 def _forward_drift(c: Any, tau: Any, t: Any, x: Any) -> Any:
     """Its drift, which rules out arbitrage."""
-    (B,) = _loadings(c, tau)
+    B = c.sigma * _annuity(c.kappa, tau)
     _, dB = _slopes(c, tau)
     return c.lambda_ * dB + B * dB
 
@@ -252,7 +246,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     sigma in [0, inf): volatility of the short rate
@@ -312,7 +306,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         x: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (x,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -341,7 +335,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         x: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (x,))
 
     def drift(self, *, measure: str = "real-world", x: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -32,15 +32,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _at_date, _backwards, _choice, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
-        _require, _select, _sqrt, _stationary, _Stepped, _UnitByFormula, _with_steps, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _at_date, _backwards, _curve_exponent, _curve_forward,
+        _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
+        _select, _sqrt, _stationary, _Stepped, _UnitByFormula, _with_steps, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _at_date, _backwards, _choice, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
-        _require, _select, _sqrt, _stationary, _Stepped, _UnitByFormula, _with_steps, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _at_date, _backwards, _curve_exponent, _curve_forward,
+        _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
+        _select, _sqrt, _stationary, _Stepped, _UnitByFormula, _with_steps, _YearLaws
     )
 
 
@@ -187,7 +187,7 @@ def _slopes_at(c: Any, tau: Any, t: Any) -> Any:
 
 def _fitted_without_knots(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t on a curve, where nothing steps."""
-    (B,) = _loadings(c, tau)
+    B = _annuity(c.kappa, tau)
     if _all(t == 0):
         return _curve_exponent(c, t, tau), B
     A_gain, _ = _gain(c, t, B)
@@ -311,7 +311,7 @@ def _rate_weights(c: Any) -> Any:
 
 def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
     """The log of a zero's forward price over its futures price."""
-    (B,) = _loadings(c, tenor)
+    B = _annuity(c.kappa, tenor)
     return c.sigma_squared * B * _annuity(c.kappa, expiry) ** 2 / 2
 
 
@@ -389,7 +389,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 @_with_steps
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion
@@ -456,7 +456,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545
         x: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (x,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -487,7 +487,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545
         x: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (x,))
 
     def drift(self, *, measure: str = "real-world", t: ArrayLike = 0, x: _Given = None) -> Any:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

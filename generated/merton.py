@@ -31,15 +31,13 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _curve_forward, _exp, _Given,
-        _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary,
-        _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _curve_exponent, _curve_forward, _exp, _Given, _log, _maximum,
+        _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _curve_forward, _exp, _Given,
-        _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary,
-        _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _curve_exponent, _curve_forward, _exp, _Given, _log, _maximum,
+        _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
     )
 
 
@@ -265,7 +263,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     mu in (-inf, inf): drift
@@ -335,7 +333,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -364,7 +362,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r,))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

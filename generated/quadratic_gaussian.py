@@ -32,15 +32,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _brownian_increments, _choice, _curve_exponent, _curve_forward,
-        _exp, _Given, _invert, _linear_step, _log, _maximum, _Motion, _require, _select, _solve, _solved,
-        _UnitByFormula, _variance, _YearLaws
+        Array, DiscountCurve, _Affine, _all, _brownian_increments, _curve_exponent, _curve_forward, _exp, _Given,
+        _invert, _linear_step, _log, _maximum, _Motion, _require, _select, _solve, _solved, _UnitByFormula, _variance,
+        _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _brownian_increments, _choice, _curve_exponent, _curve_forward,
-        _exp, _Given, _invert, _linear_step, _log, _maximum, _Motion, _require, _select, _solve, _solved,
-        _UnitByFormula, _variance, _YearLaws
+        Array, DiscountCurve, _Affine, _all, _brownian_increments, _curve_exponent, _curve_forward, _exp, _Given,
+        _invert, _linear_step, _log, _maximum, _Motion, _require, _select, _solve, _solved, _UnitByFormula, _variance,
+        _YearLaws
     )
 
 
@@ -356,7 +356,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     alpha in (-inf, inf): the lowest short rate
@@ -428,7 +428,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         x: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (x,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, x: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -457,7 +457,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         x: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (x,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (x,))
 
     def drift(self, *, measure: str = "real-world", x: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

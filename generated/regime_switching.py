@@ -36,15 +36,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _draw_one_of, _enumerate_atoms, _exp,
-        _Given, _invert, _iterate, _iterated, _log, _log_mixture, _maximum, _mixed_atoms, _Motion, _PeriodLaws,
-        _require, _select, _standard_normals, _sure_atom, _variance, _with_arrays
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _draw_one_of, _enumerate_atoms, _exp, _Given, _invert,
+        _iterate, _iterated, _log, _log_mixture, _maximum, _mixed_atoms, _Motion, _PeriodLaws, _require, _select,
+        _standard_normals, _sure_atom, _variance, _with_arrays
     )
 else:
     from _runtime import (
-        _KINDS, Array, DiscountCurve, _Affine, _all, _choice, _curve_exponent, _draw_one_of, _enumerate_atoms, _exp,
-        _Given, _invert, _iterate, _iterated, _log, _log_mixture, _maximum, _mixed_atoms, _Motion, _PeriodLaws,
-        _require, _select, _standard_normals, _sure_atom, _variance, _with_arrays
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _draw_one_of, _enumerate_atoms, _exp, _Given, _invert,
+        _iterate, _iterated, _log, _log_mixture, _maximum, _mixed_atoms, _Motion, _PeriodLaws, _require, _select,
+        _standard_normals, _sure_atom, _variance, _with_arrays
     )
 
 
@@ -481,7 +481,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "P": ("", "P1_2", "P2_1", "")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     mu1 in (-inf, inf): intercept in each regime
@@ -561,7 +561,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         r: _Given = None, s: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r, s), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r, s))
 
     def futures(
         self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None, s: _Given = None
@@ -598,7 +598,7 @@ class Model(_Affine, formulas=_FORMULAS, edition="8545d4becea4"):
         r: _Given = None, s: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r, s), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r, s))
 
     def _motion(self, measure: str, deflator: bool) -> _Motion:
         if measure == "real-world":

@@ -31,15 +31,15 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
-        _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _curve_exponent, _curve_forward, _exp, _exp_difference,
+        _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary,
+        _UnitByFormula, _YearLaws
     )
 else:
     from _runtime import (
-        _KINDS, _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _choice, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
-        _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _curve_exponent, _curve_forward, _exp, _exp_difference,
+        _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary,
+        _UnitByFormula, _YearLaws
     )
 
 
@@ -71,12 +71,6 @@ def _coefficients(c: Any, tau: Any) -> Any:
     )
     B = _annuity(c.kappa, tau)
     return A, B
-
-
-def _loadings(c: Any, tau: Any) -> Any:
-    """Each B alone."""
-    B = _annuity(c.kappa, tau)
-    return (B,)
 
 
 def _slopes(c: Any, tau: Any) -> Any:
@@ -141,7 +135,7 @@ def _fitted_coefficients(c: Any, tau: Any, t: Any) -> Any:
     """A and each B at date t. On a curve, its forward price replaces the one that the model gives today."""
     if not c.fitted:
         return _coefficients(c, tau)
-    (B,) = _loadings(c, tau)
+    B = _annuity(c.kappa, tau)
     if _all(t == 0):
         return _curve_exponent(c, t, tau) - c.r0 * B, B
     A_gain, B_gain = _gain(c, t, B)
@@ -200,7 +194,7 @@ def _neutral_law(c: Any) -> Any:
 def _neutral_variance(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any:
     """The risk-neutral variance of log P(expiry, maturity)."""
     _require(expiry <= maturity, "expiry must not come after maturity; both count from the valuation date")
-    (B,) = _loadings(c, maturity - expiry)
+    B = _annuity(c.kappa, maturity - expiry)
     variance_r = c.sigma_squared * _annuity(2 * c.kappa, expiry)
     return _maximum(variance_r * B**2, 0)
 
@@ -220,7 +214,7 @@ def _rate_weights(c: Any) -> Any:
 
 def _convexity(c: Any, expiry: Any, tenor: Any) -> Any:
     """The log of a zero's forward price over its futures price."""
-    (B,) = _loadings(c, tenor)
+    B = _annuity(c.kappa, tenor)
     return c.sigma_squared * B * _annuity(c.kappa, expiry) ** 2 / 2
 
 
@@ -256,7 +250,7 @@ def _forward_volatility(c: Any, tau: Any, t: Any, r: Any) -> Any:
 
 def _forward_drift(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its drift, which rules out arbitrage."""
-    (B,) = _loadings(c, tau)
+    B = _annuity(c.kappa, tau)
     _, dB = _slopes(c, tau)
     return c.lambda_sigma * dB + c.sigma_squared * B * dB
 
@@ -285,7 +279,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="9a14604064b4"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion
@@ -358,7 +352,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         r: _Given = None
     ) -> Any:
         """A European "call" or "put" on a zero with face 1."""
-        return self._evaluate("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option(expiry, maturity, strike, kind, t, (r,))
 
     def futures(self, expiry: ArrayLike, maturity: ArrayLike, *, t: ArrayLike = 0, r: _Given = None) -> Any:
         """The futures price of that zero: its risk-neutral expected price at expiry."""
@@ -387,7 +381,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="8545d4becea4")
         r: _Given = None
     ) -> dict[str, Any]:
         """The derivatives of `zero_option`, as `discount_gradient` gives those of `discount`."""
-        return self._gradient("zero_option", (expiry, maturity, t), (r,), (strike, _choice("kind", kind, _KINDS)))
+        return self._option_gradient(expiry, maturity, strike, kind, t, (r,))
 
     def drift(self, *, measure: str = "real-world", r: _Given = None) -> Array:
         """The dt coefficient of each state's equation, along the last axis. Jumps are not counted."""

@@ -86,7 +86,7 @@ def shared(function: Function, taken: set[str], variable: type = sp.Symbol) -> F
 
 def _new_name(e: sp.Basic, taken: set[str]) -> str:
     """For its kind. A function that C or Python has keeps its own name to itself."""
-    stem = _STEMS.get(e.func, e.func.__name__.strip("_"))
+    stem: str = _STEMS.get(e.func, e.func.__name__.strip("_"))
     if isinstance(e, sp.Abs) and e.args[0].is_Symbol:
         stem = f"{stem}_of_{e.args[0].name.rstrip('_')}"
     candidates = [stem] if stem in _BARE or isinstance(e, sp.Abs) else []

@@ -148,7 +148,7 @@ def test_the_guard_passes_a_module_and_reaches_each_of_its_loops():
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("_c_of_tau * tau", "_c_of_tau * tau * (1 + 1e-10)"),
+        ("_c_long_yield * tau", "_c_long_yield * tau * (1 + 1e-10)"),
         ("value * place + table", "value * place * (1 + 1e-7) + table"),
         ("1.9082149292705877e-10", "1.91e-10"),
     ],

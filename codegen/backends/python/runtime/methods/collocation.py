@@ -1,17 +1,13 @@
-"""A solver for Riccati equations with no closed form: Radau collocation, with error control and dense output."""
+"""A solver for Riccati equations with no closed form: Radau collocation, with error control."""
 
-import math
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import islice
-from threading import Lock
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import _BLOCK, Array, _dense, _no_price, _quiet, _stack
+from ..arrays import _BLOCK, Array, _dense, _no_price, _stack
 from ..duals import _Dual, _slopes_of, _value
 
 _STAGES = 16
@@ -161,118 +157,6 @@ def _flow(equations: _Equations, y: Array, horizon: Array, tolerance: float = 1e
     return y
 
 
-class _Solution:
-    """One solve from y = 0, carried as far as it is asked for. Its steps do not depend on the order of the asking.
-
-    A starts like tau², so early in the first step it would lose its relative accuracy. Such maturities are left to
-    solves whose first steps are shorter, each by a power of 32.
-    """
-
-    def __init__(self, equations: _Equations, shape: tuple[int, int], longest_first: float = 1) -> None:
-        self.equations, self.shape = equations, shape
-        self.steps = islice(_steps(equations, np.zeros((*shape, 1)), longest_first), _MAX_STEPS)
-        self.shorter: dict[int, _Solution] = {}
-        self.taken: list[tuple[Any, ...]] = []
-        self.end, self.lock = 0.0, Lock()
-        self.tables: list[Array] = []
-        self.ends: list[float] = []
-        self.polynomials: dict[tuple[int, int], list[tuple[float, list[float]]]] = {}
-
-    def extend(self, longest: float) -> list[Array]:
-        with self.lock:
-            while self.end < longest or not self.taken:
-                step = next(self.steps, None)
-                if step is None and len(self.taken) == _MAX_STEPS:
-                    raise ValueError(
-                        f"tau is past the solver's limit of {_MAX_STEPS} steps, which ends at {self.end:g}"
-                    )
-                if step is None:
-                    raise _no_price(f"at a maturity tau beyond {self.end:.6g}")
-                start, width, value, change = step
-                self.taken.append((start, width, value, change @ _radau().mean_slope @ _radau().powers))
-                self.end, self.tables = start + width, []
-                self.ends.append(self.end)
-            self.tables = self.tables or [np.stack(column, axis=-1) for column in zip(*self.taken, strict=True)]
-            return self.tables
-
-    def __call__(self, tau: Array) -> Array:
-        flat = tau.ravel()
-        starts, widths, values, slopes = self.extend(flat.max(initial=0))
-        step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
-        share = (flat - starts[step]) / widths[step]
-        x, mean_slope = 2 * share - 1, slopes[:, :, -1].take(step, axis=-1)
-        for degree in range(_STAGES - 2, -1, -1):
-            mean_slope *= x
-            mean_slope += slopes[:, :, degree].take(step, axis=-1)
-        out = values.take(step, axis=-1) + share * mean_slope
-        early = np.flatnonzero((flat > 0) & (flat < widths[0] / 32))
-        if early.size:
-            powers = (np.frexp(flat[early])[1] + 4) // 5
-            for power in np.unique(powers).tolist():
-                places = early[powers == power]
-                out[..., places] = self.within(power)(flat[places])
-        return out.reshape(*out.shape[:2], *tau.shape)
-
-    def within(self, power: int) -> "_Solution":
-        """The solve for maturities up to this power of 32."""
-        if power not in self.shorter:
-            self.shorter.setdefault(power, _Solution(self.equations, self.shape, 32.0**power))
-        return self.shorter[power]
-
-    def single(self, tau: float) -> list[float]:
-        """The same on floats. An eighth of a step needs a polynomial of about half the degree."""
-        step = bisect_left(self.ends, tau)
-        if step == len(self.ends):
-            _quiet(self.extend)(tau)
-            step = bisect_left(self.ends, tau)
-        start, width, _, _ = self.taken[step]
-        share = (tau - start) / width
-        if not step and 0.0 < share < 1 / 32:
-            return self.within((math.frexp(tau)[1] + 4) // 5).single(tau)
-        part = int(share * 7.999999)
-        x, rows = share * 16.0 - (2 * part + 1), []
-        for value, coefficients in self.polynomials.get((step, part)) or self.polynomial(step, part):
-            total = 0.0
-            for coefficient in coefficients:
-                total = total * x + coefficient
-            rows.append(value + share * total)
-        return rows
-
-    def polynomial(self, step: int, part: int) -> list[tuple[float, list[float]]]:
-        """For A and each B, its value as the step starts, and its mean slope since then by descending power."""
-        rule, (values, whole) = _radau(), (entry[:, 0] for entry in self.taken[step][2:])
-        series = whole @ np.vander((rule.nodes + 2 * part + 1) / 8 - 1, increasing=True).T @ rule.fit
-        matter = abs(series) > 2e-15 * (abs(series).max(axis=1) + abs(values))[:, None]
-        counts = [1 + np.flatnonzero(row).max(initial=0) for row in matter]
-        powers = ((row[:n] @ rule.powers[:n, :n])[::-1].tolist() for row, n in zip(series, counts, strict=True))
-        return self.polynomials.setdefault((step, part), list(zip(values.tolist(), powers, strict=True)))
-
-
-def _solution(c: Any, rates: Any, jacobian: Any, provisos: Any, start: Sequence[float]) -> Any:
-    """The solution from 0, kept for these constants."""
-    if rates.__name__ not in c.cache:
-        shape = 1 + len(start), 1 + sum(getattr(c, "directions", ()))
-        c.cache.setdefault(rates.__name__, _Solution(_Equations(c, rates, jacobian, provisos), shape))
-    return c.cache[rates.__name__]
-
-
-def _solved(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float))[:, 0]
-
-
-def _solved_of_floats(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: float, start: Sequence[float]) -> Any:
-    if (solution := c.cache.get(rates.__name__)) is None:
-        on_arrays = (
-            function and getattr(c.kind._on_arrays, function.__name__[1:]) for function in (rates, jacobian, provisos)
-        )
-        solution = _solution(c, *on_arrays, start=start)  # type: ignore[misc]
-    return solution.single(tau)
-
-
-def _solved_of_duals(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[float]) -> Any:
-    return _duals_in(_solution(c, rates, jacobian, provisos, start)(np.asarray(tau, float)))
-
-
 def _solve(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Sequence[Any]) -> Array:
     y = _stack([0, *start], tau)
     horizon = np.broadcast_to(tau, y.shape[1:]).ravel()
@@ -285,7 +169,7 @@ def _solve(c: Any, rates: Any, jacobian: Any, provisos: Any, tau: Any, start: Se
         found = _flow(_Equations(c, rates, jacobian, provisos), starts, horizon)
         if found.size < _BLOCK:
             c.cache["solves"] = dict([*recent.items(), (key, found)][-8:])
-    return found[:, 0, places].reshape(y.shape)
+    return np.reshape(found[:, 0, places], y.shape)
 
 
 def _distinct_columns(table: Array) -> tuple[Any, Any]:

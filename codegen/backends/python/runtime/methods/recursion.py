@@ -97,7 +97,8 @@ def _iterated_short(c: Any, step: Any, provisos: Any, n: Any, start: Sequence[fl
 
 def _iterate(c: Any, step: Any, provisos: Any, n: Any, y: Sequence[Any], select: Any = np.where) -> Any:
     """From any start. A real one that breaks a proviso gives a NaN."""
-    found, done, least = y, 0, math.inf
+    found, done = y, 0
+    least: Any = math.inf
     is_complex = any(np.iscomplexobj(_value(entry)) for entry in y)
     for periods in np.unique(n).astype(int).tolist():
         for _ in range(periods - done):
