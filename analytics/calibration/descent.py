@@ -104,14 +104,15 @@ def descend(
         return found
 
     def jacobian(x: Array) -> Array:
+        if _is_known(criterion, falls, known):
+            reached.append(x.copy())
+            raise _Creeping
         slopes = criterion.jacobian(point(x), names) * size
         if not np.isfinite(slopes).all():
             raise ValueError("the derivatives overflow")
         reached.append(x.copy())
         gain = falls[-1 - _PATIENCE] - falls[-1] if len(falls) > _PATIENCE else math.inf
         if gain < criterion.negligible(falls[-1]) and not refused:
-            raise _Creeping
-        if _is_known(criterion, falls, known):
             raise _Creeping
         return np.asarray(slopes)
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .fit import Fit, conclude, root_mean_square, tabulate
 from .market import COLUMNS, MOST_QUOTES, TIMES, Market, QuoteTable, parameter_slopes
 from .search import DIFFERENCED, Criterion, search
 from .solution import Solution
-from .unknowns import Names, Point, Unknown, at, choose
+from .unknowns import Names, Point, Unknown, at, choose, remembered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,24 +102,24 @@ def _search(
     """The optimum, and the prices there. A search on `rough` prices goes on with true ones if those differ."""
     scales = _scales(market)
 
-    @lru_cache(maxsize=1)  # derivatives are wanted where the prices have just been found, and reuse that work
-    def priced(values: tuple[tuple[str, float], ...]) -> tuple[Model, Array]:
-        trial = at(market.model, dict(values))
+    @remembered
+    def priced(point: Point) -> tuple[Model, Array]:
+        trial = at(market.model, point)
         return trial, market.model_prices(trial, rough)
 
-    @lru_cache(maxsize=1)
-    def jacobian(values: tuple[tuple[str, float], ...], names: tuple[str, ...]) -> Array:
-        return np.asarray(market.slopes(priced(values)[0], names, rough) * scales[:, None])
+    @remembered
+    def jacobian(point: Point, names: Sequence[str]) -> Array:
+        return np.asarray(market.slopes(priced(point)[0], names, rough) * scales[:, None])
 
     criterion = Criterion(
-        lambda point: (priced(tuple(point.items()))[1] - market.prices) * scales,
-        lambda point, names: jacobian(tuple(point.items()), tuple(names)),
+        lambda point: (priced(point)[1] - market.prices) * scales,
+        jacobian,
         absolute=1e-13 if exact else 1e-4,
         rounding=DIFFERENCED,
         nearly_linear=True,
     )
     solution = search(criterion, unknowns, starts, seed)
-    fitted, found = priced(tuple(solution.point.items()))
+    fitted, found = priced(solution.point)
     if not (rough and fitted.gaussian and len(fitted.states) != 1):
         return solution, found
     true = market.model_prices(fitted)

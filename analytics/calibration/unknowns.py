@@ -101,10 +101,13 @@ def columns(model: Model, names: Sequence[str]) -> Array:
     return np.array([[float(own == name) for name in names] for own in model.parameters]).reshape(-1, len(names))
 
 
-def remembered(function: Callable[[Point], T]) -> Callable[[Point], T]:
-    """Keep the latest result: an optimiser asks for derivatives where it has just asked for the value."""
-    cached = lru_cache(maxsize=1)(lambda items: function(dict(items)))
-    return lambda point: cached(tuple(point.items()))
+def remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep the latest result of a function of a point, and perhaps of a list of names.
+
+    An optimiser asks for derivatives where it has just asked for the value, and its judge asks for both again.
+    """
+    cached = lru_cache(maxsize=1)(lambda items, *names: function(dict(items), *names))
+    return lambda point, *names: cached(tuple(point.items()), *map(tuple, names))
 
 
 def differences(function: Callable[[Point], Array], point: Point, names: Sequence[str]) -> Array:

@@ -77,6 +77,7 @@ def fit_panel(
     def loglikelihood(point: Point) -> float:
         return float(filtered(point).loglikelihoods.sum())
 
+    @remembered
     def derivatives(point: Point, names: Sequence[str]) -> tuple[float, Array, Array]:
         return loglikelihood(point), *panel.differentiate(point, names, filtered(point))
 

@@ -94,19 +94,23 @@ def _prediction(part: Pass, slopes: System) -> tuple[Array, Array]:
     gaps, Pf, clipped = part.gaps, part.covariances, part.clipped
     M, V1, (n, k) = part.system.M[gaps], part.system.V1[gaps], clipped.shape
     inside = clipped == part.states
-    floors = variance_floors(V1, Pf)
-    live = part.system.V0[gaps] + apply(V1, clipped[:, None]) >= floors
-    floored = np.divide(kalman.FLOOR**2, floors, out=np.zeros_like(floors), where=~live & (floors > 0))[..., None] * V1
-    dM, dQ = slopes.M[gaps], live[:, None] * slopes.V0[gaps]
-    if slopes.V1.any():
+    predict = np.zeros((n, k + k * k, k + k * k))
+    predict[:, :k, :k] = M * inside[:, None]
+    predict[:, k:, k:] = twice(M)
+    dM, dQ = slopes.M[gaps], slopes.V0[gaps]
+    if V1.any() or slopes.V1.any():
+        floors = variance_floors(V1, Pf)
+        live = part.system.V0[gaps] + apply(V1, clipped[:, None]) >= floors
+        shares = np.divide(kalman.FLOOR**2, floors, out=np.zeros_like(floors), where=~live & (floors > 0))
+        floored = shares[..., None] * V1
         by_loading = live[..., None] * clipped[:, None, None] + floored @ Pf[:, None]
-        dQ += np.einsum("tpijl,tijl->tpij", slopes.V1[gaps], by_loading)
-    half = (dM.reshape(n, -1, k) @ transposed(M @ Pf)).reshape(dM.shape)
-    direct = np.concatenate([slopes.c[gaps] + apply(dM, clipped[:, None]), _flat(half + transposed(half) + dQ)], axis=2)
-
-    by_state = (V1 * live[..., None] * inside[:, None, None]).reshape(n, k * k, k)
-    by_floor = (floored[..., None] * V1[..., None, :] / 2).reshape(n, k * k, k * k)
-    return np.block([[M * inside[:, None], np.zeros((n, k, k * k))], [by_state, twice(M) + by_floor]]), direct
+        dQ = live[:, None] * dQ + np.einsum("tpijl,tijl->tpij", slopes.V1[gaps], by_loading)
+        predict[:, k:, :k] = (V1 * live[..., None] * inside[:, None, None]).reshape(n, k * k, k)
+        predict[:, k:, k:] += (floored[..., None] * V1[..., None, :] / 2).reshape(n, k * k, k * k)
+    by_state = dM.reshape(n, -1, k)
+    half = (by_state @ transposed(M @ Pf)).reshape(dM.shape)
+    of_mean = slopes.c[gaps] + (by_state @ clipped[..., None]).reshape(n, -1, k)
+    return predict, np.concatenate([of_mean, _flat(half + transposed(half) + dQ)], axis=2)
 
 
 def _information(
@@ -160,10 +164,12 @@ def _curve_information(update: Update, H: Array, slopes: System, inverse: Array,
 
 def pseudo_inverse(J: Array) -> Array:
     """That of each symmetric matrix, whatever the units of the states."""
+    changes = np.append(True, (J[1:] != J[:-1]).any(axis=(1, 2)))  # dates with the same gaps share theirs
+    J = J[changes]
     sizes = np.sqrt(np.abs(np.diagonal(J, axis1=-2, axis2=-1)))
     sizes = np.where(sizes > 0, sizes, 1)
     scale = sizes[..., :, None] * sizes[..., None, :]
-    return np.asarray(np.linalg.pinv(J / scale, 1e-12, hermitian=True) / scale)
+    return np.asarray(np.linalg.pinv(J / scale, 1e-12, hermitian=True) / scale)[changes.cumsum() - 1]
 
 
 def _left(matrices: Array, by_parameter: Array) -> Array:

@@ -1,7 +1,7 @@
 """A model and a panel of yields as a state-space system, and the Kalman filter's reading of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,16 @@ class Panel:
     """For each maturity, the name of its measurement error."""
     stationary: bool
     """Whether the filter starts from the stationary law. One search keeps to one choice, or its likelihood jumps."""
+    _latest: list[Model] = field(default_factory=list, init=False, repr=False)
+
+    def model_at(self, point: Point) -> Model:
+        """The latest model is kept with what it has solved: derivatives are wanted where the filter has just run."""
+        for model in self._latest:
+            if all(point[name] == value for name, value in model.parameters.items()):
+                return model
+        model = at(self.model, point)
+        self._latest[:] = [model]
+        return model
 
     @property
     def gaps(self) -> "np.typing.NDArray[np.intp]":
@@ -37,7 +47,7 @@ class Panel:
         return np.append(self.calendar.gaps, 0)
 
     def system(self, point: Point, lifted: bool = False) -> kalman.System:
-        model = at(self.model, point)
+        model = self.model_at(point)
         d, H = (piece / model.period for piece in tangents.loadings(model, self.tau, lifted))
         steps = tangents.transitions(model, self.calendar.lengths, lifted)
         variances = np.array([point[name] for name in self.noises]) ** 2
@@ -66,13 +76,13 @@ class LinearPanel(Panel):
     """Yields that are linear in the states."""
 
     def run(self, point: Point) -> kalman.Pass:
-        return kalman.run(self.system(point), self.yields.to_numpy(), self.gaps, bounds_of(at(self.model, point)))
+        return kalman.run(self.system(point), self.yields.to_numpy(), self.gaps, bounds_of(self.model_at(point)))
 
     def differentiate(self, point: Point, names: Sequence[str], result: kalman.Pass) -> tuple[Array, Array]:
         return scores.differentiate(result, self.slopes(point, names))
 
     def track(self, point: Point, smoothed: bool = False) -> Track:
-        model, result = at(self.model, point), self.run(point)
+        model, result = self.model_at(point), self.run(point)
         means, covariances = kalman.smooth(result) if smoothed else (result.states, result.covariances)
         states = nearest_allowed(model, means, covariances)
         errors = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2).clip(0))
