@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .calibration import Fit
-from .calibration.charts import Chart, draw
 from .calibration.history.states import basis_at
 from .calibration.observations import in_units, years_of
-from .calibration.unknowns import is_linear
+from .calibration.search.unknowns import is_linear
+from .charts import Chart, draw
 from .inputs import floats
 from .instruments.schedules import todays_state
 from .protocol import Array, Model, dated
 from .simulation import Scenarios, scenarios
-from .yields.maturities import maturity_label
+from .yields.cells.maturities import maturity_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..files.keywords import as_keyword, as_known
 from ..files.parameters import require_known
 from .calibration import Fit
-from .calibration.quotes import QuoteFit, parameter_responses
+from .calibration.quotes.fitting import QuoteFit, parameter_responses
 from .curves import Curve
 from .instruments import SimulationWarning
 from .instruments.schedules import ascending, number

@@ -259,7 +259,7 @@ def _report(fit: "Fit", format: Format) -> None:
 
 def _show_comparison(fit: "Fit") -> None:
     """Print the data against the model, with maturities and rates as `describe` prints them."""
-    from ..analytics.yields.maturities import maturity_label
+    from ..analytics.yields.cells.maturities import maturity_label
 
     table = fit.comparison.copy()
     if table.index.name == "maturity":

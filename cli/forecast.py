@@ -85,7 +85,7 @@ def command(
 
 
 def _show(found: "Forecast", format: Format) -> None:
-    from ..analytics.yields.maturities import maturity_label
+    from ..analytics.yields.cells.maturities import maturity_label
 
     if format is not Format.table:
         show(found.table.reset_index().to_dict("records"), format)  # type: ignore[arg-type]

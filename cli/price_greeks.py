@@ -32,7 +32,7 @@ def fitted(model: "Model", state: dict[str, float], quotes: Path, fix: str | Non
 def greek_rows(source: "Model | Fit", table: Callable[["Model"], list[Row]], keys: str | None) -> list[Row]:
     """A row for the price in the one row of `table`, and one for each derivative, also as a change for 1 bp."""
     from ..analytics import Fit, greeks
-    from ..analytics.yields.maturities import maturity_label
+    from ..analytics.yields.cells.maturities import maturity_label
 
     def price(model: "Model") -> Any:
         rows = table(model)

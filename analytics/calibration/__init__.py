@@ -15,7 +15,7 @@ from .history.panel import filter_yields, fit_panel
 from .history.regression import fit_regression
 from .implied_moments import yield_moments
 from .moments import fit_moments
-from .quotes import fit_quotes
+from .quotes.fitting import fit_quotes
 from .short_rate import fit_short_rate
 from .tables import read_moments, read_quotes
 from .volatility import fit_volatility, smile

@@ -6,16 +6,16 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..charts import Chart
 from ..curves import Curve
 from ..instruments import zero_price
 from ..instruments.schedules import todays_state
 from ..protocol import Array, Model
 from . import tangents
-from .charts import Chart
 from .fit import Fit, conclude, degenerate, root_mean_square, tabulate
 from .observations import in_units, require_own_curve, zero_panel
-from .search import DIFFERENCED, Criterion, search
-from .unknowns import Names, Point, Unknown, anchors, at, choose, differences, regime_combinations
+from .search.optimum import DIFFERENCED, Criterion, search
+from .search.unknowns import Names, Point, Unknown, anchors, at, choose, differences, regime_combinations
 
 Rates: TypeAlias = "Curve | pd.DataFrame | pd.Series[float] | Mapping[float, float]"
 

@@ -15,11 +15,11 @@ from scipy.special import stdtrit
 from ...files.keywords import as_written
 from ...files.parameters import ParameterFile, write_parameters
 from ...files.settings import settings_of
+from ..charts import Chart, draw
 from ..protocol import Array, Model
-from .charts import Chart, draw
 from .history.filtered import Filtered
-from .solution import Solution
-from .unknowns import Point, anchored, at
+from .search.solution import Solution
+from .search.unknowns import Point, anchored, at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

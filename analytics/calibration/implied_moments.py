@@ -8,8 +8,8 @@ from ..instruments.schedules import future_date, future_dates
 from ..protocol import Array, Model
 from . import tangents
 from .observations import require_affine, require_homogeneous, require_own_curve
+from .search.unknowns import is_linear
 from .tangents import Piece, between
-from .unknowns import is_linear
 
 
 def yield_moments(

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ...files.parameters import require_known
+from ..charts import Chart, by_maturity
 from ..protocol import Array, Model, Values
 from ..yields import describe_yields
-from ..yields.maturities import maturity_label
+from ..yields.cells.maturities import maturity_label
 from ..yields.sampling import changes
 from . import tangents
-from .charts import Chart, by_maturity
 from .fit import Fit, conclude, tabulate
 from .implied_moments import combination_moments, shock_kurtosis, usual_lag
 from .observations import (
@@ -26,8 +26,8 @@ from .observations import (
     series_of,
     zero_panel,
 )
-from .search import Criterion, search
-from .unknowns import Names, Point, at, choose, differences
+from .search.optimum import Criterion, search
+from .search.unknowns import Names, Point, at, choose, differences
 
 SCALES = {"mean": 0.001, "sd": 0.001, "autocorrelation": 0.01, "shock_kurtosis": 1.0}
 """The statistics, and misses that count as equally bad when not all can be matched."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..protocol import Array, Model, knots_of
 from ..yields import zero_yields
-from ..yields.maturities import PER_YEAR, maturity_label, parse_term
+from ..yields.cells.maturities import PER_YEAR, maturity_label, parse_term
 from ..yields.sampling import sampling_interval
 
 FEWEST_DATES = 5

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
+from ..charts import Chart
 from ..protocol import Array, Model, regimes_of
 from . import tangents
-from .charts import Chart
 from .fit import Fit, conclude, root_mean_square, tabulate
 from .observations import Calendar, calendar, require_decimals, require_homogeneous, require_own_curve, zero_panel
-from .search import likelihood, search
+from .search.optimum import likelihood, search
+from .search.unknowns import Names, Point, at, choose, differences, is_linear, remembered
 from .tangents import Piece
-from .unknowns import Names, Point, at, choose, differences, is_linear, remembered
 
 
 def fit_short_rate(

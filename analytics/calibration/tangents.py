@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..protocol import Array, Measure, Model, Values, regimes_of
-from .unknowns import Point, columns, regime_combinations
+from .search.unknowns import Point, columns, regime_combinations
 
 Piece = NDArray[Any]
 

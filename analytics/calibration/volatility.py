@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..charts import by_maturity
 from ..protocol import Array, Model
-from ..yields.maturities import maturity_label
+from ..yields.cells.maturities import maturity_label
 from ..yields.sampling import adjusted_changes, sampling_interval
 from ..yields.statistics import well_covered
 from . import tangents
-from .charts import by_maturity
 from .fit import Fit, conclude, tabulate
 from .observations import (
     FEWEST_DATES,
@@ -21,8 +21,8 @@ from .observations import (
     years_of,
     zero_panel,
 )
-from .search import Criterion, search
-from .unknowns import Names, Point, at, choose, is_linear
+from .search.optimum import Criterion, search
+from .search.unknowns import Names, Point, at, choose, is_linear
 
 _PERCENT_SQUARED = 1e4
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..lattices.states import State, is_gaussian
 from ..protocol import Array, Model, Values, dated
-from .book import Book, Leg
-from .lognormal import UNDERFLOW
+from .european.book import Book, Leg
+from .european.lognormal import UNDERFLOW
 from .market_formulas import time_value
 from .methods import Method, right_prices, simulation, zero_prices
 from .monte_carlo import MonteCarlo

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from ..inputs import UnitWarning, plain, warn
 from ..protocol import Array, Values
-from .crossings import newton
+from .european.crossings import newton
 from .schedules import numbers, side
 
 

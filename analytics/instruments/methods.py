@@ -11,7 +11,7 @@ from ..lattices.right import Right
 from ..lattices.states import State, is_linear
 from ..protocol import Array, Model
 from . import monte_carlo
-from .book import Book, Leg
+from .european.book import Book, Leg
 from .monte_carlo import MonteCarlo
 from .valuation import Valuation
 

@@ -13,7 +13,7 @@ from ..protocol import Array, Model, basis_values, dated, knots_of, regimes_of
 from ..simulation.dynamics import follow
 from ..simulation.regression import least_squares, polynomials, tamed
 from ..simulation.sampling import Design
-from .lognormal import stateless_exposures
+from .european.lognormal import stateless_exposures
 from .valuation import Valuation
 
 MOST_VALUES = 2 * 10**8

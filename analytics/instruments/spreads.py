@@ -9,9 +9,9 @@ from ..inputs import plain
 from ..lattices.states import State, basis_moments, covariance_root, is_gaussian
 from ..protocol import Array, Model, Values
 from .bonds import zero_price
-from .book import MOST_ERROR
-from .inversion import Tails, tail_prices
-from .lognormal import stateless_exposures
+from .european.book import MOST_ERROR
+from .european.lognormal import stateless_exposures
+from .european.series import Tails, tail_prices
 from .market_formulas import time_value
 from .methods import expiry_price
 from .schedules import future_date, rates, side, todays_state

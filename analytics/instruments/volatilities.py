@@ -10,8 +10,8 @@ from ..inputs import plain
 from ..lattices.states import State, is_gaussian
 from ..protocol import Model, Values
 from .bonds import zero_price
-from .book import Book, Leg
 from .caps import caplet_legs, caplet_valuation
+from .european.book import Book, Leg
 from .market_formulas import Options, require_black, shifted_rates
 from .methods import last_leg, right_prices
 from .schedules import future_date, number, rates, regular_dates, schedule, todays_state

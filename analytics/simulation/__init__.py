@@ -3,12 +3,12 @@
 from .charts import fan_chart
 from .estimates import Estimate
 from .generation import scenarios
-from .key_yields import KeyYields
-from .lognormal import LognormalShortRate
+from .generators.key_yields import KeyYields
+from .generators.lognormal import LognormalShortRate
 from .martingales import MartingaleWarning, adjust, martingale_report
 from .paths import PathologyWarning, Scenarios
 from .risk import sensitivities
-from .streaming import write_scenarios
+from .streaming.writing import write_scenarios
 from .valuation import early_exercise, exercise_flows, present_value
 
 __all__ = [

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..protocol import Array
 from .dynamics import Dates, Dynamics
 from .estimates import Estimate, Tally
-from .key_curves import coupon_dates
+from .generators.key_curves import coupon_dates
 from .sampling import Design, whole
 
 TOLERATED_PATHOLOGIES = 0.01

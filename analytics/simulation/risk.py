@@ -11,8 +11,8 @@ from ..protocol import Array, DiscountCurve, Model, dated, knots_of, regimes_of
 from .dynamics import Dates, prices_on
 from .estimates import Estimate
 from .generation import scenarios
-from .key_yields import KeyYields
-from .lognormal import LognormalShortRate
+from .generators.key_yields import KeyYields
+from .generators.lognormal import LognormalShortRate
 from .paths import Scenarios, Shift
 from .sampling import Sampling, Seed, fix_seed
 from .valuation import CashFlows, path_values

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .maturities import maturity_label
+from .cells.maturities import maturity_label
 from .sampling import adjusted_changes, changes, sampling_interval
 from .statistics import well_covered
 

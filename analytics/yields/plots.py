@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .cells.maturities import maturity_label
 from .components import Components
-from .maturities import maturity_label
 from .statistics import Description
 
 if TYPE_CHECKING:

@@ -18,11 +18,8 @@ import pandas as pd
 
 from ..curves import FREQUENCIES
 from ..protocol import Array
-from .cells import Cells, each, is_gap, number
-from .conventions import Evidence, Finding
-from .dates import Dates
-from .layout import Series, Table, find_table
-from .maturities import (
+from .cells.dates import Dates
+from .cells.maturities import (
     PARAMETERS,
     PER_YEAR,
     given_term,
@@ -33,12 +30,15 @@ from .maturities import (
     unit_of_j,
     unit_of_y,
 )
+from .cells.text import Cells, each, is_gap, number
+from .layout.rows import NoTable
+from .layout.sheets import MAX_CELLS, read_sheets
+from .layout.table import Series, Table, find_table
+from .meaning.conventions import Evidence, Finding
+from .meaning.selection import select_series
+from .meaning.svensson import USUAL_MATURITIES, check_taus, complete_curves, is_tau, names_svensson, svensson_yields
+from .meaning.units import filled_with_zeros, judge_units
 from .options import CHOICES, ReadOptions, check_options, listing, remedy, unreadable
-from .rows import NoTable
-from .selection import select_series
-from .sheets import MAX_CELLS, read_sheets
-from .sizes import filled_with_zeros, judge_units
-from .svensson import USUAL_MATURITIES, check_taus, complete_curves, is_tau, names_svensson, svensson_yields
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

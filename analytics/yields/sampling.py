@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from .dates import readings
+from .cells.dates import readings
 
 PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y"}
 

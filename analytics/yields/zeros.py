@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..curves import FREQUENCIES, Curve, bootstrap, to_continuous
 from ..protocol import Array
+from .meaning.svensson import DENSE_MATURITIES
 from .options import ReadOptions, check_options
 from .reading import Paths, read_panel, read_yields
 from .sampling import resample
-from .svensson import DENSE_MATURITIES
 
 Date = str | datetime.date
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from affinery.analytics.calibration import descent
+from affinery.analytics.calibration.search import descent
 from affinery.cli.options import load_model, load_state
 from affinery.files.parameters import read_parameters
 

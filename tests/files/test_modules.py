@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from affinery.analytics.simulation.cluster import mapper
+from affinery.analytics.simulation.streaming.cluster import mapper
 from affinery.files.modules import SIGNATURE, import_file, import_text
 
 PRICER = f"{SIGNATURE}\nfrom ._runtime import RATE\nclass Model:\n    def __call__(self, n):\n        yield n * RATE\n"

@@ -12,12 +12,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ....files.atomic import write_text
+from ...charts import Chart, draw
 from ...protocol import Array, Model, regimes_of
-from ...yields.maturities import maturity_label
-from ..charts import Chart, draw
+from ...yields.cells.maturities import maturity_label
 from ..observations import maturities_of
-from ..solution import independent_errors
-from ..unknowns import Point, at, regime_combinations
+from ..search.solution import independent_errors
+from ..search.unknowns import Point, at, regime_combinations
 from . import premia
 
 if TYPE_CHECKING:

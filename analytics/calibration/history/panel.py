@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...protocol import Array, Model, regimes_of
-from ...yields.maturities import maturity_label
+from ...yields.cells.maturities import maturity_label
 from .. import tangents
 from ..fit import Fit, FitWarning, conclude, degenerate, root_mean_square, tabulate
 from ..observations import (
@@ -22,9 +22,9 @@ from ..observations import (
     require_own_curve,
     zero_panel,
 )
-from ..search import likelihood, search
-from ..solution import Solution, long_run_covariance
-from ..unknowns import Names, Point, Unknown, choose, is_linear, remembered
+from ..search.optimum import likelihood, search
+from ..search.solution import Solution, long_run_covariance
+from ..search.unknowns import Names, Point, Unknown, choose, is_linear, remembered
 from .filtered import Filtered
 from .report import report
 from .switching import SwitchingPanel

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from ...protocol import Array, Model
 from .. import tangents
-from ..unknowns import is_linear
+from ..search.unknowns import is_linear
 from .states import basis_at, named, probes
 
 _FEWEST_STEPS, _MOST_STEPS = 16, 4096

@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from ...protocol import Array, Model
-from ...yields.maturities import maturity_label
+from ...yields.cells.maturities import maturity_label
 from .. import tangents
 from ..fit import Fit, conclude, root_mean_square, tabulate
 from ..observations import calendar, in_units, require_homogeneous, require_own_curve, years_of, zero_panel
-from ..search import Criterion, search
-from ..solution import Solution
+from ..search.optimum import Criterion, search
+from ..search.solution import Solution
+from ..search.unknowns import Point, at, choose, is_linear
 from ..tangents import Piece
-from ..unknowns import Point, at, choose, is_linear
 from .filtered import Filtered, Track
 from .report import report
 from .states import bounds_of

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...yields.maturities import maturity_label
-from ..charts import Chart, by_maturity
+from ...charts import Chart, by_maturity
+from ...yields.cells.maturities import maturity_label
 from .filtered import Filtered
 
 

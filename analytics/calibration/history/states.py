@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from ...protocol import Array, Model, Values, basis_of, basis_values, regimes_of
-from ..unknowns import regime_combinations
+from ..search.unknowns import regime_combinations
 from .kalman import Pass, apply
 from .scores import pseudo_inverse
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...protocol import Array, Model, regimes_of
+from ..search.unknowns import Point, at, regime_combinations
 from ..tangents import TINY, Piece
-from ..unknowns import Point, at, regime_combinations
 from . import kalman, scores
 from .filtered import Track
 from .kalman import apply, transposed

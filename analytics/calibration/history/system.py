@@ -9,7 +9,7 @@ import pandas as pd
 from ...protocol import Array, Model
 from .. import tangents
 from ..observations import Calendar
-from ..unknowns import Point, at
+from ..search.unknowns import Point, at
 from . import kalman, scores
 from .filtered import Track
 from .states import bounds_of, nearest_allowed, out_of_reach

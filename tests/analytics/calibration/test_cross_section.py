@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
-from affinery.analytics.calibration import FitWarning, descent, fit_curve
+from affinery.analytics.calibration import FitWarning, fit_curve
+from affinery.analytics.calibration.search import descent
 from affinery.analytics.curves import Curve
 from affinery.files.parameters import read_parameters
 from affinery.generated import cir, ckls, merton, vasicek, vasicek_discrete

@@ -8,7 +8,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from affinery.analytics.yields import read_yields, sheets
+from affinery.analytics.yields import read_yields
+from affinery.analytics.yields.layout import sheets
 
 PLAIN = "Date,3M,10Y\n2024-01-15,5.25,3.95\n2024-01-16,-0.2,4.07\n"
 RATES = {"2024-01-15": {0.25: 0.0525, 10: 0.0395}, "2024-01-16": {0.25: -0.002, 10: 0.0407}}

@@ -1,0 +1,1 @@
+"""Fits to the quotes of bond options, caps and swaptions."""

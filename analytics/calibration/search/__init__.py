@@ -1,0 +1,1 @@
+"""The search that every estimator shares: its unknowns, its descent and its solution."""

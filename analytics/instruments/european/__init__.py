@@ -1,0 +1,1 @@
+"""European options in an affine model, by formula, quadrature or series."""

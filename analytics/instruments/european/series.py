@@ -1,0 +1,160 @@
+"""Claims that are paid beyond a level of one linear function `Y` of an affine state, by a Fourier series.
+
+Within a window that holds `Y`, the payoff is a sum of waves, and the transform prices each wave. Where every flow is
+a function of `Y` alone, as in a model of one factor, the waves of an expiry serve all its claims. Otherwise each flow
+needs waves of its own. The window is then centred on the level, which makes the payoff a square wave and spares the
+even ones.
+
+The series checks itself. It gains terms until they settle, and its window doubles until it prices half a wave rightly,
+which it cannot do while there is mass outside.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...lattices.states import State
+from ...protocol import Array, Model
+
+Complex = NDArray[np.complex128]
+
+_REACH = 10.5
+"""Standard deviations on either side of the mean, at first."""
+_TERMS = 32
+_MOST_TERMS = 5000
+_MOST_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Tails:
+    """Each row pays `Σ amounts · exp(-loadings @ state)` at its expiry if `Y = directions @ state` is above its level.
+
+    `Y` has a standard deviation of 1 about its entry of `centres`. `sizes` are what errors are measured against.
+    """
+
+    expiries: Array
+    directions: Array
+    centres: Array
+    levels: Array
+    amounts: Array
+    loadings: Array
+    sizes: Array
+
+    def rows(self, chosen: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+def tail_prices(model: Model, state: State, tails: Tails, along: bool) -> tuple[Array, Array]:
+    """Today's prices, and estimates of their errors. `along` says that all loadings are multiples of the direction."""
+    offset = 0 if along else np.abs(tails.levels - tails.centres).max()
+    return _refined(model, state, tails, along, _REACH, 2 * round(_TERMS * (1 + offset / _REACH) / 2))
+
+
+def _refined(model: Model, state: State, tails: Tails, along: bool, reach: float, count: int) -> tuple[Array, Array]:
+    if tails.amounts.size * count > _MOST_CELLS and len(tails.levels) > 1:
+        halves = np.array_split(np.arange(len(tails.levels)), 2)
+        found = [_refined(model, state, tails.rows(half), along, reach, count) for half in halves]
+        prices, errors = np.concatenate(found, axis=1)
+        return prices, errors
+    terms, checks, half_wave, sound = _series(model, state, tails, along, reach, count)
+    prices, errors = _summed(terms, sound)
+    rebuilt, doubt = _summed(checks, sound)
+    lost = np.abs(rebuilt - half_wave)
+    # Shared waves are cheap. The others serve a flat boundary of exercise, which itself errs by about this much.
+    tolerance = 1e-13 if along else 2e-9
+    narrow = (lost > max(tolerance, 1e-12)) & (lost > 4 * doubt)
+    short = (errors > tolerance * tails.sizes) & sound.all(axis=1) & ~narrow
+    errors = errors + np.maximum(lost - doubt, 0) * tails.sizes
+    for wanting, wider in ((narrow, 2), (short, 1)):
+        if wanting.any() and 2 * count <= _MOST_TERMS:
+            better = _refined(model, state, tails.rows(wanting), along, wider * reach, 2 * count)
+            prices[wanting], errors[wanting] = better
+    return prices, errors
+
+
+def _series(
+    model: Model, state: State, tails: Tails, along: bool, reach: float, count: int
+) -> tuple[Array, Complex, Complex, NDArray[np.bool_]]:
+    """The terms of each price; those of half a wave, and its true price; and which terms can be trusted."""
+    middles = tails.centres if along else tails.levels
+    spans = reach + np.abs(middles - tails.centres)
+    orders = np.append(np.arange(count), 0.5)
+    frequencies = np.pi * orders / spans[:, None]
+    waves = _waves(model, state, tails, along, frequencies) * np.exp(-1j * frequencies * middles[:, None])[:, None]
+    half_wave, waves, frequencies, orders = waves[:, 0, -1], waves[..., :-1], frequencies[:, :-1], orders[:-1]
+
+    # A discrete shock that can turn its own variance negative has a transform that decays and then explodes. The best
+    # that such a model offers is to stop where the transform is least.
+    sizes = np.abs(waves[:, 0])
+    rational = np.logical_and.accumulate((np.abs(waves) <= (1 + 1e-6) * np.abs(waves[..., :1])).all(axis=1), axis=1)
+    least = np.where(rational, sizes, np.inf).argmin(axis=1)
+    sound = rational[:, -1:] | (orders <= least[:, None])
+    waves = np.where(sound[:, None], waves, 0) * np.where(orders == 0, 0.5, 1)
+
+    starts = np.clip(tails.levels - middles, -spans, spans)
+    slopes = np.zeros(tails.amounts.shape)
+    if along:
+        slopes = (tails.loadings @ tails.directions[..., None])[..., 0] / np.square(tails.directions).sum(1)[:, None]
+    amounts = tails.amounts * np.exp(-slopes * (middles + starts)[:, None])
+    rates, lengths = slopes[..., None] + 1j * frequencies[:, None], (spans - starts)[:, None, None]
+    integrals = np.where(rates == 0, lengths, -np.expm1(-rates * lengths) / np.where(rates == 0, 1, rates))
+    terms = (amounts[..., None] * waves * integrals).sum(axis=1) * np.exp(-1j * frequencies * starts[:, None])
+    checks = waves[:, 0] * np.sinc(0.5 - orders) + waves[:, 0].conj() * np.sinc(0.5 + orders)
+    scale = 2 * np.abs(waves[:, :1, 0]) + 1e-300
+    return terms.real / spans[:, None], checks / scale, half_wave / scale[:, 0], sound
+
+
+def _waves(model: Model, state: State, tails: Tails, along: bool, frequencies: Array) -> Complex:
+    """The prices of `exp(i · frequency · Y)`, alone or times each flow: `(claims, 1 or flows, frequencies)`."""
+    if along:
+        keys = np.column_stack([tails.expiries, tails.directions])
+        _, firsts, owners = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        loadings = -1j * frequencies[firsts, :, None] * tails.directions[firsts, None]
+        expiries = np.broadcast_to(tails.expiries[firsts, None], loadings.shape[:2])
+        orders = np.broadcast_to(np.arange(frequencies.shape[1]), expiries.shape)
+        found = _transform(model, state, expiries.ravel(), loadings.reshape(expiries.size, -1), orders.ravel())
+        return found.reshape(expiries.shape)[owners.ravel(), None]
+    orders = np.arange(frequencies.shape[1])
+    needed = (tails.amounts != 0)[..., None] & (((orders % 2 == 1) | (orders == 0)) & (orders < orders[-1]))
+    needed[:, 0] = True
+    claims, flows, columns = np.nonzero(needed)
+    loadings = tails.loadings[claims, flows] - 1j * frequencies[claims, columns, None] * tails.directions[claims]
+    waves = np.zeros(needed.shape, complex)
+    waves[needed] = _transform(model, state, tails.expiries[claims], loadings, columns)
+    return waves
+
+
+def _transform(model: Model, state: State, expiries: Array, loadings: NDArray[Any], orders: NDArray[Any]) -> Complex:
+    """The exponential of `transform`, or NaN from the order at which the model refuses it. The last order is 1/2."""
+    orders = np.where(orders == orders.max(), 0, orders)
+    prices, limit = np.full(len(expiries), np.nan, complex), orders.max()
+    while limit >= 4:
+        chosen = orders <= limit
+        try:
+            logs = model.transform(expiries[chosen], loadings[chosen], **state)
+        except ValueError:
+            limit = 2 * limit // 3
+        else:
+            with np.errstate(all="ignore"):
+                prices[chosen] = np.exp(logs)
+            break
+    return np.where(np.isfinite(prices), prices, np.nan)
+
+
+def _summed(terms: NDArray[Any], sound: NDArray[np.bool_]) -> tuple[NDArray[Any], Array]:
+    """The sum of each row, and an estimate of its error.
+
+    A law with an edge or an atom has a transform that decays slowly or never. Fading the terms out restores fast
+    convergence, unless the level falls on that very point.
+    """
+    count = terms.shape[1]
+    lasts = np.maximum(sound.sum(axis=1)[:, None] - np.arange(1, 5), 0)
+    tail = np.where(lasts[:, -1] > 0, 2 * np.abs(np.take_along_axis(terms, lasts, axis=1)).sum(axis=1), np.inf)
+    faded, coarse = (terms @ np.exp(-36 * (np.arange(count) / (share * count)) ** 8) for share in (1, 0.6))
+    # Terms that die slowly add up to far more than the last few.
+    earlier = np.abs(terms[:, count // 2 - 4 : count // 2]).sum(axis=1)
+    tail = np.where(sound[:, -1] & (tail > earlier / 50), tail * count / 8, tail)
+    fading = (np.abs(faded - coarse) < tail) & sound[:, -1]
+    return np.where(fading, faded, terms.sum(axis=1)), np.where(fading, np.abs(faded - coarse), tail)

@@ -1,0 +1,1 @@
+"""Tilley's generators, which have no spec: lognormal key yields, and a lognormal short rate."""
