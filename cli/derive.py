@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from ..files.atomic import write_text
+from ..files.decoding import printable
 from .outputs import check_output
-from .terminal import note, printable
+from .terminal import note
 
 
 class Notation(StrEnum):

@@ -17,7 +17,8 @@ from markupsafe import Markup
 from ..derive.claims import Display, Verdict
 from ..derive.claims.repair.marks import differences, tokens
 from ..derive.claims.working.lines import working_lines
-from ..derive.printing.notation import Span, mathml
+from ..derive.language.syntax import Span
+from ..derive.printing.notation import mathml
 from ..derive.sheet.facts import fact_sheet
 from ..derive.sheet.layout import FactSheet
 from .math_font import font_face

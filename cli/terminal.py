@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 
-from ..files.decoding import in_latin
+from ..files.decoding import in_latin, printable
 
 
 class Format(StrEnum):
@@ -40,10 +40,6 @@ def note(message: str) -> None:
 
 def complain(message: str) -> None:
     note(f"error: {message}")
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 @contextmanager

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..files.atomic import write_text
+from ..files.decoding import printable
 from ..files.pool import cores
 from .options import parse_time
 from .outputs import check_output
-from .terminal import Format, note, printable, progress, show
+from .terminal import Format, note, progress, show
 
 if TYPE_CHECKING:
     from ..derive.claims import Verdict

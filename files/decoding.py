@@ -114,3 +114,8 @@ def _spelt_out(letter: str) -> str:
         return letter
     word = found[2].lower().replace("lamda", "lambda")
     return word.capitalize() if found[1] == "CAPITAL" else word
+
+
+def printable(text: str) -> str:
+    """With spaces for control characters, which a file may hold and a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)

@@ -43,7 +43,7 @@ def _power(base: Number, exponent: Number) -> Number:
     return mp.power(base, exponent)
 
 
-_OPERATIONS: dict[type, Callable[..., Number]] = {
+OPERATIONS: dict[type, Callable[..., Number]] = {
     sp.Add: lambda *terms: mp.fsum(terms),
     sp.Mul: lambda *factors: reduce(mul, factors),
     sp.Pow: _power,
@@ -75,12 +75,11 @@ def evaluate_all(
             return value(given) if isinstance(given, sp.Basic) else mp.mpmathify(given)
         if expression.is_Rational:
             return _fraction(expression.p, expression.q, mp.mp.prec)
-        if operation := expression.compute if isinstance(expression, Computed) else _OPERATIONS.get(expression.func):
+        if operation := expression.compute if isinstance(expression, Computed) else OPERATIONS.get(expression.func):
             operands = list(map(value, expression.args))
             return review(operation(*operands), operands) if review else operation(*operands)
         if isinstance(expression, sp.Sum | sp.Integral):
-            *inner, (variable, low, high) = expression.limits
-            body = expression.func(expression.function, *inner) if inner else expression.function
+            body, variable, low, high = body_and_limits(expression)
             total = _sum if isinstance(expression, sp.Sum) else _integral
             return total(lambda x: evaluate_all([body], {**values, variable: x}, review)[0], value(low), value(high))
         if expression.is_NumberSymbol or expression in (sp.oo, -sp.oo):
@@ -88,6 +87,12 @@ def evaluate_all(
         raise TypeError(f"{expression} has no value here")
 
     return [value(sp.S(expression)) for expression in expressions]
+
+
+def body_and_limits(total: sp.Expr) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
+    """Of a sum or an integral: its body, variable and ends. SymPy keeps nested ones as one, with several limits."""
+    *inner, (variable, low, high) = total.limits
+    return total.func(total.function, *inner) if inner else total.function, variable, low, high
 
 
 @lru_cache(maxsize=4096)

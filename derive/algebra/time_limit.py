@@ -42,6 +42,11 @@ class _Limits(threading.local):
 _limits = _Limits()
 
 
+def check_time_limit(seconds: float) -> None:
+    if not 0 < seconds < 1e9:
+        raise ValueError("the time limit must be a positive number of seconds")
+
+
 def within(seconds: float, work: Callable[[], T]) -> T:
     """The result of `work`, or `TimeoutError` once this thread has spent that long on it. Limits may be nested."""
     outer = _limits.ends

@@ -35,6 +35,7 @@ def working(finding: Finding, checks: Sequence[WitnessCheck], seconds: float) ->
     variables = sorted(statement.variables(statement.left, statement.right), key=lambda x: x.name.lower())
     held = sp.Tuple(statement.left, statement.right).free_symbols
     points = ({x.name: text(found.point[x]) for x in variables if x in found.point} for found in compared)
+    distinct = {tuple(point.items()): point for point in itertools.islice(points, MAX_POINTS + 1)}
     bare = Working(
         date="0" if reading.renaming[DATE] == 0 else "t",
         measures=tuple(reading.ledger.measures),
@@ -46,9 +47,7 @@ def working(finding: Finding, checks: Sequence[WitnessCheck], seconds: float) ->
         sign=statement.sign,
         tolerance="" if statement.tolerance is None else text(statement.tolerance),
         method=_method(finding),
-        points=tuple({tuple(point.items()): point for point in itertools.islice(points, MAX_POINTS + 1)}.values())[
-            :MAX_POINTS
-        ],
+        points=tuple(distinct.values())[:MAX_POINTS],
         witness=tuple(checks),
     )
     return attempt(seconds, lambda: _with_formulas(bare, finding, statement, compared[:1])) or bare
@@ -62,7 +61,7 @@ def _identities(reading: Reading) -> dict[str, str]:
 def _with_formulas(bare: Working, finding: Finding, statement: Statement, compared: Sequence[Comparison]) -> Working:
     functions = _Functions({x.name for x in statement.ranges})
     left, right = specialise(statement)
-    is_plain = not sp.Tuple(left, right).has(CappedPrice, Stability, sp.nan, sp.zoo) and not any(
+    has_formulas = not sp.Tuple(left, right).has(CappedPrice, Stability, sp.nan, sp.zoo) and not any(
         solution.time.is_infinite for solution in sp.Tuple(left, right).atoms(Solution)
     )
     sides = [functions.text(side) for side in (left, right)]
@@ -79,8 +78,8 @@ def _with_formulas(bare: Working, finding: Finding, statement: Statement, compar
     return replace(
         bare,
         domain=_domain(statement),
-        left=sides[0] * (is_plain and all(sides)),
-        right=sides[1] * (is_plain and all(sides)),
+        left=sides[0] * (has_formulas and all(sides)),
+        right=sides[1] * (has_formulas and all(sides)),
         equations=tuple(functions.equations),
         derived=_shown(closed) or _shown(derived),
         steps=tuple(steps),
@@ -123,8 +122,7 @@ def _method(finding: Finding) -> str:
 def _domain(statement: Statement) -> tuple[str, ...]:
     variables, gaps = statement.variables(statement.left, statement.right), []
     for x in sp.ordered(variables & statement.ranges.keys()):
-        bounds = statement.ranges[x].domain
-        gaps += [(x - bounds.low, not bounds.has_low), (bounds.high - x, not bounds.has_high)]
+        gaps += [(end.value, end.strict) for end in statement.ranges[x].domain.conditions(x)]
     for condition in statement.conditions:
         if statement.variables(condition.value) & variables:
             gaps.append((substitute(condition.value, statement.values), condition.strict))

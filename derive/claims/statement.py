@@ -91,9 +91,7 @@ def domain(
     ranges |= {chain.state: regime_range(chain) for chain in spec.chains}
     conditions = [*spec.conditions, *extra]
     for symbol in sp.ordered(values.keys() & ranges.keys()):
-        bounds = ranges[symbol].domain
-        ends = ((symbol - bounds.low, bounds.has_low), (bounds.high - symbol, bounds.has_high))
-        conditions += [Condition(gap, "", strict=not shut) for gap, shut in ends if gap.is_finite]
+        conditions += ranges[symbol].domain.conditions(symbol)
     for symbol in sp.ordered(set(free) - ranges.keys()):
         timed = bool(symbol.is_nonnegative and not symbol.is_positive)
         interval = Interval(sp.S.Zero, has_low=timed) if symbol.is_nonnegative else Interval()

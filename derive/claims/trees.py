@@ -3,7 +3,7 @@
 A tree that comes from LaTeX keeps, as its span, the place in the LaTeX from which it came.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -28,6 +28,11 @@ def call(function: str, *arguments: Node) -> Node:
     return Node("call", function, arguments)
 
 
+def applied(function: str, arguments: Sequence[Node]) -> Node:
+    """A call, or with no arguments a name."""
+    return call(function, *arguments) if arguments else name(function)
+
+
 def is_call(node: Node, *functions: str) -> bool:
     return node.kind == "call" and node.text in functions
 
@@ -38,7 +43,9 @@ def negative(node: Node) -> Node:
 
 def total(terms: Iterable[Node]) -> Node:
     kept = tuple(terms)
-    return Node("sum", children=kept) if len(kept) > 1 else kept[0] if kept else ZERO
+    if not kept:
+        return ZERO
+    return Node("sum", children=kept) if len(kept) > 1 else kept[0]
 
 
 def product(factors: Iterable[Node]) -> Node:
@@ -63,7 +70,9 @@ def rewrite(node: Node, change: Callable[[Node], Node | None]) -> Node:
     """From the leaves up. `change` returns None for a part that stays."""
     inner = replace(node, children=tuple(rewrite(child, change) for child in node.children)) if node.children else node
     changed = change(inner)
-    return inner if changed is None else changed if node.span == (0, 0) else replace(changed, span=node.span)
+    if changed is None:
+        return inner
+    return changed if node.span == (0, 0) else replace(changed, span=node.span)
 
 
 def substitute(node: Node, values: Mapping[str, Node]) -> Node:
@@ -120,10 +129,13 @@ def written(node: Node, spans: dict[int, tuple[int, int]] | None = None) -> str:
                 write(child.children[0] if minus else child, _PRODUCT if index or child.kind == "sum" else _SUM)
         elif part.kind == "product":
             for index, child in enumerate(part.children):
-                divides = child.kind == "reciprocal"
-                put("/" if divides else "*" * bool(index))
-                leads = not index and child.kind in ("negative", "product")
-                write(child.children[0] if divides else child, _POWER if divides else _SUM if leads else _PRODUCT)
+                if child.kind == "reciprocal":
+                    put("/")
+                    write(child.children[0], _POWER)
+                else:
+                    put("*" * bool(index))
+                    leads = not index and child.kind in ("negative", "product")
+                    write(child, _SUM if leads else _PRODUCT)
         elif part.kind == "negative":
             put("-")
             write(part.children[0], _PRODUCT)
@@ -153,11 +165,12 @@ def expression(node: Node, symbols: Mapping[str, sp.Expr] | None = None) -> sp.E
     opaque: dict[str, sp.Expr] = {}
 
     def sketched(part: Node) -> Node:
-        if part.kind == "transpose":
+        if part.kind == "transpose" or is_call(part, "diag", "trace"):
             return sketched(part.children[0])
-        if is_call(part, "inv", "eye", "diag", "trace"):
-            inner = sketched(part.children[0])
-            return ONE if part.text == "eye" else product([reciprocal(inner)]) if part.text == "inv" else inner
+        if is_call(part, "eye"):
+            return ONE
+        if is_call(part, "inv"):
+            return product([reciprocal(sketched(part.children[0]))])
         if part.kind == "name" or (part.kind in ("call", "index") and part.text not in ("exp", "log", "sqrt")):
             label = written(part)
             opaque[label] = (symbols or {}).get(label, sp.Symbol(label, real=True))

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from ..printing.notation import Span, latex
+from ..language.syntax import Span
+from ..printing.notation import latex
 
 Outcome = Literal["proved", "confirmed", "refuted", "undecided"]
-_PLAIN_FIELDS = (
+WORST_FIRST = ("refuted", "undecided", "confirmed", "proved")
+_TEXT_FIELDS = (
     *("source", "model", "about", "printed", "where", "given", "provided", "derived", "difference", "note"),
     *("caveats", "place", "grade", "follows"),
 )
@@ -162,7 +164,7 @@ class Verdict:
     def as_json(self) -> dict[str, Any]:
         """The fields that are set. `repair` is the mended formula."""
         record: dict[str, Any] = {"id": self.id, "verdict": self.verdict, "passed": self.passed}
-        record |= {key: value for key in _PLAIN_FIELDS if (value := getattr(self, key))}
+        record |= {key: value for key in _TEXT_FIELDS if (value := getattr(self, key))}
         if self.working:
             record["working"] = asdict(self.working)
         if self.counterexample:

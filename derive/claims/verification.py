@@ -8,6 +8,7 @@ from typing import Any
 
 from ... import specs
 from ...files.pool import pool
+from ..algebra.time_limit import check_time_limit
 from ..language.source import SpecError
 from .judge import TIME_LIMIT, judge
 from .latex.paper import check_paper
@@ -76,8 +77,7 @@ def judge_all(
     progress: Callable[[int], None] | None = None,
     with_working: bool = True,
 ) -> list[Verdict]:
-    if not 0 < time_limit < 1e9:
-        raise ValueError("the time limit must be a positive number of seconds")
+    check_time_limit(time_limit)
     verdicts = []
     workers = max(1, min(workers, len(claims) // CLAIMS_A_WORKER))
     with pool(workers, batch=math.ceil(len(claims) / (workers * _BATCHES_A_WORKER))) as each:

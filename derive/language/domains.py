@@ -35,6 +35,11 @@ class Interval:
     def __str__(self) -> str:
         return f"{'[' if self.has_low else '('}{float(self.low):g}, {float(self.high):g}{']' if self.has_high else ')'}"
 
+    def conditions(self, x: sp.Symbol) -> list["Condition"]:
+        """That `x` lies within it: one for each finite end."""
+        ends = ((x - self.low, self.has_low), (self.high - x, self.has_high))
+        return [Condition(gap, "", strict=not is_closed) for gap, is_closed in ends if gap.is_finite]
+
     def symbol(self, name: str) -> sp.Symbol:
         """A symbol that knows its sign, so that `sqrt(sigma^2)` is `sigma`."""
         if self.low >= 0:

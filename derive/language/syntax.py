@@ -11,8 +11,9 @@ Python's own parser does not serve: it takes `lambda` for a keyword and gives `^
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from .names import canonical
@@ -20,7 +21,11 @@ from .source import FormulaError
 
 MAX_CHARACTERS = 20_000
 MAX_DEPTH = 40
+PRIME = "\N{MODIFIER LETTER PRIME}"
+"""It counts as a letter, so the parser takes B' for a name."""
 
+Span = tuple[int, int]
+"""Where a stretch of a text starts and ends."""
 Kind = Literal[
     "number",
     "name",
@@ -58,21 +63,29 @@ class Node:
     kind: Kind
     text: str = ""
     children: tuple["Node", ...] = ()
-    span: tuple[int, int] = (0, 0)
+    span: Span = (0, 0)
 
-    def walk(self) -> Iterator["Node"]:
-        yield self
-        for child in self.children:
-            yield from child.walk()
+    def walk(self, outside: Collection[str] = ()) -> Iterator["Node"]:
+        """It and all its parts, save the calls that `outside` names and what they hold."""
+        if self.text not in outside:
+            yield self
+            for child in self.children:
+                yield from child.walk(outside)
 
 
 @dataclass(frozen=True)
 class _Token:
     kind: str
     text: str
-    span: tuple[int, int]
+    span: Span
 
 
+def open_brackets(text: str) -> int:
+    """How many are open at its end."""
+    return sum(map(text.count, _CLOSERS)) - sum(map(text.count, _CLOSERS.values()))
+
+
+@lru_cache(maxsize=1024)
 def parse_expression(text: str) -> Node:
     parser = _Parser(text)
     node = parser.sum()

@@ -14,6 +14,8 @@ _NAMES = """
 """
 _GREEK = dict(zip(_NAMES.split(), "αβγδϵζηθικλμνξπρστυϕχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 LETTERS = _GREEK | {"eps": "ε", "varepsilon": "ε", "varphi": "φ", "inf": "∞"}
+SIGNS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "∼"}
+STATISTICS = {"mean": "E", "variance": "Var", "covariance": "Cov", "probability": "Pr"}
 _COMMANDS = {letter: f"\\{name} " for name, letter in LETTERS.items()} | {
     "∞": r"\infty ", "−": "-", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx ", "≠": r"\ne ", "∼": r"\sim ",
     "·": r"\cdot ", "∑": r"\sum", "∫": r"\int", "→": r"\to ", "∂": r"\partial ", "∗": "*", "′": "{}'",
@@ -52,6 +54,14 @@ class Markup:
     """A term that is wider is opened."""
     layouts: Mapping[str, str]
     """Format strings, whose arguments are pieces that are already marked up."""
+
+    def scripted(self, base: str, below: str, above: str, stacked: bool = False) -> str:
+        """With either script, both or neither. Those of a sum are `stacked`, beneath and over it."""
+        if below and above:
+            return self.layouts["limits" if stacked else "both"].format(base, below, above)
+        if below:
+            return self.layouts["under" if stacked else "sub"].format(base, below)
+        return self.layouts["sup"].format(base, above) if above else base
 
 
 LATEX = Markup(

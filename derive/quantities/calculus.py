@@ -45,6 +45,10 @@ def _unknown(label: str, orders: tuple[int, ...]) -> type[Unknown]:
     return type(f"{label}_{suffix}" if suffix else label, (Unknown,), {"label": label, "orders": orders})
 
 
+def normal_cdf(x: Number) -> Number:
+    return mp.ncdf(x) if abs(x) < 1e4 else mp.mpf(x > 0)
+
+
 class NormalCdf(Computed):
     """The standard normal distribution function, printed as N."""
 
@@ -56,7 +60,7 @@ class NormalCdf(Computed):
         return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
 
     def compute(self, *arguments: Number) -> Number:
-        return mp.ncdf(arguments[0]) if abs(arguments[0]) < 1e4 else mp.mpf(arguments[0] > 0)
+        return normal_cdf(*arguments)
 
     def _sympystr(self, printer: Any) -> str:
         return f"N({printer._print(self.args[0])})"

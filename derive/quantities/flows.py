@@ -13,7 +13,6 @@ import sympy as sp
 
 from ..affine.closed_forms import ClosedForm, conjectures, solve
 from ..algebra.evaluation import Computed, Number
-from ..algebra.monomials import tidy
 from ..algebra.trajectories import System, Trajectory
 from ..algebra.zero_test import vanishes
 
@@ -259,7 +258,7 @@ def unroll(expression: sp.Expr) -> sp.Expr:
         expression = expression.xreplace({s: s.rhs(s.time - 1) for s, gap in gaps.items() if gap == latest})
 
 
-def readable(expression: sp.Expr) -> sp.Expr:
-    """A short form, with the solutions that it holds kept whole."""
+def keeping_solutions(rewrite: Callable[[sp.Expr], sp.Expr], expression: sp.Expr) -> sp.Expr:
+    """Rewritten with the solutions that it holds kept whole."""
     names = {solution: sp.Dummy() for solution in sp.ordered(expression.atoms(Solution))}
-    return tidy(expression.xreplace(names)).xreplace({name: solution for solution, name in names.items()})
+    return rewrite(expression.xreplace(names)).xreplace({name: solution for solution, name in names.items()})

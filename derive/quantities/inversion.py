@@ -1,4 +1,7 @@
-"""The price of a capped exponential of the state, in floating point: from its transform, or over a law's atoms."""
+"""The price of a capped exponential of the state, in floating point: from its transform, or over a law's atoms.
+
+It deliberately shares no code with the pricers' own inversion, so that each is a check on the other.
+"""
 
 import cmath
 import math

@@ -21,7 +21,7 @@ from ..algebra.monomials import tidy
 from ..language.laws import Brownian
 from ..language.spec import DATE, TAU
 from .calculus import NormalCdf, UnavailableError, unknown
-from .flows import readable, unroll
+from .flows import keeping_solutions, unroll
 from .future_values import later
 from .ito import BinomialTree, state_drift
 from .means.date_order import DateOrder
@@ -139,7 +139,8 @@ class Quantities:
         provisos += [proviso.xreplace(values) for proviso in self.derivation.provisos]
         last = self.schedule.values_at(max((sp.S.Zero, *self.schedule.knots)))
         kept = dict.fromkeys(proviso.xreplace(last) for proviso in provisos if not proviso.is_positive)
-        return Provided(readable(self.derivation.increments[0].xreplace(values)).xreplace(last), tuple(kept))
+        growth = keeping_solutions(tidy, self.derivation.increments[0].xreplace(values))
+        return Provided(growth.xreplace(last), tuple(kept))
 
     def later(self, expression: sp.Expr, horizon: sp.Expr) -> sp.Expr:
         """What a result will be after `horizon`, in the state at that date. `expectation` gives its moments."""

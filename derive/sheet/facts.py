@@ -13,7 +13,7 @@ import sympy as sp
 from ..affine.derivation import Derivation, derive
 from ..affine.expectation import NoExpectationError
 from ..algebra.evaluation import real_value
-from ..algebra.time_limit import within
+from ..algebra.time_limit import check_time_limit, within
 from ..language.laws import Jumps
 from ..language.names import canonical
 from ..language.read_spec import parse_spec
@@ -58,8 +58,7 @@ def fact_sheet(model: str | os.PathLike[str] | Spec | Derivation, *, time_limit:
     >>> print(fact_sheet("vasicek_discrete")["B[n+1]"])
     B[n+1] = 1 + phi*B[n]
     """
-    if not 0 < time_limit < 1e9:
-        raise ValueError("the time limit must be a positive number of seconds")
+    check_time_limit(time_limit)
     derivation = model if isinstance(model, Derivation) else derive(model)
     spec, end = derivation.spec, time.process_time() + time_limit
     constant = Derivation(knots.between_knots(spec)) if knots.has_knots(spec) else derivation

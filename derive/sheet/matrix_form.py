@@ -4,7 +4,7 @@ The derivation is in scalars, so the sheet searches for short products of the sp
 entries. It then reads its pricing equations and dynamics back, and checks them against the scalar ones.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
@@ -17,8 +17,7 @@ from .blocks import Arrays, Block, word
 from .draft import Draft
 from .layout import Formula
 from .options_and_futures import gaussian_call, gaussian_futures
-
-Entries = Iterator[Formula | str]
+from .prices import Entries
 
 
 @dataclass(frozen=True)
@@ -185,20 +184,6 @@ def pricing_equations(form: MatrixForm) -> Entries:
         about = "Riccati equations, from 0 at maturity"
         yield Formula(str(form.change("A", tau)), str(form.growth(B)), about)
         yield Formula(str(form.change("B", tau)), str(form.loadings(B)), about)
-
-
-def recursions_in_matrices(derivation: Derivation) -> list[str]:
-    """The short rate and the pricing equations as lines of text, with their abbreviations; none without such a form."""
-    state = vector_state(derivation)
-    if state is None:
-        return []
-    try:
-        form = MatrixForm(derivation, Draft(derivation.spec, patience=1), state)
-        formulas = [next(rates(form)), *pricing_equations(form)]
-    except MismatchError:
-        return []
-    lines = [str(formula) for formula in formulas if isinstance(formula, Formula)]
-    return [*lines, *(f"where {definition}" for definition in form.draft.definitions.values())]
 
 
 def rates(form: MatrixForm) -> Entries:

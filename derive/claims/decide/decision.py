@@ -1,6 +1,6 @@
 """Whether a claim holds, in each row of its table, and in whichever way its dates can be read and ordered."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,12 +16,12 @@ from ..read.dates import Frame
 from ..read.ledger import free_symbol
 from ..read.read_claims import Claim, Entry
 from ..read.reading import Reading, wording_of
+from ..verdicts import WORST_FIRST
 from .inquiry import BEYOND_US, Finding, Inquiry
 from .points import inside
 
 MAX_ORDERINGS = 3
 """Pairs of dates whose order a claim may leave open."""
-_WORST_FIRST = ("refuted", "undecided", "confirmed", "proved")
 _USUAL_ORDER = {"s": 1, "u": 2, "t": 3, "T": 5}
 
 Row = Mapping[str, Entry]
@@ -34,9 +34,13 @@ def decide(claim: Claim, seconds: float) -> Finding:
         return Finding("undecided", note=f"The time limit of {seconds:g} s was reached.")
 
 
+def _worst(findings: Iterable[Finding]) -> Finding:
+    return min(findings, key=lambda finding: WORST_FIRST.index(finding.outcome))
+
+
 def _table(claim: Claim, seconds: float) -> Finding:
     findings = [_row(claim, row, seconds) for row in claim.rows]
-    worst = min(findings, key=lambda finding: _WORST_FIRST.index(finding.outcome))
+    worst = _worst(findings)
     wrong = [f"{digits(f.failure.left, 6)} in row {number}" for number, f in enumerate(findings, 1) if f.failure]
     note = f"Wrong in {len(wrong)} of {len(findings)} rows: the left side is {', '.join(wrong)}." if wrong else ""
     return replace(worst, note=note or worst.note or f"All {len(findings)} rows.")
@@ -86,7 +90,7 @@ def _every_entry(reading: Reading, seconds: float) -> Finding:
         findings.append(Inquiry(reading, statement).finding(seconds))
         if findings[-1].outcome == "refuted":
             break
-    worst = min(findings, key=lambda finding: _WORST_FIRST.index(finding.outcome))
+    worst = _worst(findings)
     if worst.statement is None or worst.statement.entry is None:
         return worst
     row, column = (index + 1 for index in worst.statement.entry)
@@ -106,11 +110,11 @@ def _in_both_orders(claim: Claim, row: Row, frame: Frame, gap: sp.Expr, seconds:
     gaps = (-gap, gap) if usual.is_negative else (gap, -gap)
     findings = {gap: _in_frame(claim, row, replace(frame, order=(*frame.order, gap)), seconds) for gap in gaps}
     live = [finding for gap, finding in findings.items() if not _is_vacuous(finding, gap)]
-    passes = sorted((f for f in live if f.holds), key=lambda finding: _WORST_FIRST.index(finding.outcome))
+    passes = [finding for finding in live if finding.holds]
     if len(passes) == 2 and all(_open_orders(finding) == {*frame.order, gap} for gap, finding in findings.items()):
-        return replace(passes[0], either_order=(*passes[0].either_order, *gaps))
+        return replace(_worst(passes), either_order=(*_worst(passes).either_order, *gaps))
     if passes:
-        return passes[0]
+        return _worst(passes)
     undecided = [finding for finding in live if finding.outcome == "undecided"]
     return (undecided or live or [replace(findings[gaps[0]], outcome="undecided", vacuous=True)])[0]
 

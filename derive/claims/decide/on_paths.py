@@ -8,12 +8,12 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from ...algebra.evaluation import evaluate
+from ...algebra.evaluation import body_and_limits, evaluate
 from ...language.spec import Spec
 from ...quantities.calculus import Max, Step
 from ...quantities.future_values import Accrued, Future, with_dated_shocks
 from ...quantities.means.iterated_means import linearised
-from ...quantities.means.path_totals import TOTALS, peeled
+from ...quantities.means.path_totals import TOTALS
 from ...witness import NoEstimateError, Paths
 
 _Bound = tuple[tuple[sp.Symbol, float], ...]
@@ -50,7 +50,7 @@ class OnPaths:
             return {self._number(part.horizon, bound)}
         if not isinstance(part, TOTALS):
             return {date for argument in part.args for date in self._dates(argument, bound)}
-        body, variable, *ends = peeled(part)
+        body, variable, *ends = body_and_limits(part)
         values = [self._number(end, bound) for end in ends]
         values = list(np.arange(values[0], values[1] + 1)) if isinstance(part, sp.Sum) else values
         return {date for value in values for date in self._dates(body, (*bound, (variable, value)))}
@@ -77,7 +77,7 @@ class OnPaths:
         return paths.witness.formulas(operation, dict(zip(names, operands, strict=True)))
 
     def _total(self, total: sp.Expr, paths: Paths, bound: _Bound) -> Any:
-        body, variable, *ends = peeled(total)
+        body, variable, *ends = body_and_limits(total)
         low, high = (self._number(end, bound) for end in ends)
         if isinstance(total, sp.Sum):
             return sum(self._value(body, paths, (*bound, (variable, j))) for j in np.arange(low, high + 1))

@@ -11,12 +11,14 @@ from itertools import chain, product, takewhile
 
 import sympy as sp
 
+from ...algebra.evaluation import body_and_limits
 from ...algebra.monomials import by_monomial
 from ...algebra.zero_test import vanishes
 from ...printing.text import text
 from ...quantities.calculus import Max, NormalCdf, explicit
 from ...quantities.chi_square import ChiSquare
 from ...quantities.flows import Solution, unroll
+from ...quantities.means.path_totals import outermost_totals
 from ..statement import Statement, substitute
 
 
@@ -54,7 +56,7 @@ def _prove(statement: Statement, left: sp.Expr, right: sp.Expr, states: Sequence
         return Proof("Both sides are the same infinity.") if same else None
     left, right = (side.replace(lambda e: isinstance(e, Max), partial(_resolved, statement)) for side in (left, right))
     signs = _known_signs(statement)
-    left, right = _plain_times(sp.Tuple(left, right).xreplace(signs))
+    left, right = _with_spans(sp.Tuple(left, right).xreplace(signs))
     if statement.sign != "=":
         gap = sp.factor(explicit(unroll(left - right if ">" in statement.sign else right - left)))
         holds = gap.is_nonnegative if "=" in statement.sign else gap.is_positive
@@ -153,7 +155,7 @@ def _known_signs(statement: Statement) -> dict[sp.Symbol, sp.Symbol]:
     return {c.value: sp.Dummy(c.value.name, **{"positive" if c.strict else "nonnegative": True}) for c in positive}
 
 
-def _plain_times(sides: sp.Tuple) -> sp.Tuple:
+def _with_spans(sides: sp.Tuple) -> sp.Tuple:
     """With variables changed so that a time such as T - t is one symbol. Times are not negative, and nor is that."""
     for _ in range(4):
         times = [solution.time.as_coeff_Add()[1] for solution in sp.ordered(sides.atoms(Solution))]
@@ -247,23 +249,15 @@ def _merged(gap: sp.Expr) -> sp.Expr:
 def _primitives(expression: sp.Expr) -> sp.Expr:
     """With sums and integrals as differences of unknown primitives, one for each monomial of what is summed."""
     totals = {}
-    for total in _outermost(expression):
-        *inner, (x, low, high) = total.limits
-        body, discrete = total.func(total.function, *inner) if inner else total.function, isinstance(total, sp.Sum)
+    for total in outermost_totals(expression):
+        body, x, low, high = body_and_limits(total)
+        discrete = isinstance(total, sp.Sum)
         parts = []
         for monomial, coefficient in by_monomial(_primitives(body), [x]).items():
             ends = (_primitive(monomial, x, end, discrete) for end in (high + int(discrete), low))
             parts.append(coefficient * (next(ends) - next(ends)))
         totals[total] = sp.Add(*parts)
     return expression.xreplace(totals)
-
-
-def _outermost(expression: sp.Basic) -> Iterator[sp.Expr]:
-    if isinstance(expression, sp.Sum | sp.Integral):
-        yield expression
-    elif expression.has(sp.Sum, sp.Integral):
-        for argument in expression.args:
-            yield from _outermost(argument)
 
 
 class _Primitive(sp.Function):  # type: ignore[misc]
@@ -294,13 +288,13 @@ def _primitive(monomial: sp.Expr, x: sp.Symbol, end: sp.Expr, discrete: bool) ->
 def _by_induction(gap: sp.Expr, states: Sequence[sp.Symbol]) -> Proof | None:
     """Each coefficient of the state is 0 at the start, and stays 0 so long as all of them are."""
     gap = unroll(gap)
-    split = states and not any(total.has(*states) for total in _outermost(gap))
+    split = states and not any(total.has(*states) for total in outermost_totals(gap))
     parts = list(by_monomial(gap, states).values()) if split else [gap]
     starts: dict[tuple[sp.Symbol, sp.Expr], None] = {}
     for solution in sp.ordered(gap.atoms(Solution)):
         offset, time = solution.time.as_coeff_Add()
         starts |= {(time, max(-offset, sp.S.Zero)): None} if time.is_Symbol else {}
-    for total in sp.ordered(_outermost(gap)):
+    for total in sp.ordered(outermost_totals(gap)):
         _, low, high = total.limits[-1]
         for time in sp.ordered(high.free_symbols):
             if (high - low).diff(time) == 1:

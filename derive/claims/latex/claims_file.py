@@ -6,6 +6,7 @@ from pathlib import Path
 import tomli_w
 
 from .... import specs
+from ....files.decoding import printable
 from .paper import Paper
 
 
@@ -40,5 +41,4 @@ def _table(label: str, formula: str, keys: dict[str, object]) -> str:
 
 
 def _comment(text: str) -> str:
-    lines = ("".join(c if c.isprintable() else " " for c in line) for line in text.splitlines())
-    return "".join(f"# {line}\n" for line in lines)
+    return "".join(f"# {printable(line)}\n" for line in text.splitlines())

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ...algebra.time_limit import check_time_limit
 from ..judge import TIME_LIMIT
-from ..verdicts import Verdict
+from ..verdicts import WORST_FIRST, Verdict
 from .check.checker import Checker
 from .check.doubts import settled
 from .check.evidence import adopt_own_rates, weigh_conventions
@@ -19,8 +20,6 @@ from .source.document import Document, Formula
 from .source.typesetting import typeset
 from .survey.notation_file import read_notation
 from .translate.meanings import Model, line, load_model, of_display
-
-_WORST_FIRST = ("refuted", "undecided", "confirmed", "proved")
 
 Claim = tuple[str, Mapping[str, Any]]
 """A formula and its other keys, as a claims file has them."""
@@ -45,8 +44,7 @@ def check_paper(
     progress: Callable[[int], None] | None = None,
 ) -> Paper:
     """`settings` adds to the notation. Raises `SpecError` if the model or the notation cannot be used."""
-    if not 0 < time_limit < 1e9:
-        raise ValueError("the time limit must be a positive number of seconds")
+    check_time_limit(time_limit)
     subject, rules = load_model(os.fspath(model)), read_notation(notation, settings or {})
     rules.check_names(subject)
     checker = Checker(rules.selected(document), subject, rules, time_limit)
@@ -107,7 +105,7 @@ def _as_printed(checker: Checker, formula: Formula, row: Display) -> tuple[Displ
         return replace(row, reason=unread[0].reason, notation=unread[0].line or own_claim, note=note), claims
     if not verdicts:
         return replace(row, verdict="definition"), claims
-    return _with_verdict(row, min(verdicts, key=lambda verdict: _WORST_FIRST.index(verdict.verdict))), claims
+    return _with_verdict(row, min(verdicts, key=lambda verdict: WORST_FIRST.index(verdict.verdict))), claims
 
 
 def _repaired(checker: Checker, judged: Judged) -> Judged:

@@ -1,6 +1,6 @@
 """What the wording of a claim says about its dates: whether it looks ahead from t, or from date 0."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -58,7 +58,7 @@ def wording(sides: Iterable[Node], where: Mapping[str, Abbreviation], moving: Co
     if with_today and ("t" not in names or Frame(from_origin=False) in frames):
         frames.append(Frame(from_origin="t" not in names, stationary=True))
     if any(map(_is_before_t, map(dated.date, nodes))):  # which is past if t is the valuation date
-        outside = (node for tree in trees for node in _outside_means(tree))
+        outside = (node for tree in trees for node in tree.walk(outside=_MEANS))
         if any(node.text == "t" or node.text in moving for node in outside):
             frames = list(dict.fromkeys([*frames, Frame(True)]))
         else:
@@ -135,7 +135,7 @@ def _frames(trees: Sequence[Node], dated: _Dated, t_is_a_date: bool, names_the_r
         return [origin]
     if not t_is_a_date and any(date is not None and date.text == "0" for date in map(dated.date, nodes)):
         return [ahead, origin] if names_the_rate else [origin, ahead]
-    outside = [node for tree in trees for node in _outside_means(tree)]
+    outside = [node for tree in trees for node in tree.walk(outside=_MEANS)]
     means = [[dated.of(argument) for argument in node.children] for node in nodes if node.text in _MEANS]
     known = {date for node in outside if dated.date(node) is not None for date in dated.of(node)}
     at_t = [arguments for arguments in means if {"t"} in arguments]
@@ -161,10 +161,3 @@ def _is_before_t(date: Node | None) -> bool:
 
 def _dates_hold_t(tree: Node, dated: _Dated) -> bool:
     return any(date is not None and _holds_t(date) for date in map(dated.date, tree.walk()))
-
-
-def _outside_means(node: Node) -> Iterator[Node]:
-    if node.text not in _MEANS:
-        yield node
-        for child in node.children:
-            yield from _outside_means(child)

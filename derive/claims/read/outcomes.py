@@ -1,6 +1,6 @@
 """Shocks and future states that stand outside any mean. Each becomes a variable, for which the claim must hold."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import sympy as sp
 
@@ -11,9 +11,8 @@ from ...printing.text import text
 from ...quantities.calculus import UnavailableError
 from ...quantities.future_values import Accrued, Future, in_shocks
 from ...quantities.means.path_totals import random_totals, written_out
+from ...quantities.zero_options import Special
 from ..statement import Range, regime_range
-
-Special = Callable[[sp.Expr], sp.Expr]
 
 
 class Outcomes:

@@ -91,22 +91,13 @@ def read_claims(paper: str | os.PathLike[str]) -> list[Claim]:
     source = Source.read(path)
     if "claims" not in source.data and source.data.keys() & {"state", "forward", "kernel"}:
         raise source.error((), "this is a model's spec; a claims file has [[claims]] tables that name a model")
-    return _claims_of(source, path.parent)
-
-
-def claims_from(table: Mapping[str, Any], name: str = "claims", folder: Path = Path()) -> list[Claim]:
-    """The claims of a table laid out like a file. Errors cite `name`, and models' paths start at `folder`."""
-    return _claims_of(Source(name, "", _as_toml(table)), folder)
-
-
-def _claims_of(source: Source, folder: Path) -> list[Claim]:
     source.allow((), ["version", "source", "models", "claims", *_SHARED])
     if source.data.get("version", VERSION) != VERSION:
         raise source.error(("version",), f"this release of Affinery reads claims files of version {VERSION}")
     count = len(source.get(("claims",), list))
     if not 0 < count <= MAX_CLAIMS:
         raise source.error(("claims",), f"a file holds from 1 to {MAX_CLAIMS:,} claims")
-    reader = _Reader(source, folder)
+    reader = _Reader(source, path.parent)
     claims: dict[str, Claim] = {}
     for index in range(count):
         claim = reader.claim(("claims", index))

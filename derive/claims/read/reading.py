@@ -262,10 +262,6 @@ class Reading:
                 self.implied[state] = value = self.ledger.special(initial)
                 values.update({key: known.xreplace({state: value}) for key, known in values.items()} | {state: value})
 
-    def statement(self) -> Statement:
-        """Of a claim about scalars."""
-        return self.statements()[0]
-
     def _sides(self) -> tuple[Matrix, Matrix]:
         """A lone 0 is a vector or a matrix of zeros."""
         left, right = (self._context.placed(side) for side in (self.relation.left, self.relation.right))

@@ -4,11 +4,10 @@ import re
 from dataclasses import dataclass
 
 from ...language.source import FormulaError
-from ...language.syntax import Node, parse_equation
-from ...printing.notation import PRIME
+from ...language.syntax import PRIME, Node, open_brackets, parse_equation
 
 _SIGN = re.compile(r"<=|>=|[<>≤≥≈]")
-_PLAIN = {"≤": "<=", "≥": ">=", "≈": "="}
+_IN_ASCII = {"≤": "<=", "≥": ">=", "≈": "="}
 _HINTS = {
     r"\\[a-zA-Z]": "write plain text, such as exp(-kappa*tau)/2, and not LaTeX",
     r",\s*\w+\s*=": "give values under `at`, and not as keywords",
@@ -30,7 +29,7 @@ class Relation:
     def subject(self) -> str:
         """The left side, as it is written."""
         marks = re.finditer("[=≈<>≤≥]", self.text)
-        return self.text[: next(mark.start() for mark in marks if not _depth(self.text[: mark.start()]))].strip()
+        return self.text[: next(mark.start() for mark in marks if not open_brackets(self.text[: mark.start()]))].strip()
 
 
 def respelt(text: str) -> str:
@@ -40,8 +39,9 @@ def respelt(text: str) -> str:
 
 
 def parse_relation(text: str) -> Relation:
-    found = next((mark for mark in _SIGN.finditer(text) if not _depth(text[: mark.start()])), None)
-    sign = _PLAIN.get(found[0], found[0]) if found else "="
+    """A comparison within brackets is an event, and not the relation's own sign."""
+    found = next((mark for mark in _SIGN.finditer(text) if not open_brackets(text[: mark.start()])), None)
+    sign = _IN_ASCII.get(found[0], found[0]) if found else "="
     equation = text[: found.start()] + "=".ljust(len(found[0])) + text[found.end() :] if found else text
     try:
         left, right = parse_equation(equation)
@@ -49,8 +49,3 @@ def parse_relation(text: str) -> Relation:
         hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, text)), None)
         raise FormulaError(f"{error}; {hint}", error.span) if hint else error from None
     return Relation(text, left, sign, right)
-
-
-def _depth(text: str) -> int:
-    """How many brackets are open at its end. A comparison within one is an event, and not the claim's own sign."""
-    return sum(map(text.count, "([{")) - sum(map(text.count, ")]}"))

@@ -1,11 +1,9 @@
 """Slips within a claim's abbreviations. The mended one is written out, so the claim needs no other change."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
-from ...language.syntax import Node, parse_expression
+from ...language.syntax import Node, Span, parse_expression
 from ..read.read_claims import Abbreviation
-from .marks import Span
 
 _Change = tuple[Span, str]
 
@@ -40,7 +38,7 @@ class _Writer:
             abbreviation = self.where[node.text]
             given = [self._operand(text, child, arguments, within) for child in node.children]
             inner, definition = dict(zip(abbreviation.parameters, given, strict=True)), abbreviation.entry.text
-            changes = self.changes(definition, parsed(definition), inner, within | {node.text})
+            changes = self.changes(definition, parse_expression(definition), inner, within | {node.text})
             return [(node.span, f"({_changed(definition, (0, len(definition)), changes).strip()})")]
         return [change for child in node.children for change in self.changes(text, child, arguments, within)]
 
@@ -52,8 +50,9 @@ class _Writer:
         abbreviation = self.where.get(node.text)
         if abbreviation is None or node.text in within or len(abbreviation.parameters) != len(node.children):
             return False
-        parts = (part for part in parsed(abbreviation.entry.text).walk() if part.text not in abbreviation.parameters)
+        parts = (
+            part
+            for part in parse_expression(abbreviation.entry.text).walk()
+            if part.text not in abbreviation.parameters
+        )
         return node.text == self.name or any(self._leads_to_it(part, within | {node.text}) for part in parts)
-
-
-parsed = lru_cache(maxsize=256)(parse_expression)

@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from ...algebra.monomials import by_monomial
+from ...algebra.monomials import by_monomial, tidy
 from ...language.syntax import parse_expression
 from ...printing.text import text
 from ...quantities.calculus import explicit
 from ...quantities.chi_square import ChiSquare
-from ...quantities.flows import Solution, readable, unroll
+from ...quantities.flows import Solution, keeping_solutions, unroll
 from ...quantities.inversion import CappedPrice
 from ..decide.proof import specialise
 from ..read.reading import Reading
@@ -64,7 +64,7 @@ def simplest(expression: sp.Expr, states: tuple[sp.Symbol, ...]) -> sp.Expr:
     """The shortest of a few forms: as it is, factored with its functions as symbols, and collected by state."""
     if not expression.is_finite and expression.is_Atom:
         return expression
-    forms = [expression, readable(expression), _factored(expression)]
+    forms = [expression, keeping_solutions(tidy, expression), _factored(expression)]
     forms.append(sp.Add(*(monomial * _factored(c) for monomial, c in by_monomial(expression, states).items())))
     return min(forms, key=lambda form: len(text(form)))
 
@@ -72,6 +72,5 @@ def simplest(expression: sp.Expr, states: tuple[sp.Symbol, ...]) -> sp.Expr:
 def _factored(expression: sp.Expr) -> sp.Expr:
     if sp.count_ops(expression) > 150:
         return expression
-    names = {solution: sp.Dummy() for solution in sp.ordered(expression.atoms(Solution))}
-    factored = sp.powsimp(sp.factor(sp.expand(expression.xreplace(names))), combine="exp")
-    return min(expression, factored.xreplace({name: part for part, name in names.items()}), key=sp.count_ops)
+    factored = keeping_solutions(lambda form: sp.powsimp(sp.factor(sp.expand(form)), combine="exp"), expression)
+    return min(expression, factored, key=sp.count_ops)

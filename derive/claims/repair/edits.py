@@ -6,31 +6,15 @@ from decimal import Decimal
 from itertools import pairwise
 
 from ...language.expressions import FUNCTIONS
-from ...language.syntax import Node
-from .marks import Span
+from ...language.syntax import Node, Span
+from .marks import common_start
 
 SIGN, FACTOR, EXPONENT, INDEX, SYMBOL, EXTRA, RENAMING, DROPPED = range(8)
 """The kinds of edit, by size."""
 _COEFFICIENTS = ("2", "3", "4", "6", "8", "12")
 _ATOMS = ("name", "number", "call", "index")
-_ALGEBRA = frozenset(
-    {
-        *FUNCTIONS,
-        "inv",
-        "expm",
-        "trace",
-        "sum",
-        "integral",
-        "N",
-        "Phi",
-        "normal_cdf",
-        "normal_pdf",
-        "chi2",
-        "erf",
-        "max",
-        "min",
-    }
-)
+_NORMAL = ("N", "Phi", "normal_cdf", "normal_pdf", "erf")
+_ALGEBRA = frozenset((*FUNCTIONS, *_NORMAL, "inv", "expm", "trace", "sum", "integral", "chi2", "max", "min"))
 
 
 @dataclass(frozen=True)
@@ -94,14 +78,9 @@ def _repeated(text: str, root: Node, found: Sequence[Edit]) -> Iterator[Edit]:
 
 def _changed(text: str, edited: str, least: Span) -> tuple[Span, str]:
     """The span of `text`, no smaller than `least`, outside which `edited` is the same, and what stands there."""
-    start = _shared(text[: least[0]], edited)
-    kept = _shared(text[least[1] :][::-1], edited[::-1])
+    start = common_start(text[: least[0]], edited)
+    kept = common_start(text[least[1] :][::-1], edited[::-1])
     return (start, len(text) - kept), edited[start : len(edited) - kept]
-
-
-def _shared(first: str, second: str) -> int:
-    """How many characters they start with in common."""
-    return next((i for i, (a, b) in enumerate(zip(first, second, strict=False)) if a != b), len(first))
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,7 @@
 import difflib
 import re
 
-from ...printing.notation import Span
-
-__all__ = ["Span", "differences", "tokens"]
+from ...language.syntax import Span
 
 SIMILAR = 0.5
 """The share of marks that two formulas must have in common for the rest to be worth marking."""
@@ -14,6 +12,12 @@ SIMILAR = 0.5
 def tokens(formula: str) -> tuple[list[str], list[Span]]:
     found = list(re.finditer(r"[\d.]+(?:[eE][-+]?\d+)?|\w+|\S", formula))
     return [token[0] for token in found], [token.span() for token in found]
+
+
+def common_start(first: str, second: str) -> int:
+    """How many characters they start with in common."""
+    unlike = (index for index, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
+    return next(unlike, min(len(first), len(second)))
 
 
 def differences(first: str, second: str) -> tuple[list[Span], list[Span]]:

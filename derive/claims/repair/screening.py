@@ -1,7 +1,8 @@
 """Edited formulas at one point of the domain: whether one holds there, and where a further edit might make it hold.
 
-Arithmetic is done on the syntax tree, in mpmath. Only names and quantities go through SymPy, and every value is kept by
-its text, so a candidate costs little more than to parse it.
+The evaluator's operations are applied to the syntax tree, since an edit is aimed at a part that SymPy would merge with
+others. Only names and quantities go through SymPy, and every value is kept by its text, so a candidate costs little
+more than to parse it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,10 +11,10 @@ from contextlib import suppress
 import mpmath as mp
 import sympy as sp
 
-from ...algebra.evaluation import Number, evaluate_all
+from ...algebra.evaluation import OPERATIONS, Number, evaluate_all
 from ...language.matrices import Matrix
-from ...language.syntax import Node
-from ...quantities.calculus import NormalCdf, Unknown
+from ...language.syntax import Node, Span, parse_expression
+from ...quantities.calculus import Unknown, normal_cdf
 from ...quantities.flows import Solution
 from ...quantities.future_values import Future
 from ..decide.comparison import Comparer
@@ -21,19 +22,24 @@ from ..decide.points import Point
 from ..read.read_claims import Abbreviation, Entry
 from ..read.reading import Reading
 from ..read.relations import Relation, parse_relation
-from .abbreviations import parsed, written_out
+from .abbreviations import written_out
 from .edits import Edit
-from .marks import Span
 
-_X, _Y = sp.symbols("x y", cls=sp.Dummy, real=True)
-_NORMAL = (NormalCdf(_X), lambda p: mp.sqrt(2) * mp.erfinv(2 * p - 1) if 0 < p < 1 else mp.nan)
-_INVERTIBLE: dict[str, tuple[sp.Expr, Callable[[Number], Number]]] = {
-    "exp": (sp.exp(_X), mp.log),
-    "sqrt": (sp.sqrt(_X), lambda y: y * y),
-    **dict.fromkeys(("log", "ln"), (sp.log(_X), lambda y: mp.exp(y) if abs(y) < 1e4 else mp.nan)),
+_ARITHMETIC: dict[str, Callable[..., Number]] = {
+    "sum": OPERATIONS[sp.Add],
+    "product": OPERATIONS[sp.Mul],
+    "power": OPERATIONS[sp.Pow],
+    "negative": lambda x: -x,
+    "reciprocal": lambda x: 1 / x,
+}
+_NORMAL = (normal_cdf, lambda p: mp.sqrt(2) * mp.erfinv(2 * p - 1) if 0 < p < 1 else mp.nan)
+_INVERTIBLE: dict[str, tuple[Callable[[Number], Number], Callable[[Number], Number]]] = {
+    "exp": (OPERATIONS[sp.exp], mp.log),
+    "sqrt": (mp.sqrt, lambda y: y * y),
+    **dict.fromkeys(("log", "ln"), (OPERATIONS[sp.log], lambda y: mp.exp(y) if abs(y) < 1e4 else mp.nan)),
     **dict.fromkeys(("N", "Phi", "normal_cdf"), _NORMAL),
 }
-_POWER = _X**_Y
+"""The functions that the screen looks into, each with its inverse."""
 _GAP = "the_edited_part"
 
 
@@ -62,7 +68,7 @@ class Screen:
         """
         abbreviation = self.reading.ledger.abbreviations[name]
         definition, (first, last) = abbreviation.entry.text, edit.span
-        holding = (n.span for n in parsed(definition).walk() if n.kind not in ("negative", "reciprocal"))
+        holding = (n.span for n in parse_expression(definition).walk() if n.kind not in ("negative", "reciprocal"))
         start, end = min(
             ((a, b) for a, b in holding if a <= first and last <= b),
             key=lambda span: span[1] - span[0],
@@ -94,7 +100,7 @@ class Screen:
     def _filled(self, text: str, gap: Node) -> Number:
         found = written_out(text, (gap,), _GAP, {_GAP: self._filling})
         assert found is not None
-        return self._value(found[1], parsed(found[1]))
+        return self._value(found[1], parse_expression(found[1]))
 
     def suspects(self, relation: Relation) -> list[Span]:
         """The parts for which the value that would make the formula hold is one that a slip might hide."""
@@ -122,8 +128,8 @@ class Screen:
         """Whether `suspects` does not look into it: a quantity, an operator, or any part of a formula in matrices."""
         if self.reading.ledger.has_matrices:
             return True
-        plain = node.kind == "call" and node.text in self._functions and len(node.children) == 1
-        return node.kind in ("call", "index") and not plain
+        is_invertible = node.kind == "call" and node.text in self._functions and len(node.children) == 1
+        return node.kind in ("call", "index") and not is_invertible
 
     def _value(self, text: str, node: Node) -> Number:
         start, end = node.span
@@ -138,20 +144,10 @@ class Screen:
     def _compute(self, text: str, node: Node) -> Number:
         if node.kind == "number":
             return mp.mpf(node.text)
-        if node.kind in ("name", "tuple") or self.is_opaque(node):
+        if node.kind in ("name", "tuple", "transpose", "comparison") or self.is_opaque(node):
             return self._asked(text, node)
-        operands = [self._value(text, child) for child in node.children]
-        match node.kind:
-            case "sum":
-                return mp.fsum(operands)
-            case "product":
-                return mp.fprod(operands)
-            case "negative":
-                return -operands[0]
-            case "reciprocal":
-                return 1 / operands[0]
-        formula = _POWER if node.kind == "power" else _INVERTIBLE[node.text][0]
-        (value,) = evaluate_all([formula], dict(zip((_X, _Y), operands, strict=False)))
+        operation = _INVERTIBLE[node.text][0] if node.kind == "call" else _ARITHMETIC[node.kind]
+        value = operation(*(self._value(text, child) for child in node.children))
         return value if isinstance(value, mp.mpf) else mp.nan
 
     def _asked(self, text: str, node: Node) -> Number:

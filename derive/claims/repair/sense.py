@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ...language.syntax import Node
 from ..read.relations import Relation
+from ..trees import unplaced
 
 
 def oddities(relation: Relation) -> int:
     """How many parts of it nobody would write, such as x^1, 1*x, 2*x/4 or x - x. A repair may add none."""
-    left, right = _bare(relation.left), _bare(relation.right)
+    left, right = unplaced(relation.left), unplaced(relation.right)
     return (left == right) + sum(sum(_oddities(node)) for side in (left, right) for node in side.walk())
-
-
-def _bare(node: Node) -> Node:
-    return replace(node, span=(0, 0), children=tuple(map(_bare, node.children)))
 
 
 def _oddities(node: Node) -> Iterator[bool]:

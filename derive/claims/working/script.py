@@ -14,10 +14,12 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from ....files.decoding import printable
 from ...language.source import FormulaError
 from ...language.syntax import Node, parse_expression
 from ...printing.text import text
 from ..decide.comparison import specimen
+from ..trees import call, name, written
 from ..verdicts import Verdict, Working
 
 DIGITS = 25
@@ -64,7 +66,7 @@ def _claims(verdict: Verdict) -> Iterator[Verdict]:
 
 
 def _claim(label: str, verdict: Verdict) -> _Claim:
-    words = "".join(c if c.isprintable() else " " for c in f"{label}: {' '.join(verdict.printed.split())}")
+    words = printable(" ".join(f"{label}: {verdict.printed}".split()))
     title, working = ascii(words.encode("ascii", "backslashreplace").decode()), verdict.working
     if verdict.verdict == "undecided":
         return _Claim(title, verdict.verdict, "there is no check to repeat")
@@ -131,54 +133,42 @@ class _Writer:
 
     def formula(self, formula: str) -> str:
         self._text = formula
-        return self._python(parse_expression(formula))
+        return written(self._python(parse_expression(formula))).replace("^", "**")
 
-    def _python(self, node: Node, exact: bool = False) -> str:
-        """`exact` asks for a SymPy number, where Python's own would be divided into a float."""
-        children = node.children
+    def _python(self, node: Node) -> Node:
+        """The same tree, with Python for its numbers and names."""
         match node.kind:
             case "number":
-                return node.text if node.text.isdigit() and not exact else f'Rational("{node.text}")'
+                return node if node.text.isdigit() else call("Rational", name(f'"{node.text}"'))
             case "name" if node.text in self.solved:
-                return f"{self.identifier(node.text, True)}(time)"
+                return call(self.identifier(node.text, True), name("time"))
             case "name" if node.text in _CONSTANTS and node.text not in self.variables:
-                return _CONSTANTS[node.text]
+                return name(_CONSTANTS[node.text])
             case "name":
-                return self.identifier(node.text)
-            case "sum":
-                terms = [self._python(term, exact) for term in children]
-                return " ".join([terms[0], *(f"- {t[1:]}" if t[0] == "-" else f"+ {t}" for t in terms[1:])])
-            case "negative":
-                return f"-{self._enclosed(children[0], exact, 'sum', 'negative')}"
-            case "product":
-                exact |= _is_constant(children[1]) and any(child.kind == "reciprocal" for child in children)
-                first = self._enclosed(children[0], exact, "sum")
-                rest = (("/", c.children[0]) if c.kind == "reciprocal" else ("*", c) for c in children[1:])
-                return first + "".join(
-                    sign + self._enclosed(c, False, "sum", "negative", "product") for sign, c in rest
-                )
-            case "power":
-                loose = ("sum", "negative", "product", "power")
-                return f"{self._enclosed(children[0], True, *loose)}**{self._enclosed(children[1], False, *loose)}"
+                return name(self.identifier(node.text))
             case "call" | "index":
                 return self._call(node)
-        raise FormulaError("it is no formula of numbers")
+            case "tuple" | "transpose" | "comparison":
+                raise FormulaError("it is no formula of numbers")
+        first, *others = map(self._python, node.children)
+        divides = any(other.kind == "reciprocal" for other in others)
+        if _is_integer(first) and (node.kind == "power" or (divides and _is_integer(others[0]))):
+            first = call("sp.S", first)  # or Python would make a float of it
+        return Node(node.kind, children=(first, *others))
 
-    def _enclosed(self, node: Node, exact: bool, *loose: str) -> str:
-        return f"({self._python(node, exact)})" if node.kind in loose else self._python(node, exact)
-
-    def _call(self, node: Node) -> str:
-        written = "".join(self._text[slice(*node.span)].split())
-        if later := next((name for name in self.variables if "".join(name.split()) == written), None):
-            return self.identifier(later)  # the state at a later date, or a shock
-        arguments = list(map(self._python, node.children))
+    def _call(self, node: Node) -> Node:
+        spelt = "".join(self._text[slice(*node.span)].split())
+        if later := next((x for x in self.variables if "".join(x.split()) == spelt), None):
+            return name(self.identifier(later))  # the state at a later date, or a shock
+        arguments = tuple(map(self._python, node.children))
         if node.text in ("sum", "integral"):
-            return f"{_CALLS[node.text]}({arguments[0]}, ({', '.join(arguments[1:])}))"
-        if node.text not in _CALLS and node.text not in self.solved:
+            return call(_CALLS[node.text], arguments[0], Node("tuple", children=arguments[1:]))
+        if node.text in _CALLS:
+            return call(_CALLS[node.text], *arguments)
+        if node.text not in self.solved:
             self.unknown[node.text] = len(arguments)
-        function = _CALLS[node.text] if node.text in _CALLS else self.identifier(node.text, True)
-        return f"{function}({', '.join(arguments)})"
+        return call(self.identifier(node.text, True), *arguments)
 
 
-def _is_constant(node: Node) -> bool:
-    return all(part.kind not in ("name", "call", "index") for part in node.walk())
+def _is_integer(python: Node) -> bool:
+    return all(part.kind not in ("name", "call") for part in python.walk())

@@ -4,12 +4,13 @@ One that is linear in the state, with weights that stay the same, is a differenc
 is known. Of any other, the mean is taken under the integral sign, and an exponential only where its law is normal.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy as sp
 
 from ...affine.derivation import Derivation
-from ...algebra.evaluation import Computed
+from ...algebra.evaluation import Computed, body_and_limits
 from ...algebra.monomials import by_monomial
 from ...language.spec import Spec
 from ..calculus import UnavailableError
@@ -22,26 +23,24 @@ from .normality import covariance, is_normal
 TOTALS = (sp.Sum, sp.Integral)
 
 
-def peeled(total: sp.Expr) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """Its body, its variable and its ends. SymPy keeps a total of a total as one, with several limits."""
-    *inner, (variable, low, high) = total.limits
-    return total.func(total.function, *inner) if inner else total.function, variable, low, high
+def outermost_totals(expression: sp.Basic) -> Iterator[sp.Expr]:
+    if isinstance(expression, TOTALS):
+        yield expression
+    elif expression.has(*TOTALS):
+        for argument in expression.args:
+            yield from outermost_totals(argument)
 
 
 def random_totals(expression: sp.Basic) -> list[sp.Expr]:
     """The outermost that hold anything of the future."""
-    if not (expression.has(Future) and expression.has(*TOTALS)):
-        return []
-    if isinstance(expression, TOTALS):
-        return [expression]
-    return list(dict.fromkeys(total for part in expression.args for total in random_totals(part)))
+    return [total for total in dict.fromkeys(outermost_totals(expression)) if total.has(Future)]
 
 
 def written_out(expression: sp.Expr) -> sp.Expr:
     """With each short sum along the path as its terms."""
 
     def terms(total: sp.Expr) -> sp.Expr:
-        body, variable, low, high = peeled(total)
+        body, variable, low, high = body_and_limits(total)
         body, count = written_out(body), sp.expand(high - low + 1)
         if isinstance(total, sp.Sum) and count.is_Integer and 0 <= count <= MAX_UNROLLED:
             return sp.Add(*(body.xreplace({variable: low + k}) for k in range(count)))
@@ -56,7 +55,7 @@ def as_accrued(expression: sp.Expr, derivation: Derivation, spec: Spec) -> sp.Ex
 
 
 def _accrued(total: sp.Expr, derivation: Derivation, spec: Spec) -> sp.Expr:
-    body, variable, low, high = peeled(total)
+    body, variable, low, high = body_and_limits(total)
     if sp.Tuple(low, high).has(Future):
         raise UnavailableError("there is no rule for a sum or an integral whose ends are random")
     body, is_sum = as_accrued(body, derivation, spec), isinstance(total, sp.Sum)
@@ -108,7 +107,7 @@ def _lognormal(means: IteratedMean, term: sp.Expr) -> sp.Expr:
 
 def _under_the_sign(means: IteratedMean, total: sp.Expr, factor: sp.Expr) -> sp.Expr:
     """The mean of a total times a factor, in pieces within which the order of all the dates is known."""
-    body, old, low, high = peeled(total)
+    body, old, low, high = body_and_limits(total)
     variable = sp.Dummy(old.name, **old.assumptions0)
     body = body.xreplace({old: variable})
     if low != high and not means.order.precedes(low, high + int(isinstance(total, sp.Sum))):
@@ -141,7 +140,7 @@ def _dates(expression: sp.Expr) -> list[sp.Expr]:
     """The horizons that it holds. Those within a total count by where they begin and end."""
     totals = random_totals(expression)
     dates = horizons(expression.xreplace(dict.fromkeys(totals, sp.Dummy())))
-    for body, variable, low, high in map(peeled, totals):
+    for body, variable, low, high in map(body_and_limits, totals):
         dates += [sp.expand(date.xreplace({variable: end})) for date in _dates(body) for end in (low, high)]
     return list(dict.fromkeys(dates))
 

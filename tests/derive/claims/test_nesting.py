@@ -85,7 +85,7 @@ def test_an_operator_within_another_agrees_with_the_witness_or_has_no_rule(model
     formula = OUTER[outer].replace("Y", f"({INNER[inner]})").replace("TOTAL", total).replace("X", state)
     reading = Reading(single_claim(model, f"{formula} = 0", {"at": values, "free": ["c"]}), {})
     try:
-        reading.statement()
+        reading.statements()
     except UnavailableError:
         assert (outer, inner) not in ALWAYS
         return

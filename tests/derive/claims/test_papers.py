@@ -52,7 +52,7 @@ def mutants(claim):
         else:
             yield claim.reworded(relation.text[: relation.right.span[0]] + moved)
     else:
-        reading.statement()
+        reading.statements()
         edits = candidates(reading)
         while True:  # each kind of slip is as likely as any other
             size = rng.choice(sorted({edit.size for edit in edits}))

@@ -8,7 +8,8 @@ from affinery.derive import derive, fact_sheet, verify_formula
 from affinery.derive.language.read_spec import parse_spec
 from affinery.derive.language.source import Source
 from affinery.derive.sheet import blocks
-from affinery.derive.sheet.matrix_form import recursions_in_matrices
+from affinery.derive.sheet.draft import Draft
+from affinery.derive.sheet.matrix_form import MatrixForm, MismatchError, pricing_equations, vector_state
 
 SPECS = Path(__file__).parents[2] / "specs"
 SQUARE_ROOTS = """
@@ -29,8 +30,9 @@ lambda = [-0.1, -0.2]
 """
 
 
-def recursions(text):
-    return recursions_in_matrices(derive(parse_spec(Source.parse(text, "own.toml"))))
+def matrix_form(text):
+    derivation = derive(parse_spec(Source.parse(text, "own.toml")))
+    return MatrixForm(derivation, Draft(derivation.spec, patience=1), vector_state(derivation))
 
 
 def test_five_factors_are_printed_as_their_paper_prints_them():
@@ -42,21 +44,23 @@ def test_five_factors_are_printed_as_their_paper_prints_them():
 
 def test_square_root_factors_get_dai_and_singleton_s_equation():
     expected = "d - (K + Sigma*diag(lambda)*beta)'*B(tau) - beta'*diag(Sigma'*B(tau))*Sigma'*B(tau)/2"
-    assert recursions(SQUARE_ROOTS)[2] == f"derivative(B(tau), tau) = {expected}"
+    *_, loadings = pricing_equations(matrix_form(SQUARE_ROOTS))
+    assert str(loadings) == f"derivative(B(tau), tau) = {expected}"
 
 
 def test_a_block_that_is_no_product_of_the_arrays_is_given_by_its_entries():
-    lines = recursions((SPECS / "matrix.toml").read_text().replace("delta1'*X[t]", "X1[t] - delta0*X2[t]"))
-    assert lines[2:] == ["B[n+1] = delta + (Phi - lambda1)'*B[n]", "where delta = [1, -delta0]"]
+    form = matrix_form((SPECS / "matrix.toml").read_text().replace("delta1'*X[t]", "X1[t] - delta0*X2[t]"))
+    *_, loadings = pricing_equations(form)
+    assert str(loadings) == "B[n+1] = delta + (Phi - lambda1)'*B[n]"
+    assert list(map(str, form.draft.definitions.values())) == ["delta = [1, -delta0]"]
 
 
 def test_a_recursion_that_is_not_the_derived_one_is_not_printed(monkeypatch):
     monkeypatch.setattr(
         blocks.Block, "T", property(lambda block: block if len(block.terms) > 1 else blocks.word(f"{block}'"))
     )
-    assert (
-        recursions((SPECS / "matrix.toml").read_text().replace("(lambda0 + lambda1*X[t])", "(mu + lambda1*X[t])")) == []
-    )
+    with pytest.raises(MismatchError):
+        matrix_form((SPECS / "matrix.toml").read_text().replace("(lambda0 + lambda1*X[t])", "(mu + lambda1*X[t])"))
 
 
 @pytest.mark.parametrize(

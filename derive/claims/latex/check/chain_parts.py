@@ -7,12 +7,12 @@ from functools import partial
 
 from ....language.source import FormulaError
 from ....language.syntax import Node
-from ...trees import call, calls, factors, is_call, name, names, negative, same, unplaced, written
+from ...trees import applied, call, calls, factors, is_call, name, names, negative, same, unplaced, written
 from ..source import prose
 from ..source.atoms import split
 from ..source.chains import EQUALS
 from ..source.tokens import UnreadableError
-from ..translate.dating import Dating, written_out
+from ..translate.dating import Dating, all_written_out, written_out
 from ..translate.defined import read_body
 from ..translate.differentials import coefficients, is_differential, representation, under
 from ..translate.meanings import NOW, Definition, Trace, Unknown, where_line
@@ -79,7 +79,7 @@ def _is_whole(site: Site, side: Side | Unread) -> bool:
 
 def _missing(site: Site, trace: Trace, *nodes: Node) -> list[Unknown]:
     """The unknown symbols that are not times, a strike, or the arguments of what the chain defines."""
-    whole = Node("tuple", children=tuple(written_out(node, trace.where) for node in nodes))
+    whole = all_written_out(nodes, trace.where)
     free = {*site.settings.free, *site.times, *names(*(option.children[2] for option in calls(whole, "zero_option")))}
     free.update(parameter for d in site.survey.definitions.get(site.chain, ()) for parameter in d.parameters)
     if calls(whole, "max", "N", "chi2"):
@@ -100,8 +100,7 @@ def _named(site: Site, definition: Definition) -> Named:
     scope = site.scope(Trace(times=site.times))
     body = read_body(scope, definition)
     missing = [u for u in _missing(site, scope.trace, body) if u.node.children or u.name not in (*TIMES, *_STRIKES)]
-    arguments = [scope.variable(parameter) for parameter in definition.parameters]
-    head = Node("call" if arguments else "name", scope.variable(definition.name).text, tuple(arguments))
+    head = applied(scope.variable(definition.name).text, list(map(scope.variable, definition.parameters)))
     with suppress(UnreadableError, FormulaError):
         dating = Dating([body], scope)
         head, body = (dating.finished(node, definition.parameters) for node in (head, body))

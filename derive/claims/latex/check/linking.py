@@ -7,10 +7,10 @@ import sympy as sp
 
 from ....language.syntax import Node
 from ....printing.text import text
-from ...trees import ZERO, calls, is_call, name, names, same, substitute, written
+from ...trees import ZERO, applied, calls, is_call, name, names, same, substitute, written
 from ..source import prose
 from ..source.chains import EQUALS, ORDERS
-from ..translate.dating import STATISTICS, Dating, written_out
+from ..translate.dating import RATES_OF_CHANGE, STATISTICS, Dating, all_written_out
 from ..translate.meanings import NOW, Abbreviation, Model, Trace
 from ..translate.moment_operators import SIGNS
 from ..translate.scope import TIMES
@@ -18,15 +18,7 @@ from .parts import Link, Named, Side
 from .site import Site
 
 _CALCULUS = ("integral", "sum", "limit", "derivative")
-_DERIVED = (
-    "drift",
-    "volatility",
-    "shift",
-    "instantaneous_covariance",
-    "instantaneous_variance",
-    "instantaneous_correlation",
-    *STATISTICS,
-)
+_DERIVED = (*RATES_OF_CHANGE, *STATISTICS, "instantaneous_correlation", "shift")
 _COEFFICIENTS = ("0.5", ".5", "0.25", "1.0", "2.0")
 """Decimals that are no sign of a worked example."""
 
@@ -35,7 +27,7 @@ Order = tuple[Node, str, Node]
 
 def link(site: Site, left: Node, sign: str, right: Node, trace: Trace) -> Link | Named:
     model, glossary = site.glossary.model, site.glossary
-    whole = Node("tuple", children=(written_out(left, trace.where), written_out(right, trace.where)))
+    whole = all_written_out([left, right], trace.where)
     derived = trace.derived or _is_derived(whole, model)
     if not derived and sign == "=" and _gives_a_value(left, right):
         dating = Dating([left, right], site.scope(trace))
@@ -69,8 +61,7 @@ def link(site: Site, left: Node, sign: str, right: Node, trace: Trace) -> Link |
 def _abbreviations(trace: Trace, dating: Dating) -> dict[str, Abbreviation]:
     where = {}
     for key, found in trace.where.items():
-        arguments = tuple(name(dating.renamed(parameter)) for parameter in found.parameters)
-        head = Node("call" if arguments else "name", key, arguments)
+        head = applied(key, [name(dating.renamed(parameter)) for parameter in found.parameters])
         where[written(head)] = replace(found, body=dating.finished(found.body, found.parameters))
     return where
 

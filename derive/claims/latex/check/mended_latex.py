@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ....language.source import FormulaError
-from ....language.syntax import Node, parse_expression
-from ....printing.notation import Span, latex
-from ...repair.marks import tokens
+from ....language.syntax import Node, Span, parse_expression
+from ....printing.notation import latex
+from ...repair.marks import common_start, tokens
 from ...trees import written
 from ...verdicts import Repair
 from ..source.document import Formula
@@ -116,17 +116,11 @@ def _in_place(old: str, new: str, span: Span, source: Formula, spellings: Mappin
         yield _Edit(source, tuple((place, other) for place in places))
 
 
-def _shared(first: str, second: str) -> int:
-    """The length of their common start."""
-    pairs = enumerate(zip(first, second, strict=False))
-    return next((index for index, (a, b) in pairs if a != b), min(len(first), len(second)))
-
-
 def _replacements(tree: Node, text: str) -> Iterator[tuple[Node, Node]]:
     """The parts of a tree that hold all that differs from `text`, the smallest first, and what each becomes."""
     spans: dict[int, Span] = {}
     old = written(tree, spans)
-    same_start, same_end = _shared(old, text), _shared(old[::-1], text[::-1])
+    same_start, same_end = common_start(old, text), common_start(old[::-1], text[::-1])
     placed = [(spans[id(node)], node) for node in tree.walk() if id(node) in spans and node.span != (0, 0)]
     for (start, end), node in sorted(placed, key=lambda entry: entry[0][1] - entry[0][0]) if old != text else ():
         if start <= same_start and len(old) - end <= same_end:

@@ -4,7 +4,7 @@ Sizes, spaces, colours, labels and boxes are dropped, and each sign has one spel
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -104,9 +104,13 @@ def walk(atoms: Sequence[Atom]) -> Iterator[Atom]:
 
 
 def split(atoms: Sequence[Atom], *signs: str) -> list[Atoms]:
+    return split_where(atoms, lambda atom: atom.is_mark(*signs))
+
+
+def split_where(atoms: Sequence[Atom], divides: Callable[[Atom], bool]) -> list[Atoms]:
     pieces: list[list[Atom]] = [[]]
     for atom in atoms:
-        if atom.is_mark(*signs):
+        if divides(atom):
             pieces.append([])
         else:
             pieces[-1].append(atom)

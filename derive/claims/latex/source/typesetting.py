@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from ....language.syntax import Span
 from ....printing.markup import LETTERS, MATHML
-from ....printing.notation import Span
 from .atoms import Atom, Atoms, read_atoms, split
 from .chains import RELATIONS
 from .document import Formula
@@ -77,12 +77,8 @@ def _atom(atom: Atom, marks: Sequence[Span]) -> str:
         body = f'<mover accent="true">{body}<mo>{_ACCENTS[accent]}</mo></mover>'
     if atom.primes:
         body = _put("row", body + MATHML.operator("′") * atom.primes)
-    scripts = [_row(script, marks) for script in (atom.below, atom.above) if script]
-    stacked = atom.text in ("∑", "∏", "lim") and atom.below
-    if len(scripts) == 2:
-        body = _put("limits" if stacked else "both", body, *scripts)
-    elif scripts:
-        body = _put("under" if stacked else "sub" if atom.below else "sup", body, *scripts)
+    below, above = (_row(script, marks) if script else "" for script in (atom.below, atom.above))
+    body = MATHML.scripted(body, below, above, stacked=atom.text in ("∑", "∏", "lim"))
     return _put("mark", body) if marked else body
 
 
@@ -94,13 +90,12 @@ def _nucleus(atom: Atom, marks: Sequence[Span]) -> str:
         case "letter" if atom.font == "rm":
             return MATHML.word(atom.text)
         case "letter":
-            return MATHML.letter(
-                _ALPHABETS.get(atom.font, _GLYPHS).get(atom.glyph or atom.text, _GLYPHS.get(atom.text, atom.text))
-            )
+            alphabet = _ALPHABETS.get(atom.font, _GLYPHS)
+            return MATHML.letter(alphabet.get(atom.glyph or atom.text, _GLYPHS.get(atom.text, atom.text)))
+        case "mark" if atom.text == r"\quad":
+            return '<mspace width="1em"/>'
         case "mark":
-            return (
-                '<mspace width="1em"/>' if atom.text == r"\quad" else MATHML.operator(_SIGNS.get(atom.text, atom.text))
-            )
+            return MATHML.operator(_SIGNS.get(atom.text, atom.text))
         case "fraction":
             return _put("over", *parts)
         case "root":

@@ -39,7 +39,7 @@ STATISTICS = (*dict.fromkeys(MOMENTS.values()), "price")
 _T = name("t")
 _PRICES = ("discount", "spot", "forward")
 _CERTAIN = ("A", "A_of_rate", "forward_drift", "forward_volatility")
-_RATES_OF_CHANGE = ("drift", "volatility", "instantaneous_variance", "instantaneous_covariance")
+RATES_OF_CHANGE = ("drift", "volatility", "instantaneous_variance", "instantaneous_covariance")
 
 
 def written_out(node: Node, where: Mapping[str, Abbreviation]) -> Node:
@@ -65,6 +65,11 @@ def written_out(node: Node, where: Mapping[str, Abbreviation]) -> Node:
         return result
 
     return rewrite(node, expanded)
+
+
+def all_written_out(nodes: Sequence[Node], where: Mapping[str, Abbreviation]) -> Node:
+    """The same for several, as one tree."""
+    return Node("tuple", children=tuple(written_out(node, where) for node in nodes))
 
 
 @dataclass(frozen=True)
@@ -98,13 +103,6 @@ def is_shock(text: str, model: Model) -> bool:
     return text == "m" or text in model.shocks or (text in model.arrays and model.arrays[text].role == "shock")
 
 
-def _outside(node: Node) -> Iterator[Node]:
-    if not is_call(node, *STATISTICS):
-        yield node
-        for child in node.children:
-            yield from _outside(child)
-
-
 def _earliest(dates: Sequence[Node]) -> Node:
     """Of t - 1, t and t + n, the first. Of dates that cannot be ordered, t, or else the first that is one name."""
     offsets = {written(date): expression(elapsed(_T, date)) for date in dates}
@@ -121,7 +119,7 @@ class Dating:
 
     def __init__(self, sides: Sequence[Node], scope: Scope) -> None:
         self.model, trace = scope.glossary.model, scope.trace
-        whole = Node("tuple", children=tuple(written_out(side, trace.where) for side in sides))
+        whole = all_written_out(sides, trace.where)
         self.dated = list(_dated(whole, self.model))
         at_origin = any(x.subject.text in _PRICES and same(x.date, ZERO) for x in self.dated)
         if not (at_origin or scope.glossary.fitted or trace.market):  # A is then the same on every date, as B is
@@ -144,7 +142,10 @@ class Dating:
             return _earliest(later)
         if known:
             return ZERO
-        times = {part.text for part in _outside(whole) if part.kind == "name"} & {*TIMES, *scope.trace.times}
+        times = {part.text for part in whole.walk(outside=STATISTICS) if part.kind == "name"} & {
+            *TIMES,
+            *scope.trace.times,
+        }
         times -= {node.children[1].text for node in calls(whole, "integral", "sum")} - {"t"}
         times -= {"u"} - scope.trace.times  # a transform's argument, unless it stands where a time must
         if any(x.random for x in self.dated):
@@ -152,7 +153,7 @@ class Dating:
         terms = (x.subject.children[0] for x in self.dated if x.subject.children)
         grows = any(expression(term).diff(sp.Symbol("t", real=True)).is_positive for term in terms)
         has_state = any(x.subject.kind == "name" and same(x.date, NOW) for x in self.dated)
-        moves = calls(whole, *_RATES_OF_CHANGE) or ("t" in times and has_state)
+        moves = calls(whole, *RATES_OF_CHANGE) or ("t" in times and has_state)
         return ZERO if (outside or grows) and not moves else _T
 
     def _date_of_moments(self, whole: Node, scope: Scope, times: set[str], names_origin: bool) -> Node:

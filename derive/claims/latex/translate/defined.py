@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ....language.syntax import Node
-from ...trees import call, calls, elapsed, name, names, substitute, unplaced
+from ...trees import applied, call, calls, elapsed, names, substitute, unplaced
 from ..source.atoms import split
 from ..source.tokens import UnreadableError
 from .meanings import NOW, Abbreviation, Definition, Meaning, Trace, where_line
@@ -15,7 +15,7 @@ NEAR = 2_000
 
 
 def read_function(scope: Scope, use: Use, meaning: Meaning) -> Found | None:
-    found = _applied(scope, use, meaning.parameters, len(meaning.parameters) * bool(use.index and not use.group))
+    found = _arguments(scope, use, meaning.parameters, len(meaning.parameters) * bool(use.index and not use.group))
     if found is None:
         return None
     arguments, called = found
@@ -102,10 +102,10 @@ def _by_definition(scope: Scope, use: Use, definition: Definition) -> Found | No
         and use.name in scope.glossary.meanings
     ):
         return None
-    applied = _applied(scope, use, definition.parameters, definition.indices) if definition.parameters else ([], False)
-    if applied is None:
+    given = _arguments(scope, use, definition.parameters, definition.indices) if definition.parameters else ([], False)
+    if given is None:
         return None
-    (arguments, called), body = applied, read_body(scope, definition)
+    (arguments, called), body = given, read_body(scope, definition)
     parameters = tuple(scope.variable(parameter).text for parameter in definition.parameters)
     if not parameters and scope.takes_time(use):
         if not names(*map(scope.expression, use.arguments)) <= names(body):
@@ -119,11 +119,11 @@ def _by_definition(scope: Scope, use: Use, definition: Definition) -> Found | No
         node = substitute(written_out, dict(zip(parameters, arguments, strict=True)))
     else:
         scope.trace.where[own] = abbreviation
-        node = call(own, *arguments) if arguments else name(own)
+        node = applied(own, arguments)
     return scope.with_primes(use, Found(node, use.above, called), arguments)
 
 
-def _applied(scope: Scope, use: Use, parameters: Sequence[str], indices: int) -> tuple[list[Node], bool] | None:
+def _arguments(scope: Scope, use: Use, parameters: Sequence[str], indices: int) -> tuple[list[Node], bool] | None:
     """The arguments of one of the text's functions, and whether they include the bracket."""
     scripts = split(use.index, ",") if use.index else []
     if len(scripts) == 1 and indices == len(use.index) > 1:

@@ -1,6 +1,6 @@
 """Derivatives, differentials, integrals, sums and limits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
@@ -13,7 +13,7 @@ from ...trees import (
     total,
     written,
 )
-from ..source.atoms import Atom, Atoms, extent, split, walk
+from ..source.atoms import Atom, Atoms, extent, split, split_where, walk
 from ..source.tokens import UnreadableError
 from .measures import BROWNIAN, brownian
 from .scope import Scope, Step, is_time, label, labelled, stem_of
@@ -36,7 +36,7 @@ def read_operator(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
         return None
     (sign, *subject), below = atom.parts[0], atom.parts[1]
     variables = []
-    for piece in _between(below, lambda a: a.text == below[0].text and a.kind == below[0].kind)[1:]:
+    for piece in split_where(below, lambda a: a.text == below[0].text and a.kind == below[0].kind)[1:]:
         order = label(piece[-1].above) if piece else None
         repeated = int(order) if order in ("2", "3") else 1
         variables += [
@@ -188,16 +188,6 @@ def _factor_indices(scope: Scope, atoms: Sequence[Atom]) -> set[str]:
         if first is not None and first.is_letter("i", "j", "k") and numbered and first.text not in scope.indices:
             found.add(first.text)
     return found
-
-
-def _between(atoms: Sequence[Atom], divides: Callable[[Atom], bool]) -> list[list[Atom]]:
-    pieces: list[list[Atom]] = [[]]
-    for atom in atoms:
-        if divides(atom):
-            pieces.append([])
-        else:
-            pieces[-1].append(atom)
-    return pieces
 
 
 def differential_at(atoms: Sequence[Atom]) -> int | None:

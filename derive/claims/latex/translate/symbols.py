@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
-from ...trees import ZERO, call, calls, name, same, substitute, template
+from ...trees import ZERO, applied, call, calls, name, same, substitute, template
 from ..source.atoms import Atom, split
 from ..source.tokens import UnreadableError
 from .dated_quantities import read_quantity
@@ -122,7 +122,7 @@ def _unknown(scope: Scope, atom: Atom, uses: Sequence[Use], group: Atom | None) 
         *(use.arguments if called else ()),
     ]
     own = scope.variable(use.name).text
-    node = call(own, *map(scope.expression, given)) if given else name(own)
+    node = applied(own, list(map(scope.expression, given)))
     latex = scope.source(atom, group if called else None)
     latex = re.sub(r"\^(\{[^{}]*\}|\\[a-zA-Z]+|.)", "", latex, count=1) if use.above and not raised else latex
     scope.trace.unknown.append(Unknown(use.name, latex, node))

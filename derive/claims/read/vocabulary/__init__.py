@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from ....printing.notation import PRIME
+from ....language.syntax import PRIME
 from ....quantities.results import Quantities
 from ..context import Context
 from . import looking_ahead, mathematics, rates
