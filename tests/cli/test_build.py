@@ -1,3 +1,4 @@
+import json
 import os
 import pickle
 import shutil
@@ -161,6 +162,12 @@ def test_bad_input_ends_with_status_2_and_no_traceback(run, tmp_path):
 
 def test_the_catalogue_is_listed(run):
     assert [line.split(",")[0] for line in run("list", "--format", "csv")[1].splitlines()[1:]] == list(specs.models())
+
+
+def test_the_list_says_what_each_model_is(run):
+    kinds = {row["model"]: row["kind"] for row in json.loads(run("list", "--format", "json")[1])}
+    shown = [kinds[name] for name in ("cir", "quadratic_gaussian", "regime_switching", "hjm_vasicek", "ckls")]
+    assert shown == ["affine", "quadratic", "regime-switching", "forward-rate", "not affine"]
 
 
 def test_help_imports_nothing_slow():
