@@ -97,9 +97,8 @@ def _svg(name: str, years: Array, lines: Mapping[str, Array], band: tuple[Array,
         axes.set(xlabel="years", xlim=(0, years[-1]))
         axes.legend(ncols=1 + len(lines) // 5)
         text = io.StringIO()
-        figure.savefig(
-            text, format="svg", transparent=True, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", transparent=True, metadata=metadata)
     svg = text.getvalue()
     svg = re.sub(
         r'<defs>\s*<style.*?</defs>| (xmlns[:\w]*|width|height)="[^"]*(pt|w3\.org[^"]*)"|<g id="[^"]*"',

@@ -77,7 +77,8 @@ def _font(characters: list[str]) -> bytes:
             names[ord(character)] = name = f"u{ord(character):04X}"
             sizes = []
             for number, height in enumerate((1, *_GROWING.get(character, ()))):
-                label, pen = f"{name}.{number}" if number else name, TTGlyphPen(None)
+                label = f"{name}.{number}" if number else name
+                pen = TTGlyphPen(None)
                 width = height if character == "∑" else height**0.3
                 drawing.replay(TransformPen(pen, (width, 0, 0, height, 0, 0)))
                 glyphs[label] = glyph = pen.glyph()

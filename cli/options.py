@@ -13,7 +13,7 @@ import typer
 from .. import generated, specs
 from ..files.decoding import in_latin
 from ..files.keywords import as_keyword, described
-from ..files.parameters import ParameterFile, plain, read_parameters, require_known
+from ..files.parameters import ParameterFile, in_ascii, read_parameters, require_known
 from ..files.settings import Value, entries, state_entries, with_settings
 from .terminal import note
 from .yield_options import Reading
@@ -50,7 +50,7 @@ StateOption = Annotated[
 
 def parse_number(text: str, option: str) -> float:
     """A finite decimal, fraction (`1/12`) or percentage (`3%`). `option` names the place in an error."""
-    body = plain(text).strip()
+    body = in_ascii(text).strip()
     top, slash, bottom = body.removesuffix("%").partition("/")
     try:
         value = float(top) / (float(bottom) if slash else 1) / (100 if body.endswith("%") else 1)
@@ -65,7 +65,7 @@ def parse_number(text: str, option: str) -> float:
 def parse_numbers(text: str, option: str) -> list[float]:
     """Numbers between commas or spaces. `FIRST:LAST` and `FIRST:LAST:STEP` are ranges that include both ends."""
     numbers: list[float] = []
-    for item in plain(text).replace(",", " ").split():
+    for item in in_ascii(text).replace(",", " ").split():
         first, *rest = (parse_number(part, option) for part in item.split(":"))
         last, step = (*rest, 1.0)[:2] if rest else (first, 1.0)
         if len(rest) > 2 or step <= 0 or last < first:
@@ -90,7 +90,7 @@ def parse_times(text: str, option: str, period: float = 1.0) -> list[float]:
         # A spec may give a month as 0.0833333, and a discrete model takes whole periods only.
         return repr(round(periods) if math.isclose(periods, round(periods, 0), rel_tol=1e-6) else periods)
 
-    return parse_numbers(re.sub(rf"(?<![\w./])(?:{_TIME})+\b", in_periods, plain(text), flags=re.IGNORECASE), option)
+    return parse_numbers(re.sub(rf"(?<![\w./])(?:{_TIME})+\b", in_periods, in_ascii(text), flags=re.IGNORECASE), option)
 
 
 def parse_time(text: str, option: str, period: float = 1.0) -> float:
@@ -175,7 +175,7 @@ def load_state(model: "Model", state: Sequence[str] | None = None, params: Path 
 
 def load_curve(curve: str, model: "Model | None" = None) -> "float | DiscountCurve":
     """What `--curve` stands for, in the model's unit of time, or else in years."""
-    if Path(curve).exists() or not re.fullmatch(r"[-+.,/%\d\seE]+", plain(curve)):
+    if Path(curve).exists() or not re.fullmatch(r"[-+.,/%\d\seE]+", in_ascii(curve)):
         read = Reading().curve(Path(curve))
         return read.in_periods(model.period) if model and model.time == "discrete" else read
     rate = parse_number(curve, "--curve")

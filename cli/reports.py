@@ -70,7 +70,8 @@ def fact_sheet_page(model: str | os.PathLike[str], sheet: FactSheet | None = Non
     from ..codegen import compile_model
     from .figures import plots
 
-    sheet, compiled = sheet or fact_sheet(model), compile_model(model)
+    sheet = sheet or fact_sheet(model)
+    compiled = compile_model(model)
     return _render("fact_sheet", sheet=sheet, plots=list(plots(compiled.module.Model())), report=compiled.report)
 
 

@@ -58,7 +58,8 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
     def advance(units: int) -> None:
         nonlocal done
-        before, done = done, done + units
+        before = done
+        done = done + units
         if 10 * done // max(total, 1) > 10 * before // max(total, 1):
             note(f"{label}: {done:,} of {total:,}")
 
@@ -86,7 +87,9 @@ def _finite(cell: object) -> object:
 
 
 def _cell(cell: object, digits: int) -> str:
-    return "" if cell is None else f"{cell:.{digits}g}" if isinstance(cell, float) else printable(str(cell))
+    if cell is None:
+        return ""
+    return f"{cell:.{digits}g}" if isinstance(cell, float) else printable(str(cell))
 
 
 def _inert(cell: object) -> object:

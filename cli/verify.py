@@ -90,7 +90,8 @@ def command(
         raise ValueError("--notation and --draft go with --model and a LaTeX or Markdown file, or with --latex")
     else:
         with_working = bool(explain or html or script or format is Format.json)
-        papers, verdicts = [], _judge_claims(inputs, model, keys, time_limit, workers, outputs, with_working)
+        papers = []
+        verdicts = _judge_claims(inputs, model, keys, time_limit, workers, outputs, with_working)
     records = [verdict.as_json() for verdict in verdicts]
     if format is Format.json:
         print(json.dumps(records, indent=2))
@@ -235,9 +236,8 @@ def _report(verdicts: Sequence["Verdict"], explain: bool, noun: str) -> str:
         lines.append(f"  {verdict.verdict:<10} {' '.join(verdict.id.split())}{remarks}")
         details = [f"  {'printed':<11}{' '.join(verdict.printed.split())}", *str(verdict).split("\n")[1:]]
         if not explain and verdict.verdict in ("proved", "confirmed", "definition"):
-            details = [
-                line for line in details[1:] if noun == "display" and line.split()[0] in ("reading", "given", "note")
-            ]
+            kept = ("reading", "given", "note") if noun == "display" else ()
+            details = [line for line in details[1:] if line.split()[0] in kept]
         lines += [f"{'':11}{line}" for line in (*details, *(_working(verdict) if explain else ()))]
     counts = Counter("errata" if verdict.corrected and verdict.passed else verdict.verdict for verdict in verdicts)
     tally = ", ".join(f"{counts[key]} {key}" for key in _TALLIED if counts[key])
@@ -251,11 +251,9 @@ def _report(verdicts: Sequence["Verdict"], explain: bool, noun: str) -> str:
 def _remarks(verdict: "Verdict") -> list[str]:
     """What stands on a verdict's own line: above all, whatever a pass rests on."""
     if not verdict.holds:
-        return (
-            ["erratum"]
-            if verdict.passed and verdict.corrected
-            else ["FAILED"] * (verdict.verdict in ("refuted", "undecided"))
-        )
+        if verdict.passed and verdict.corrected:
+            return ["erratum"]
+        return ["FAILED"] if verdict.verdict in ("refuted", "undecided") else []
     remarks = ["FAILED", "marked as an erratum, but it holds as printed"] if verdict.corrected else []
     remarks += verdict.caveats or ([f"provided {' and '.join(verdict.provided)}"] if verdict.provided else [])
     return remarks + ([verdict.note] if "uses nothing" in verdict.note or "no real value" in verdict.note else [])

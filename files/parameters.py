@@ -68,7 +68,7 @@ class ParameterFile:
             require_known(scalars, known, f"{source}: {model} has no {kind}")
 
 
-def plain(text: str) -> str:
+def in_ascii(text: str) -> str:
     """Replace the minus signs, spaces and powers of ten that come with numbers copied from a paper."""
     return _POWER.sub(lambda power: "e" + power[1].translate(_LOWERED), text.translate(_TYPESET))
 
@@ -109,7 +109,9 @@ def write_parameters(path: str | os.PathLike[str], contents: ParameterFile) -> N
 def _parse(text: str, path: object) -> dict[str, Any]:
     """TOML as a person may have typed or pasted it: with curly quotes, typeset numbers and bare Greek keys."""
     pieces = _QUOTED.split(text if '"' in text else text.replace("“", '"').replace("”", '"'))
-    pieces[::2] = (_KEY.sub(lambda key: key[0] if key[0].isascii() else f'"{key[0]}"', plain(p)) for p in pieces[::2])
+    pieces[::2] = (
+        _KEY.sub(lambda key: key[0] if key[0].isascii() else f'"{key[0]}"', in_ascii(p)) for p in pieces[::2]
+    )
     try:
         return tomllib.loads("".join(pieces))
     except (ValueError, RecursionError) as error:

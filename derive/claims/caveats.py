@@ -75,7 +75,8 @@ def _order_of_dates(finding: Finding, reading: Reading, statement: Statement) ->
 def inequality(gap: sp.Expr, strict: bool = False) -> str:
     """That `gap` is not negative, with no minus sign on either side."""
     less, more = sp.sift(sp.Add.make_args(gap), lambda term: term.could_extract_minus_sign(), binary=True)
-    smaller, larger = -sp.Add(*less), sp.Add(*more)
+    smaller = -sp.Add(*less)
+    larger = sp.Add(*more)
     if smaller.is_number and not larger.is_number:
         return f"{text(larger)} {'>' if strict else '>='} {text(smaller)}"
     return f"{text(smaller)} {'<' if strict else '<='} {text(larger)}"

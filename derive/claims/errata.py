@@ -24,15 +24,14 @@ def errata_page(verdicts: Iterable[Verdict]) -> str:
     errata = [verdict for verdict in verdicts if verdict.corrected and verdict.passed]
     parts = [_INTRODUCTION, *_tally([verdict.grade for verdict in errata if not verdict.follows])]
     for source, group in groupby(errata, lambda verdict: verdict.source):
-        parts += [f"## {_plain(source or 'Claims')}\n", *map(_entry, group)]
+        parts += [f"## {_escaped(source or 'Claims')}\n", *map(_entry, group)]
     return "\n".join(parts)
 
 
 def _tally(grades: list[str]) -> list[str]:
     """A slip that spoils several formulas counts once."""
-    rows = [
-        f"| {grade} | {grades.count(grade)} | {meaning} |\n" for grade, meaning in _GRADES.items() if grade in grades
-    ]
+    counts = {grade: grades.count(grade) for grade in _GRADES if grade in grades}
+    rows = [f"| {grade} | {count} | {_GRADES[grade]} |\n" for grade, count in counts.items()]
     return ["| Grade | Slips | Meaning |\n|---|---|---|\n" + "".join(rows)] if rows else []
 
 
@@ -48,10 +47,10 @@ def _entry(verdict: Verdict) -> str:
     block = "".join(f"    {label:<11}{' '.join(text.split())}\n" for label, text in rows if text)
     place = f"In {verdict.place}." if verdict.place else ""
     grade = f"The same slip as {verdict.follows}." if verdict.follows else verdict.grade and f"Grade: {verdict.grade}."
-    words = _plain(f"{place} {grade} {verdict.about}")
-    return "\n\n".join(filter(None, (f"### {_plain(verdict.id)}", words, block)))
+    words = _escaped(f"{place} {grade} {verdict.about}")
+    return "\n\n".join(filter(None, (f"### {_escaped(verdict.id)}", words, block)))
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     """Text from a file stays text."""
     return re.sub(r"([\\`*<\[\]])", r"\\\1", " ".join(text.split()))

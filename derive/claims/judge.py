@@ -129,7 +129,8 @@ def _given(claim: Claim) -> tuple[str, ...]:
 
 
 def _note(claim: Claim, finding: Finding) -> str:
-    reading, statement, notes = finding.reading, finding.statement, [finding.note]
+    reading, statement = finding.reading, finding.statement
+    notes = [finding.note]
     if reading and statement:
         values = "" if finding.failure else implied(reading, statement)
         notes.append(reading.date_note if finding.failure else values and f"{values[0].upper()}{values[1:]}.")
@@ -166,9 +167,8 @@ def _rounded(reading: Reading, failure: Comparison, seconds: float) -> Repair | 
     for side, value in ((relation.right, failure.left), (relation.left, failure.right)):
         number = printed_number(side, {})
         if number is not None and value is not None and mp.isfinite(value) and abs(mp.mag(value or 1)) < 1000:
-            shown = format(
-                Decimal(mp.nstr(value, min(max(len(number.as_tuple().digits), 2), 60), strip_zeros=False)), "g"
-            )
+            count = min(max(len(number.as_tuple().digits), 2), 60)
+            shown = format(Decimal(mp.nstr(value, count, strip_zeros=False)), "g")
             edit = Edit(0, f"write {shown} for {relation.text[slice(*side.span)]}", side.span, shown)
             try:
                 outcome = decide(reading.claim.reworded(edit.apply(relation.text)), seconds).outcome

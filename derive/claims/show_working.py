@@ -61,9 +61,9 @@ def _identities(reading: Reading) -> dict[str, str]:
 def _with_formulas(bare: Working, finding: Finding, statement: Statement, compared: Sequence[Comparison]) -> Working:
     functions = _Functions({x.name for x in statement.ranges})
     left, right = specialise(statement)
-    has_formulas = not sp.Tuple(left, right).has(CappedPrice, Stability, sp.nan, sp.zoo) and not any(
-        solution.time.is_infinite for solution in sp.Tuple(left, right).atoms(Solution)
-    )
+    both = sp.Tuple(left, right)
+    is_at_rest = any(solution.time.is_infinite for solution in both.atoms(Solution))
+    has_formulas = not is_at_rest and not both.has(CappedPrice, Stability, sp.nan, sp.zoo)
     sides = [functions.text(side) for side in (left, right)]
     equations = tuple(functions.equations)
     steps = [step for equation in equations for step in _defining(equation)]
@@ -104,7 +104,8 @@ def _numbers(found: Comparison) -> list[Step]:
 
 def _method(finding: Finding) -> str:
     assert finding.statement is not None
-    agreed, statement = sum(found.outcome == "holds" for found in finding.seen), finding.statement
+    agreed = sum(found.outcome == "holds" for found in finding.seen)
+    statement = finding.statement
     places = f"{agreed} point{'s' * (agreed != 1)}"
     if finding.outcome == "undecided":
         return ""
@@ -120,7 +121,8 @@ def _method(finding: Finding) -> str:
 
 
 def _domain(statement: Statement) -> tuple[str, ...]:
-    variables, gaps = statement.variables(statement.left, statement.right), []
+    variables = statement.variables(statement.left, statement.right)
+    gaps = []
     for x in sp.ordered(variables & statement.ranges.keys()):
         gaps += [(end.value, end.strict) for end in statement.ranges[x].domain.conditions(x)]
     for condition in statement.conditions:

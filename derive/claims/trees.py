@@ -195,7 +195,5 @@ def tidied(time: Node) -> Node:
         terms = sp.Add.make_args(sp.expand(expression(time)))
     except FormulaError:
         return time
-    ordered = sorted(
-        terms, key=lambda term: (term.could_extract_minus_sign(), term.is_number, str(term) != "t", str(term))
-    )
+    ordered = sorted(terms, key=lambda x: (x.could_extract_minus_sign(), x.is_number, str(x) != "t", str(x)))
     return total(negative(from_expression(-t)) if t.could_extract_minus_sign() else from_expression(t) for t in ordered)

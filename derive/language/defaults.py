@@ -27,7 +27,8 @@ def with_defaults(spec: Spec, defaults: Mapping[str, Any] | None) -> Spec:
     if not defaults:
         return spec
     given = {canonical(name): _as_toml(value) for name, value in defaults.items()}
-    data, known = copy.deepcopy(spec.source.data), list[str]()
+    data = copy.deepcopy(spec.source.data)
+    known = list[str]()
     parameters = data.get("parameters", {})
     for written, entry in parameters.items():
         parameters[written] = entry if isinstance(entry, dict) else {"value": entry}

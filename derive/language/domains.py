@@ -48,9 +48,8 @@ class Interval:
 
 
 def _precedes(first: sp.Expr, second: sp.Expr, or_equals: bool) -> bool:
-    if (first is sp.S.NegativeInfinity and isinstance(second, sp.Rational)) or (
-        isinstance(first, sp.Rational) and second is sp.oo
-    ):
+    is_unbounded = first is sp.S.NegativeInfinity or second is sp.oo
+    if is_unbounded and (isinstance(first, sp.Rational) or isinstance(second, sp.Rational)):
         return True  # SymPy is slow to compare with infinity
     return bool(first <= second if or_equals else first < second)
 

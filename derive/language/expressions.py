@@ -140,9 +140,10 @@ def _check_exponential(argument: sp.Expr, node: Node) -> None:
 
 def _largest_number(value: sp.Expr) -> sp.Expr:
     terms = sp.Add.make_args(value)
-    plain = (term.is_number and not term.has(sp.Sum, sp.Integral) for term in terms)
+    are_numbers = (term.is_number and not term.has(sp.Sum, sp.Integral) for term in terms)
     return max(
-        abs(term.evalf(5) if number else term.as_coeff_Mul()[0]) for term, number in zip(terms, plain, strict=True)
+        abs(term.evalf(5) if number else term.as_coeff_Mul()[0])
+        for term, number in zip(terms, are_numbers, strict=True)
     )
 
 

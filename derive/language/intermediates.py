@@ -105,9 +105,9 @@ def _constant(coefficient: sp.Expr, spec: Spec) -> sp.Expr:
     for long, short in reversed(spec.identities):
         if long.free_symbols <= coefficient.free_symbols:
             coefficient = _replaced(coefficient, long, short)
-    plain, stepped = coefficient.as_independent(*spec.definitions, as_Add=True)
+    direct, stepped = coefficient.as_independent(*spec.definitions, as_Add=True)
     if stepped == 0 or cancels(stepped, spec):
-        return plain
+        return direct
     return sp.S.Zero if cancels(coefficient, spec) else coefficient
 
 

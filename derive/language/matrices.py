@@ -138,9 +138,8 @@ class MatrixScope(Scope):
             elif self.regimes.get(index) == array.rows:
                 weights = [indicator(index, i + 1) for i in range(array.rows)]
             elif index in self.regimes:
-                cause = (
-                    f"this chain has {self.regimes[index]} regimes, but '{node.text}' has {array.rows} entries for them"
-                )
+                count = self.regimes[index]
+                cause = f"this chain has {count} regimes, but '{node.text}' has {array.rows} entries for them"
                 raise FormulaError(cause, node.span)
             else:
                 raise FormulaError(f"an index is a chain's state, or a whole number from 1 to {array.rows}", child.span)
@@ -238,7 +237,8 @@ class MatrixScope(Scope):
             cause = f"an inverse is past the limit of {MAX_INVERSE} rows, for a matrix that is not triangular"
             raise FormulaError(cause, node.span)
         if below or above:
-            pivots, cofactors = list(matrix.diagonal()), matrix
+            pivots = list(matrix.diagonal())
+            cofactors = matrix
         else:
             determinant, cofactors = _cofactors(matrix, self._name, node)
             pivots = [determinant]

@@ -33,8 +33,8 @@ def is_name(name: str) -> bool:
 
 def module_name(stem: str) -> str:
     """A name that can be imported, for a spec whose file may be called `My model-2.toml`."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", in_latin(stem)) if not unicodedata.combining(c))
-    name = "_".join("".join(c if f"a{c}".isidentifier() else " " for c in plain).split())
+    unaccented = "".join(c for c in unicodedata.normalize("NFKD", in_latin(stem)) if not unicodedata.combining(c))
+    name = "_".join("".join(c if f"a{c}".isidentifier() else " " for c in unaccented).split())
     name = unicodedata.normalize("NFKC", name if name[:1].isalpha() else f"model_{name}".rstrip("_"))
     return f"{name}_" if keyword.iskeyword(name) else name
 

@@ -122,7 +122,8 @@ class _SpecReader(Reader):
         self.steps = Steps({parameter.symbol: parameter.default for parameter in self.parameters}, self.declared)
 
     def spec(self) -> Spec:
-        source, scope = self.source, self.scope()
+        source = self.source
+        scope = self.scope()
         if self.forward:
             scope = forward_scope(scope, self.discrete, list(self.functions))
         where = self.abbreviations(scope)
@@ -315,7 +316,8 @@ class _SpecReader(Reader):
             if name not in targets:
                 hint = "; a forward-rate model starts from a curve" if self.forward else suggestion(written, targets)
                 raise self.source.error(place, f"'{written[:80]}' is not a state{hint}")
-            value, state = self.value(place, constants), sp.ImmutableMatrix(targets[name])
+            value = self.value(place, constants)
+            state = sp.ImmutableMatrix(targets[name])
             if value != 0 and as_matrix(value).shape != state.shape:
                 raise self.source.list_error(place, f"is {describe(value)}, but the state is {describe(state)}")
             values.update(zip(state, entries_of(value) * (len(state) if value == 0 else 1), strict=True))

@@ -76,7 +76,8 @@ def _nodes(volatility: sp.Expr, maturity: sp.Symbol) -> list[sp.Expr]:
     """Each rate of decay (or ratio, in discrete time), once more than the degree of its polynomial."""
     degrees: dict[sp.Expr, int] = {}
     for monomial in by_monomial(volatility, [maturity]):
-        degree, node = 0, sp.S.One if maturity is N else sp.S.Zero
+        degree = 0
+        node = sp.S.One if maturity is N else sp.S.Zero
         for factor in sp.Mul.make_args(monomial):
             base, exponent = factor.as_base_exp()
             slope = sp.expand(exponent).diff(maturity)

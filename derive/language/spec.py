@@ -193,9 +193,8 @@ class Spec:
     def regimes(self) -> list[dict[sp.Expr, sp.Expr]]:
         """Each combination of the chains' values, the last chain running fastest. With no chain, one empty one."""
         choices = itertools.product(*(range(1, chain.size + 1) for chain in self.chains))
-        return [
-            {chain.state: sp.Integer(i) for chain, i in zip(self.chains, choice, strict=True)} for choice in choices
-        ]
+        states = [chain.state for chain in self.chains]
+        return [dict(zip(states, map(sp.Integer, choice), strict=True)) for choice in choices]
 
     @property
     def knots(self) -> tuple[sp.Expr, ...]:

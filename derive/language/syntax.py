@@ -108,12 +108,13 @@ def _tokens(text: str) -> Iterator[_Token]:
         found = _TOKEN.match(text, position)
         if not found:
             raise FormulaError(f"unexpected character {text[position]!r}", (position, position + 1))
-        position, word = found.end(), found[0]
+        position = found.end()
+        word = found[0]
         if found.lastgroup in ("raised", "fraction"):
-            plain = f"{'^' * (found.lastgroup == 'raised')}({unicodedata.normalize('NFKC', word)})"
+            spelt_out = f"{'^' * (found.lastgroup == 'raised')}({unicodedata.normalize('NFKC', word)})"
             if found.lastgroup == "fraction" and re.match(r"\s*[(\w]", text[position:]):  # ½σ² can mean one thing only
-                plain += "*"
-            yield from (_Token(token.kind, token.text, found.span()) for token in _tokens(plain))
+                spelt_out += "*"
+            yield from (_Token(token.kind, token.text, found.span()) for token in _tokens(spelt_out))
         elif found.lastgroup == "name":
             yield _Token("name", canonical(word), found.span())
         elif found.lastgroup != "space":
@@ -155,14 +156,16 @@ class _Parser:
         return Node(kind, text, children, (first.span[0], self.tokens[self.position - 1].span[1]))
 
     def sum(self) -> Node:
-        first, terms = self.next, [self.product()]
+        first = self.next
+        terms = [self.product()]
         while self.next.text in ("+", "-"):
             sign = self.next
             terms.append(self.node("negative", sign, self.product()) if self.take("+", "-") == "-" else self.product())
         return terms[0] if len(terms) == 1 else self.node("sum", first, *terms)
 
     def product(self) -> Node:
-        first, factors = self.next, [self.signed()]
+        first = self.next
+        factors = [self.signed()]
         while self.next.text in ("*", "/", "√"):
             mark = self.next
             divides = self.take("*", "/") == "/"
@@ -189,7 +192,9 @@ class _Parser:
         return node
 
     def transposed(self) -> Node:
-        first, node, primes = self.next, self.atom(), 0
+        first = self.next
+        node = self.atom()
+        primes = 0
         while self.take("'"):
             primes += 1
             if primes + self.depth > MAX_DEPTH:
@@ -212,7 +217,8 @@ class _Parser:
         return self.node("name" if first.kind == "name" else "number", first, text=first.text)
 
     def items(self, opener: str) -> list[Node]:
-        first, items = self.next, [self.sum()]
+        first = self.next
+        items = [self.sum()]
         if sign := self.take("<", "<=", ">", ">="):  # an event, as in probability(r < 0)
             items = [self.node("comparison", first, items[0], self.sum(), text=sign)]
         while self.take(","):

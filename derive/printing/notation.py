@@ -111,7 +111,8 @@ def _opened(setter: Typesetter, node: Node) -> list[Piece]:
         return _opened_product(setter, node)
     if not _may_open(node):
         return []
-    markup, end = setter.markup, setter.put("big", ")")
+    markup = setter.markup
+    end = setter.put("big", ")")
     if node.text == "sqrt":
         end = setter.put("sup", end, setter.row(markup.number("1"), markup.operator("/"), markup.number("2")))
     head = setter.name(node.text) if node.text in ("exp", "log", "ln") else ""

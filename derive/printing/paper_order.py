@@ -43,7 +43,9 @@ class Writer(Printer):
                 return _STATE if x in self.states else _SHOCK
             if x.name.startswith("derivative(") and "(" not in x.name[11:]:  # of an unknown price, by a state
                 return _SHOCK
-            return _TIME if x in self.times else _QUANTITY if x.name.endswith((")", "]")) else _PARAMETER
+            if x in self.times:
+                return _TIME
+            return _QUANTITY if x.name.endswith((")", "]")) else _PARAMETER
 
         return max(map(of, expression.free_symbols), default=-1)
 
@@ -57,8 +59,9 @@ class Writer(Printer):
             places = [index for index, x in enumerate((*self.shocks, *self.states)) if x in held]
             places = [] if self._rank(term) == _SHOCK and not term.has(*self.shocks) else places
             places = [index for index, x in enumerate(self.times) if term.has(x)] if dates else places
-            lead = 2 if dates and term.is_number else 0 if body.startswith(("A[", "A(")) else 1
-            return lead, self._rank(term), places, degree, negative, size(term), body
+            is_last = dates and bool(term.is_number)
+            is_first = body.startswith(("A[", "A("))
+            return is_last, not is_first, self._rank(term), places, degree, negative, size(term), body
 
         dates = all(term.as_coeff_Mul()[1] in (1, *self.times) for term in total.args)
         terms = sorted(((term, *self._term(term)) for term in total.args), key=order)
@@ -84,7 +87,8 @@ class Writer(Printer):
         for index in sorted(leans, key=lambda index: not leans[index]):
             base, power = factors[index]
             if leans[index] < 0 or (leans[index] == 0 and (multiple < 0 if power.is_odd else _mostly_negative(base))):
-                factors[index], multiple = (-base, power), multiple * (-1) ** power
+                factors[index] = (-base, power)
+                multiple = multiple * (-1) ** power
         above, below = list[tuple[int, int, str]](), list[tuple[int, int, str]]()
         for base, power in factors:
             divides = power.is_Rational and power < 0
@@ -93,11 +97,12 @@ class Writer(Printer):
             (below if divides else above).append((self._rank(base**power), last, words))
         top, bottom = ([entry[-1] for entry in sorted(side)] for side in (above, below))
         if (decimal := text(abs(multiple))).count("/"):
-            top, bottom = [str(abs(multiple.p))] * (abs(multiple.p) != 1) + top, [str(multiple.q), *bottom]
+            top = [str(abs(multiple.p))] * (abs(multiple.p) != 1) + top
+            bottom = [str(multiple.q), *bottom]
         elif decimal != "1":
             top.insert(0, decimal)
-        divisor = "" if not bottom else f"/{bottom[0]}" if len(bottom) == 1 else f"/({'*'.join(bottom)})"
-        return bool(multiple < 0), ("*".join(top) or "1") + divisor
+        divisors = [f"({'*'.join(bottom)})"] if len(bottom) > 1 else bottom
+        return bool(multiple < 0), "/".join(["*".join(top) or "1", *divisors])
 
     def _power(self, base: sp.Expr, power: sp.Expr) -> str:
         if power == sp.S.Half:

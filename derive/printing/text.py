@@ -34,9 +34,8 @@ class Printer(StrPrinter):  # type: ignore[misc]
 
     def _print_Function(self, call: Any) -> str:
         name = call.func.__name__
-        return (
-            f"{name if isinstance(call, Unknown | AppliedUndef) else name.lower()}({self.stringify(call.args, ', ')})"
-        )
+        name = name if isinstance(call, Unknown | AppliedUndef) else name.lower()
+        return f"{name}({self.stringify(call.args, ', ')})"
 
     _print_Max = _print_Min = _print_Function
 

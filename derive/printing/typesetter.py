@@ -58,7 +58,8 @@ class Typesetter:
         stem, label = found.groups() if found and (symbol or found[2].isdigit()) else (name, "")
         labels = [part for part in label.split("_") if part]
         if "star" in labels:
-            labels, above = [part for part in labels if part != "star"], self.row(markup.operator("∗"), above)
+            labels = [part for part in labels if part != "star"]
+            above = self.row(markup.operator("∗"), above)
         base = markup.letter(LETTERS.get(stem, stem)) if symbol else markup.word(stem.replace("_", " "))
         below = [*(markup.number(p) if p.isascii() and p.isdigit() else self.name(p) for p in labels), *indices]
         return markup.scripted(base, self.listed(below) if below else "", above)
@@ -156,7 +157,8 @@ class Typesetter:
         bottom = [factor.children[0] for factor in factors if factor.kind == "reciprocal"]
         sign = ""
         if top[0].kind == "negative" and not self._overlaps(top[0].span[0], top[0].children[0].span[0]):
-            sign, top[0] = self.markup.operator("−"), top[0].children[0]
+            sign = self.markup.operator("−")
+            top[0] = top[0].children[0]
         cut = next((i for i, factor in enumerate(top) if is_tall(factor) and not self.small), len(top))
         cut = len(top) if any(map(is_tall, bottom)) else cut
         top, beside = top[:cut] or [ONE], [*top[cut:], *factors[last + 1 :]]
@@ -196,7 +198,9 @@ class Typesetter:
 
     def _call(self, node: Node, above: str = "", below: str = "") -> str:
         markup, (subject, *others) = self.markup, node.children
-        first, body, space = self.set(subject), self.set(subject, ("sum", "negative")), self.put("space")
+        first = self.set(subject)
+        body = self.set(subject, ("sum", "negative"))
+        space = self.put("space")
         match node.text, list(map(self.script, others)):
             case "sqrt", []:
                 return self.put("root", first)
@@ -236,7 +240,8 @@ class Typesetter:
                 bracket = self.fence(self.set(subject.children[0]))
                 return self.row(self.name(subject.text), markup.operator("′"), bracket)
             case "derivative", [_, *_] as variables:
-                partial, count = markup.operator("∂"), len(variables)
+                partial = markup.operator("∂")
+                count = len(variables)
                 raised = self.put("sup", partial, markup.number(str(count))) if count > 1 else partial
                 if count > 1 and len(set(variables)) == 1:
                     variables = [self.put("sup", variables[0], markup.number(str(count)))]

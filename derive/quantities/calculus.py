@@ -77,7 +77,9 @@ class Max(Computed):
     @classmethod
     def eval(cls, first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
         gap = first - second
-        return (first if cls.direction * gap > 0 else second) if gap.is_Rational else None
+        if not gap.is_Rational:
+            return None
+        return first if cls.direction * gap > 0 else second
 
     def compute(self, *arguments: Number) -> Number:
         return max(arguments, key=lambda value: self.direction * value)
@@ -94,7 +96,9 @@ class Step(Computed):
 
     @classmethod
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
-        return sp.S.One if x.is_nonnegative else sp.S.Zero if x.is_negative else None
+        if x.is_nonnegative:
+            return sp.S.One
+        return sp.S.Zero if x.is_negative else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
@@ -136,7 +140,8 @@ def explicit(expression: sp.Expr) -> sp.Expr:
 
 
 def _close(total: sp.Expr) -> sp.Expr:
-    body, discrete = total.function, isinstance(total, sp.Sum)
+    body = total.function
+    discrete = isinstance(total, sp.Sum)
     for variable, low, high in total.limits:
         closed, left_over = [], []
         count = sp.expand(high - low) + int(discrete)
@@ -216,7 +221,7 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
         if not sign:
             raise UnavailableError(f"the limit depends on the sign of {scale}; give it under `at`")
         square = sp.factor(base) if sp.factor(base).is_nonnegative else base**2
-        proviso = sign * rate if base is sp.E else sign * (square - 1) if rate == 1 else sign * scale
+        proviso = sign * (square - 1 if base is not sp.E and rate == 1 else scale)
         symbol = provisos.setdefault(proviso, sp.Dummy(positive=True))
         restored[symbol] = sign * scale
         return sp.exp(sign * multiple * symbol * x) * base ** tidy(exponent - slope * x)
@@ -227,18 +232,17 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
     try:
         value = _limit(formula, x, sp.oo)
     except UnavailableError:  # it may hang on whether a parameter is 0
-        strict = {
-            s: sp.Dummy(positive=True)
-            for s in sp.ordered(formula.free_symbols)
-            if s.is_nonnegative and not s.is_positive
-        }
+        may_vanish = (s for s in sp.ordered(formula.free_symbols) if s.is_nonnegative and not s.is_positive)
+        strict = {s: sp.Dummy(positive=True) for s in may_vanish}
         value = _limit(formula.xreplace(strict), x, sp.oo)
-        restored, kept = restored | {new: old for old, new in strict.items()}, [*kept, *strict]
+        restored = restored | {new: old for old, new in strict.items()}
+        kept = [*kept, *strict]
     value = value.xreplace(restored)
     if value.is_Mul and value.has(sp.oo, -sp.oo):  # SymPy leaves the sign of a coefficient beside the infinity
         factor = value.xreplace({sp.oo: sp.S.One, -sp.oo: sp.S.NegativeOne}).replace(sp.sign, lambda a: a)
         sign = int(mp.sign(real_value(factor, typical) or 0))
-        value, kept = sign * sp.oo, [*kept, sign * factor]
+        value = sign * sp.oo
+        kept = [*kept, sign * factor]
     return Provided(value, tuple(kept))
 
 
@@ -266,12 +270,10 @@ def _limit(formula: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
     if any(part.has(x) for part in formula.atoms(Computed, sp.Sum, sp.Integral)):
         raise UnavailableError("a limit needs a closed form, and this has none")
     if point is sp.oo:  # what merely dies away needs no series
-        dying = {
-            e: sp.S.Zero for e in formula.atoms(sp.exp) if e.args[0].diff(x).is_negative and e.args[0].diff(x, 2) == 0
-        }
-        if not (direct := formula.xreplace(dying)).has(x, sp.nan, sp.zoo) and formula.xreplace(
-            {e: sp.Dummy() for e in dying}
-        ).free_symbols.isdisjoint({x}):
+        dying = [e for e in formula.atoms(sp.exp) if e.args[0].diff(x).is_negative and e.args[0].diff(x, 2) == 0]
+        direct = formula.xreplace(dict.fromkeys(dying, sp.S.Zero))
+        rest = formula.xreplace({e: sp.Dummy() for e in dying})
+        if not direct.has(x, sp.nan, sp.zoo) and x not in rest.free_symbols:
             return direct
     try:
         value = sp.limit(formula, x, point)

@@ -78,7 +78,8 @@ def _factor(law: StateLaw) -> _Factor | None:
         return None
     if not derivation.has_affine_moments(law.measure):
         return None
-    moments, (x,) = derivation.step_moments(law.measure), spec.states
+    moments = derivation.step_moments(law.measure)
+    (x,) = spec.states
     drift, noise = (by_monomial(law.schedule.today(part[0]), [x]) for part in (moments.mean, moments.covariance))
     pull, slope, level, variance = (tidy(part.get(m, sp.S.Zero)) for part in (drift, noise) for m in (sp.S.One, x))
     if variance == 0 or not variance.is_nonnegative:

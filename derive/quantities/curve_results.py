@@ -100,9 +100,11 @@ class CurveQuantities(Quantities):
         if self.spec.discrete:
             raise UnavailableError("this needs continuous time or a finite state")
         origin = unknown("Y", DATE)
-        symbols, meanings, drifts, rows = {origin: sp.S.Zero}, {}, [], []
+        symbols = {origin: sp.S.Zero}
+        meanings, drifts, rows = {}, [], []
         for part in sp.ordered(p for p in expression.atoms(Unknown) if p.label == "Y" and p != origin):
-            tau, (order,) = part.args[0] - DATE, part.orders
+            tau = part.args[0] - DATE
+            (order,) = part.orders
             if order > 1 or part.args[0].has(DATE):
                 raise UnavailableError("only prices and forward rates for fixed dates, T - t away, have dynamics here")
             symbols[part] = symbol = sp.Dummy(real=True)
@@ -121,14 +123,14 @@ class CurveQuantities(Quantities):
     ) -> sp.Expr:
         function, meanings, drifts, loadings = self._as_diffusion(expression)
         if measure == "risk-neutral":
-            drifts = (
-                sp.Matrix(drifts) + loadings * self.spec.correlation * brownian_loadings(self.spec.kernel, self.spec).T
-            )
+            prices_of_risk = brownian_loadings(self.spec.kernel, self.spec).T
+            drifts = sp.Matrix(drifts) + loadings * self.spec.correlation * prices_of_risk
         return ito_drift(function, list(meanings), list(drifts), loadings, self.spec).xreplace(meanings)
 
     def _covariation(self, loadings: Callable[[sp.Expr], tuple[Vector, Vector]], expiry: sp.Expr) -> sp.Expr:
         """Accumulated up to `expiry`, of two vectors of loadings that are given by the time elapsed."""
-        spec, elapsed = self.spec, sp.Dummy(real=True)
+        spec = self.spec
+        elapsed = sp.Dummy(real=True)
         scales = [getattr(shock.law, "sd", sp.S.One) for shock in spec.shocks]
         first, second = (sp.diag(*scales) * sp.Matrix(vector) for vector in loadings(elapsed))
         rate = (spec.correlation * first).dot(second)
@@ -145,9 +147,8 @@ class CurveQuantities(Quantities):
         total = self._covariation(
             lambda gone: (self.bond_volatility(e - gone), self.forward_price_volatility(e - gone, m - gone)), e
         )
-        return sp.exp(
-            self.log_discount(maturity) - self.log_discount(expiry) - total.xreplace({e: expiry, m: maturity})
-        )
+        log_forward = self.log_discount(maturity) - self.log_discount(expiry)
+        return sp.exp(log_forward - total.xreplace({e: expiry, m: maturity}))
 
     @property
     def gaussian(self) -> bool:

@@ -62,7 +62,8 @@ class Solution(Computed):
         return self.rhs(self.time)
 
     def compute(self, *arguments: Number) -> Number:
-        system, time = self.flow.subsystem(self.unknown), arguments[0]
+        system = self.flow.subsystem(self.unknown)
+        time = arguments[0]
         path = _trajectory(system, self.flow.provisos_of(self.unknown), self.inputs, arguments[1:], mp.mp.prec)
         return (path.rest if mp.isinf(time) else path.at(time))[system.unknowns.index(self.unknown)]
 
@@ -70,7 +71,8 @@ class Solution(Computed):
         """The general one if it holds at these values, or else that of the special case."""
         if self.time.is_infinite:
             return None
-        values, is_own = self.values, self.unknown in self.flow.system.unknowns
+        values = self.values
+        is_own = self.unknown in self.flow.system.unknowns
         unchanged = is_own and all(key == value for key, value in values.items())
         if is_own and (general := _solved(self.flow.subsystem(self.unknown)).get(self.unknown)) is not None:
             formula = _formula(general)
@@ -88,7 +90,8 @@ class Solution(Computed):
 
     def special_system(self) -> System:
         """Its equations at its own values, without the unknowns that stay 0 there or that no longer feed it."""
-        system, values = self.flow.subsystem(self.unknown), self.values
+        system = self.flow.subsystem(self.unknown)
+        values = self.values
         rhs, start = ({y: of[y].xreplace(values) for y in system.unknowns} for of in (self.flow.rhs, self.flow.start))
         still = {y: sp.S.Zero for y in system.unknowns if start[y] == 0}
         while moving := [y for y in still if not vanishes(rhs[y].xreplace(still))]:
@@ -104,7 +107,8 @@ class Solution(Computed):
         stem, _, label = self.func.__name__.partition("_")
         stem = stem if len(stem) == 1 else rf"\operatorname{{{stem}}}"
         labels = [printer._print(sp.Symbol(part)) for part in label.split("_") if part]
-        time, discrete = printer._print(self.time), self.flow.system.discrete
+        time = printer._print(self.time)
+        discrete = self.flow.system.discrete
         below = ",".join([*labels, time] if discrete else labels)
         text = stem + (f"_{{{below}}}" if below else "") + ("" if discrete else rf"\left({time}\right)")
         return text if exp is None else f"{text}^{{{exp}}}"
@@ -220,9 +224,8 @@ def singular(formula: sp.Expr, values: Values) -> bool:
     for power in formula.atoms(sp.Pow):
         if not (power.exp.is_Integer and power.exp > 0) and not power.base.has(*_CLOCKS):
             base = power.base.xreplace(values)
-            if base != power.base and (
-                vanishes(base) or (base.is_negative and power.exp.is_Rational and power.exp.q > 1)
-            ):
+            is_a_root = power.exp.is_Rational and power.exp.q > 1
+            if base != power.base and (vanishes(base) or (is_a_root and base.is_negative)):
                 return True
     return bool(formula.xreplace(values).has(sp.nan, sp.zoo))
 

@@ -52,7 +52,8 @@ def capped_price(prices: StateLaw, expiry: sp.Expr, level: sp.Expr, loadings: Se
 
 @cache
 def _subclass(prices: StateLaw) -> type[CappedPrice]:
-    loadings, spec = tuple(sp.Dummy(real=True) for _ in prices.derivation.B), prices.spec
+    loadings = tuple(sp.Dummy(real=True) for _ in prices.derivation.B)
+    spec = prices.spec
     symbols = (_EXPIRY, *loadings, *spec.states, *spec.symbols, *([DATE] if prices.schedule.knots else []))
     return type("capped_price", (CappedPrice,), {"prices": prices, "loadings": loadings, "symbols": symbols})
 
@@ -60,7 +61,8 @@ def _subclass(prices: StateLaw) -> type[CappedPrice]:
 @lru_cache(maxsize=256)
 def _priced(prices: StateLaw, arguments: tuple[float, ...]) -> float:
     kind = _subclass(prices)
-    level, values = arguments[0], dict(zip(kind.symbols, arguments[1:], strict=True))
+    level = arguments[0]
+    values = dict(zip(kind.symbols, arguments[1:], strict=True))
     atoms = [] if kind.prices.schedule.knots else _atoms(kind.prices.derivation.spec)
     return _over_the_tree(kind, level, values, atoms) if atoms else _inverted(kind, level, values)
 
@@ -96,7 +98,8 @@ def _along(integrand: Callable[[complex], complex], bend: float, step: float) ->
             return None
         if not abs(term) < 100:
             return None
-        total, small = total + term.imag, small + 1 if abs(term) < 1e-12 else 0
+        total = total + term.imag
+        small = small + 1 if abs(term) < 1e-12 else 0
         if small == 3:
             return total * step / math.pi
     return None

@@ -23,9 +23,8 @@ def ito_drift(
     if any(kink.has(*states) for kink in function.atoms(Max, sp.Abs)):
         raise UnavailableError("Itô's lemma needs a smooth function, and this has a kink")
     covariance = loadings * spec.correlation * loadings.T
-    slopes = [
-        function.diff(x) if drifts[i] != 0 or loadings.row(i).todok() else sp.S.Zero for i, x in enumerate(states)
-    ]
+    moves = (drifts[i] != 0 or loadings.row(i).todok() for i in range(len(states)))
+    slopes = [function.diff(x) if moving else sp.S.Zero for x, moving in zip(states, moves, strict=True)]
     second = (entry * slopes[i].diff(states[j]) / 2 for (i, j), entry in covariance.todok().items())
     return sp.Add(function.diff(DATE), *(slope * drift for slope, drift in zip(slopes, drifts, strict=True)), *second)
 
@@ -37,7 +36,8 @@ def state_drift(
 
     What must be positive for it to be finite is added to `provisos`.
     """
-    spec, provisos = derivation.spec, [] if provisos is None else provisos
+    spec = derivation.spec
+    provisos = [] if provisos is None else provisos
     loadings = sp.Matrix.vstack(*(brownian_loadings(move, spec) for move in spec.motion))
     rate = ito_drift(function, spec.states, list(derivation.drift(measure)), loadings, spec)
     for shock in spec.shocks:

@@ -36,7 +36,8 @@ def unit_volatility(derivation: Derivation) -> UnitVolatility | None:
     spec = derivation.spec
     if spec.discrete or len(spec.states) != 1:
         return None
-    x, y = spec.states[0], sp.Dummy("y", real=True)
+    x = spec.states[0]
+    y = sp.Dummy("y", real=True)
     loadings = brownian_loadings(spec.motion[0], spec)
     variance = sp.factor_terms((loadings * spec.correlation).dot(loadings))
     if variance == 0:

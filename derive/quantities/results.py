@@ -157,7 +157,8 @@ class Quantities:
         spec = self.spec
         if isinstance(spec.shocks[shock].law, Brownian) or not spec.states:
             return True
-        symbol, switches = spec.shock_symbols[shock], [each for chain in spec.chains for each in chain.shocks]
+        symbol = spec.shock_symbols[shock]
+        switches = [each for chain in spec.chains for each in chain.shocks]
         if symbol in switches or any(move.diff(symbol).has(*switches) for move in spec.motion if move.has(symbol)):
             return False
         others = spec.states[: len(spec.states) - len(spec.chains)]
@@ -220,7 +221,8 @@ class Quantities:
 
     def risk_premium(self, tau: sp.Expr) -> sp.Expr:
         """A zero's expected rate of return, or the log of its expected gross return, less the short rate."""
-        derivation, loadings = self.derivation, map(self._next, self.B(self._aged(tau)))
+        derivation = self.derivation
+        loadings = map(self._next, self.B(self._aged(tau)))
         gap = derivation.exponent("real-world").value + derivation.in_state(derivation.increments)
         premium = self.schedule.today(tidy(gap - derivation.short_rate))
         return premium.xreplace(dict(zip(derivation.B, loadings, strict=True)))
@@ -260,9 +262,11 @@ class Quantities:
         """Black's formula, since the forward price is a lognormal martingale under the forward measure."""
         if not self.gaussian:
             raise UnavailableError("an option has a closed form only where the state is normal")
-        deviation, sign = sp.sqrt(self.option_variance(expiry, maturity, "risk-neutral")), 1 if kind == "call" else -1
+        deviation = sp.sqrt(self.option_variance(expiry, maturity, "risk-neutral"))
+        sign = 1 if kind == "call" else -1
         d = (self.log_discount(maturity) - self.log_discount(expiry) - sp.log(strike)) / deviation + deviation / 2
-        bond, cash = self.discount(maturity), strike * self.discount(expiry)
+        bond = self.discount(maturity)
+        cash = strike * self.discount(expiry)
         return sign * (bond * NormalCdf(sign * d) - cash * NormalCdf(sign * (d - deviation)))
 
     @cached_property

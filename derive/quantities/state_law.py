@@ -84,19 +84,22 @@ class StateLaw:
         self, loadings: Sequence[sp.Expr], horizon: sp.Expr, weights: Sequence[sp.Expr] = (), date: sp.Expr = DATE
     ) -> Vector:
         """The intercept and slopes of `transform`, solved backwards a stretch at a time."""
-        intercept, slopes = sp.S.Zero, tuple(loadings)
+        intercept = sp.S.Zero
+        slopes = tuple(loadings)
         along = dict(zip(self._weights, weights or [sp.S.Zero] * len(slopes), strict=True))
         for begins, length in self.schedule.stretches(date, horizon):
             parameters = self.schedule.values_at(begins)
             values = parameters | along | dict(zip(self._starts, slopes, strict=True))
             gain, *reached = (self._flow.at(y, length, values) for y in self._unknowns.values())
-            intercept, slopes = intercept + gain, tuple(reached)
+            intercept = intercept + gain
+            slopes = tuple(reached)
             for gains, provisos in self._jumps_on(begins):
                 crossed = Step(date + horizon - begins) - Step(date - begins)
                 after = parameters | dict(zip(self.derivation.B, slopes, strict=True))
                 gain, *moves = (crossed * part.xreplace(after) for part in gains)
                 gain += sp.Add(*(Finite(1 - crossed + crossed * proviso.xreplace(after)) for proviso in provisos))
-                intercept, slopes = intercept + gain, tuple(b + move for b, move in zip(slopes, moves, strict=True))
+                intercept = intercept + gain
+                slopes = tuple(b + move for b, move in zip(slopes, moves, strict=True))
         return (intercept, *slopes)
 
     @cached_property
@@ -136,8 +139,8 @@ class StateLaw:
 
     @property
     def has_moment_equations(self) -> bool:
-        plain = bool(self.spec.states) and not self.discounted
-        return plain and self.derivation.has_affine_moments(self.measure)
+        is_a_law = bool(self.spec.states) and not self.discounted
+        return is_a_law and self.derivation.has_affine_moments(self.measure)
 
     @cached_property
     def _moments(self) -> tuple[Flow, sp.Matrix, sp.Matrix]:
@@ -173,7 +176,8 @@ class StateLaw:
         if not self.spec.chains:
             return steady_state(flow, flow.system.unknowns)
         # The indicators of the regimes add up to 1, so the last follows from the others and has no equation of its own.
-        last, others = mean.rows - 1, range(mean.rows - len(self.spec.regimes), mean.rows - 1)
+        last = mean.rows - 1
+        others = range(mean.rows - len(self.spec.regimes), mean.rows - 1)
         implied = {mean[last]: 1 - sp.Add(*(mean[i] for i in others))}
         for j in range(mean.rows):
             implied[covariance[last, j]] = -sp.Add(*(covariance[i, j] for i in others)).xreplace(implied)

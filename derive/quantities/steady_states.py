@@ -75,10 +75,13 @@ def _linear(block: Sequence[sp.Symbol], changes: Sequence[sp.Expr], discrete: bo
         return None
     source, slope = sp.Matrix([row[0] for row, _ in parts]), sp.Matrix([row[1:] for row, _ in parts])
     if len(block) == 1:
-        ratio = tidy(slope[0] + 1)
         if slope[0] == 0:
             return [], [sp.S.Zero]
-        proviso = (1 - ratio if ratio.is_nonnegative else 1 - ratio**2) if discrete else tidy(-slope[0])
+        if discrete:
+            ratio = tidy(slope[0] + 1)
+            proviso = 1 - ratio if ratio.is_nonnegative else 1 - ratio**2
+        else:
+            proviso = tidy(-slope[0])
         return [tidy(source[0] / -slope[0])], [proviso]
     proviso = Stability(int(discrete), *(slope + sp.eye(len(block)) * int(discrete)).applyfunc(sp.expand))
     if len(block) > MAX_BLOCK:
@@ -89,7 +92,8 @@ def _linear(block: Sequence[sp.Symbol], changes: Sequence[sp.Expr], discrete: bo
 
 def _quadratic(block: Sequence[sp.Symbol], changes: Sequence[sp.Expr], discrete: bool) -> _Block:
     """The attracting root, in the form that stays finite as the square's coefficient goes to 0."""
-    y, terms = block[0], by_monomial(changes[0], block)
+    y = block[0]
+    terms = by_monomial(changes[0], block)
     if len(block) > 1 or terms.keys() - {sp.S.One, y, y**2}:
         return None
     level, slope, curvature = (tidy(terms.get(y**power, sp.S.Zero)) for power in range(3))

@@ -38,7 +38,8 @@ def _call(model: Quantities, expiry: sp.Expr, maturity: sp.Expr, strike: sp.Expr
     parts = (model.A(maturity - expiry), *model.B(maturity - expiry))
     intercept, *loadings = (part.xreplace({DATE: DATE + expiry}) for part in parts)
     level = -intercept - sp.log(strike)
-    bond, cash = model.discount(maturity), strike * model.discount(expiry)
+    bond = model.discount(maturity)
+    cash = strike * model.discount(expiry)
     law = forward_chi_square_law(model.prices, expiry, sp.S.Zero)
     if law is not None:
         size = special(law.centre + law.freedom)
@@ -63,7 +64,8 @@ def _as_option(
     model: Quantities, means: Expectation, kink: Max, weight: sp.Expr, paid: sp.Expr, special: Special
 ) -> sp.Expr | None:
     """max(a, b) is b + max(a - b, 0), and min(a, b) is b - max(b - a, 0)."""
-    (expiry, *others), (first, second) = horizons(kink * weight), kink.args
+    expiry, *others = horizons(kink * weight)
+    first, second = kink.args
     if others or means.given != 0 or not model.spec.affine or not means.order.precedes(expiry, paid):
         return None
     scale, random = weight.as_independent(Future, as_Add=False)

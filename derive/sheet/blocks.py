@@ -93,19 +93,11 @@ class Arrays:
         self.spec = spec
         self._point = _random_point(spec, [x for symbols in extra.values() for x in symbols])
         self._stated = {name: a.matrix for name, a in spec.arrays.items() if not a.matrix.has(*spec.shock_symbols)}
-        entries = {
-            x for name, matrix in self._stated.items() if spec.arrays[name].role != "abbreviation" for x in matrix
-        }
-        scalars = {
-            name: value
-            for name, value in spec.names.items()
-            if value.free_symbols <= self._point.keys() | spec.definitions.keys()
-        }
-        self._scalars = {
-            name: value
-            for name, value in scalars.items()
-            if value not in entries and name in {*spec.where, *map(str, spec.symbols)}
-        }
+        own = (matrix for name, matrix in self._stated.items() if spec.arrays[name].role != "abbreviation")
+        entries = {x for matrix in own for x in matrix}
+        scalars = {name: value for name, value in spec.names.items() if self._is_known(value)}
+        declared = {*spec.where, *map(str, spec.symbols)}
+        self._scalars = {name: value for name, value in scalars.items() if value not in entries and name in declared}
         named = scalars | self._stated | {name: sp.ImmutableMatrix(symbols) for name, symbols in extra.items()}
         self._values: dict[str, Value] = {
             name: self._exact(value) for name, value in named.items() if self._is_known(value)
@@ -125,12 +117,9 @@ class Arrays:
     def _read(self, text: str) -> sp.ImmutableMatrix:
         for name in re.findall(r"chol\((\w+)\)", text):  # exact roots within roots would be slow
             with mp.workdps(_DIGITS):
-                factor = mp.cholesky(
-                    mp.matrix([[mp.mpf(x.p) / x.q for x in row] for row in self._values[name].tolist()])
-                )
-                self._values[f"chol__{name}"] = sp.ImmutableMatrix(
-                    [[sp.Rational(mp.nstr(x, _DIGITS)) for x in row] for row in factor.tolist()]
-                )
+                matrix = mp.matrix([[mp.mpf(x.p) / x.q for x in row] for row in self._values[name].tolist()])
+                rows = [[sp.Rational(mp.nstr(x, _DIGITS)) for x in row] for row in mp.cholesky(matrix).tolist()]
+                self._values[f"chol__{name}"] = sp.ImmutableMatrix(rows)
         return as_matrix(MatrixScope(self._values).value(parse_expression(re.sub(r"chol\((\w+)\)", r"chol__\1", text))))
 
     def name(self, name: str, value: sp.ImmutableMatrix) -> None:
@@ -180,9 +169,8 @@ class Arrays:
         texts = [f"eye({target.rows})", *more]
         for name, matrix in self._stated.items():
             roots = self._roots(matrix)
-            if name in self._values and (
-                roots & held if self.spec.arrays[name].role != "abbreviation" else roots <= held
-            ):
+            is_relevant = roots <= held if self.spec.arrays[name].role == "abbreviation" else roots & held
+            if name in self._values and is_relevant:
                 forms = [name, *(f"{f}({name})" for f in ("inv", "chol") if f"{f}({name})" in stated)]
                 texts += [name, f"diag({name})"] if matrix.cols == 1 else [*forms, *(f"{form}'" for form in forms)]
         texts += [name for name, value in self._scalars.items() if value.free_symbols and self._roots(value) <= held]
@@ -216,11 +204,8 @@ class Arrays:
                 elif a.shape[1] == b.shape[0] and not (first.startswith("eye(") or rest.startswith("eye(")):
                     longer[f"{first}*{rest}"] = a @ b
             words |= (last := longer)
-        return {
-            text: words[text]
-            for text in sorted(words, key=lambda text: (text.count("*"), "diag" in text))
-            if words[text].shape == shape
-        }
+        shortest_first = sorted(words, key=lambda text: (text.count("*"), "diag" in text))
+        return {text: words[text] for text in shortest_first if words[text].shape == shape}
 
 
 def _sums(numbers: Floats, total: float) -> Iterator[tuple[int, ...]]:
@@ -257,7 +242,6 @@ def _random_point(spec: Spec, others: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.E
     point = {x: default + (scales[x] or 1) * random_fraction() / 1000 for x, default in defaults.items()}
     with mp.workdps(30):
         today = evaluate_all(spec.initial, spec.definitions | spec.defaults)
-    point |= {
-        x: sp.Rational(float(value)) + random_fraction() / 1000 for x, value in zip(spec.states, today, strict=True)
-    }
+    for x, value in zip(spec.states, today, strict=True):
+        point[x] = sp.Rational(float(value)) + random_fraction() / 1000
     return point | {x: random_fraction() for x in others}

@@ -38,7 +38,8 @@ class _Definitions(dict[str, Formula]):
     """The abbreviations by name. A named step of the spec is written out when a formula is first found to use it."""
 
     def __init__(self, spec: Spec, text: Writer) -> None:
-        self._steps, self._text = {symbol.name: value for symbol, value in spec.intermediates}, text
+        self._steps = {symbol.name: value for symbol, value in spec.intermediates}
+        self._text = text
 
     def find(self, name: str) -> Formula | None:
         return Formula(name, self._text(self._steps[name])) if name in self._steps else self.get(name)
@@ -128,9 +129,8 @@ class Draft:
         """Name each unknown's own coefficient where that is a sum, after its leading parameter: kappa_star."""
         zero = dict.fromkeys(system.unknowns, sp.S.Zero)
         for y, rhs in zip(system.unknowns, system.rhs, strict=True):
-            feeds_back = any(
-                rhs.has(z) and other.has(y) and z != y for z, other in zip(system.unknowns, system.rhs, strict=True)
-            )
+            equations = zip(system.unknowns, system.rhs, strict=True)
+            feeds_back = any(rhs.has(z) and other.has(y) and z != y for z, other in equations)
             if rhs.is_polynomial(y) and not feeds_back:
                 speed = sp.expand(rhs.diff(y).xreplace(zero) * (1 if system.discrete else -1))
                 if speed.is_Add and speed.is_polynomial() and (own := min(speed.args, key=size)).is_Symbol:
@@ -231,7 +231,8 @@ class Draft:
 
         def split(power: sp.Expr) -> sp.Expr:
             base, exponent = power.as_base_exp()
-            exponent, factors = sp.expand(exponent), []
+            exponent = sp.expand(exponent)
+            factors = []
             for time in filter(exponent.has, self.times):
                 rate = exponent.coeff(time)
                 exponent = sp.expand(exponent - rate * time)
@@ -263,9 +264,8 @@ class Draft:
             moving = {x for x in form.free_symbols if not self._constant(x)} - set(self.spec.states)
             layers = (frozenset(self.spec.states), frozenset(moving))
             short = self._attempt(partial(polished, form) if keep else partial(factored, form, layers))
-            found.append(
-                conjugated(self._restored(self.named(form if short is None else short))).xreplace(self._stated)
-            )
+            restored = self._restored(self.named(form if short is None else short))
+            found.append(conjugated(restored).xreplace(self._stated))
         return shortest(found)
 
     def by_powers(self, expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
@@ -282,7 +282,8 @@ class Draft:
 
     def either(self, written_out: Iterable[sp.Expr], referring: sp.Expr) -> sp.Expr:
         """The result in the parameters, unless a form that refers to earlier results is far shorter."""
-        short, forms = self.best(referring), [form for form in written_out if size(form) <= MAX_SIZE]
+        short = self.best(referring)
+        forms = [form for form in written_out if size(form) <= MAX_SIZE]
         return long if forms and size(long := self.best(*forms)) <= 1.5 * size(short) + 12 else short
 
     def abbreviated(self, expression: sp.Expr) -> sp.Expr:
@@ -326,16 +327,16 @@ class Draft:
         less = -sp.Add(*(term for term in sp.Add.make_args(proviso) if term.as_coeff_Mul()[0] < 0))
         sides = [proviso + less, less]
         if sides[0].is_number:
-            sides, sign = sides[::-1], sign.replace(">", "<")
+            sides = sides[::-1]
+            sign = sign.replace(">", "<")
         return f"{self.text(sides[0])} {sign} {self.text(sides[1])}"
 
     def divisors(self, expression: sp.Expr) -> Iterator[sp.Expr]:
         """The combinations of parameters that it divides by, and that may be 0 within the domain."""
         below = (power.base for power in sp.ordered(expression.atoms(sp.Pow)) if power.exp.is_negative)
         factors = (part.as_base_exp()[0] for base in below for part in sp.Mul.make_args(sp.factor(base)))
-        own = {
-            power.base for power in sp.Tuple(self.spec.kernel, *self.spec.motion).atoms(sp.Pow) if power.exp.is_negative
-        }
+        equations = sp.Tuple(self.spec.kernel, *self.spec.motion)
+        own = {power.base for power in equations.atoms(sp.Pow) if power.exp.is_negative}
         for factor in dict.fromkeys(factors):
             if factor.free_symbols and self._constant(factor) and not factor.is_positive and factor not in own:
                 point = self.root(factor)
@@ -352,9 +353,8 @@ class Draft:
         """Where it divides by what a closed form does. Any other divisor that vanishes is a true pole."""
         timed = any(x in self.times or re.match(r"[Bb]\w*[(\[]", x.name) for x in expression.free_symbols)
         roots = [x for value, x in self._names.items() if value.is_Pow and expression.xreplace({x: 0}) is sp.nan]
-        factors = dict.fromkeys(
-            [*roots, *(factor for factor in self.divisors(expression) if factor in self._removable)]
-        )
+        removable = (factor for factor in self.divisors(expression) if factor in self._removable)
+        factors = dict.fromkeys([*roots, *removable])
         return tuple(self.condition(factor, "=") for factor in factors) if timed else ()
 
 

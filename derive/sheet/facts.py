@@ -60,9 +60,11 @@ def fact_sheet(model: str | os.PathLike[str] | Spec | Derivation, *, time_limit:
     """
     check_time_limit(time_limit)
     derivation = model if isinstance(model, Derivation) else derive(model)
-    spec, end = derivation.spec, time.process_time() + time_limit
+    spec = derivation.spec
+    end = time.process_time() + time_limit
     constant = Derivation(knots.between_knots(spec)) if knots.has_knots(spec) else derivation
-    draft, models = Draft(spec, time_limit / 10), [quantities(constant, symbolic=True), *_abbreviated(derivation)]
+    draft = Draft(spec, time_limit / 10)
+    models = [quantities(constant, symbolic=True), *_abbreviated(derivation)]
     sections, left_out, defined = [], list[str](), set[str]()
 
     def add(title: str, entries: list[Formula | str]) -> None:
@@ -87,7 +89,8 @@ def fact_sheet(model: str | os.PathLike[str] | Spec | Derivation, *, time_limit:
                 others, _ = _run(topic(other, draft), min(seconds, end - time.process_time()))
                 found = [_shorter(entry, others) for entry in found]
             entries += found
-            left_out += [f"{'Some of ' + label if found else label.capitalize()}: {cause}."] if cause else []
+            if cause:
+                left_out.append(f"Some of {label}: {cause}." if found else f"{label.capitalize()}: {cause}.")
         add(title, entries)
     names = draft.renumbering(defined)
     sections = [replace(s, formulas=tuple(f.renamed(names) for f in s.formulas)) for s in sections]
@@ -127,12 +130,10 @@ def parameter_entries(spec: Spec) -> tuple[ParameterEntry, ...]:
             default = _listed(values.tolist() if len(spec.arrays[name].shape) > 1 else list(values))
         else:
             default = _listed(list(parameter.values) if parameter.knots else parameter.default)
-        steps = (
-            f"steps at {_listed(list(parameter.knots))[1:-1]}" if parameter.knots else "may step" * parameter.stepped
-        )
-        entries[name] = ParameterEntry(
-            name, default, str(parameter.domain), "; ".join(filter(None, (parameter.about, steps)))
-        )
+        dates = _listed(list(parameter.knots))[1:-1]
+        steps = f"steps at {dates}" if dates else "may step" * parameter.stepped
+        about = "; ".join(filter(None, (parameter.about, steps)))
+        entries[name] = ParameterEntry(name, default, str(parameter.domain), about)
     return tuple(entries.values())
 
 
@@ -142,18 +143,18 @@ def _listed(value: object) -> str:
 
 def traits(derivation: Derivation) -> tuple[str, ...]:
     """What kind of model it is, in a few words each."""
-    spec, count = derivation.spec, len(derivation.spec.states)
-    words = [
-        f"discrete time, {1 / spec.period} period{'s' * (spec.period != 1)} a year"
-        if spec.discrete
-        else "continuous time"
-    ]
+    spec = derivation.spec
+    count = len(derivation.spec.states)
+    periods = f"{1 / spec.period} period{'s' * (spec.period != 1)} a year"
+    words = [f"discrete time, {periods}" if spec.discrete else "continuous time"]
     words += ["forward rates"] * (spec.volatilities is not None)
     words.append(f"{count} state{'s' * (count > 1)}" if count else "no finite state")
-    gaussian = not count or derivation.gaussian
-    words.append(
-        "Gaussian" if gaussian else "quadratic" if derivation.products else "affine" if spec.affine else "not affine"
-    )
+    if not count or derivation.gaussian:
+        words.append("Gaussian")
+    elif derivation.products:
+        words.append("quadratic")
+    else:
+        words.append("affine" if spec.affine else "not affine")
     switches = {shock for chain in spec.chains for shock in chain.shocks}
     others = [shock for shock in spec.shocks if isinstance(shock.law, Jumps) and shock.symbol not in switches]
     words += [f"{len(spec.regimes)} regimes"] * bool(spec.chains) + ["jumps"] * bool(others)
@@ -197,9 +198,8 @@ def _abbreviated(derivation: Derivation) -> Iterator[Quantities]:
 def _shorter(entry: Formula | str, others: list[Formula | str]) -> Formula | str:
     if isinstance(entry, str):
         return entry
-    same = (
-        o for o in others if isinstance(o, Formula) and (o.left, o.about, o.at) == (entry.left, entry.about, entry.at)
-    )
+    formulas = (other for other in others if isinstance(other, Formula))
+    same = (other for other in formulas if (other.left, other.about, other.at) == (entry.left, entry.about, entry.at))
     return min([entry, *same], key=lambda formula: len(formula.right))
 
 
@@ -228,17 +228,15 @@ def stated_equations(spec: Spec) -> Iterator[Formula]:
     for name, entry in data.get("shocks", {}).items():
         options = entry if isinstance(entry, dict) else {"law": entry}
         about = f"Shocks, each of {options['size']} independent entries" if "size" in options else "Shocks"
-        yield (
-            formula(name, options["law"], about, "~")
-            if "law" in options
-            else formula(f"cgf({name}, u)", options["cgf"], about)
-        )
+        if "law" in options:
+            yield formula(name, options["law"], about, "~")
+        else:
+            yield formula(f"cgf({name}, u)", options["cgf"], about)
         if options.get("dates"):
             yield formula(f"dates({name})", options["dates"], about)
     about = "Markov chains, by their transition matrices" if spec.discrete else "Markov chains, by their generators"
-    yield from (
-        formula(name, f"Chain({_written(matrix)})", about, "~") for name, matrix in data.get("chains", {}).items()
-    )
+    for name, matrix in data.get("chains", {}).items():
+        yield formula(name, f"Chain({_written(matrix)})", about, "~")
     for first, second, value in data.get("correlations", ()):
         yield formula(f"correlation({first}, {second})", value, "Shocks")
     for key, about in (("where", "Abbreviations"), ("initial", "Today's state")):

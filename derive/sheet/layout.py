@@ -139,9 +139,8 @@ class FactSheet:
     def _lines(self) -> Iterator[str]:
         yield from (" ".join(line.split()) for line in (self.title, self.source, ", ".join(self.traits)) if line)
         rows = [(p.name, p.default, p.domain, " ".join(p.about.split())) for p in self.parameters]
-        widths = [
-            max((len(cell) for cell in column if len(cell) <= 30), default=0) for column in zip(*rows, strict=True)
-        ]
+        columns = zip(*rows, strict=True)
+        widths = [max((len(cell) for cell in column if len(cell) <= 30), default=0) for column in columns]
         yield from ["", "Parameters"] if rows else []
         yield from (f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows)
         for section in self.sections:
@@ -204,7 +203,8 @@ def _wrapped(words: str) -> str:
 
 def _broken(formula: str, indent: int) -> str:
     """A long formula goes on before a sign, as a claim may: one in as few parentheses as can be."""
-    lines, depth, indentation = [], 0, " " * indent
+    lines, depth = [], 0
+    indentation = " " * indent
     while len(indentation + formula) > WIDTH:
         signs = [found.start() for found in re.finditer(r" [-+] ", formula) if found.start() > 30]
         near = [place for place in signs if place <= WIDTH - len(indentation)] or signs[:1]
@@ -213,7 +213,9 @@ def _broken(formula: str, indent: int) -> str:
         depths = {place: depth + formula.count("(", 0, place) - formula.count(")", 0, place) for place in near}
         place = min(near[::-1], key=depths.__getitem__)
         lines.append(indentation + formula[:place])
-        formula, depth, indentation = formula[place + 1 :], depths[place], " " * (indent + 4)
+        formula = formula[place + 1 :]
+        depth = depths[place]
+        indentation = " " * (indent + 4)
     return "\n".join([*lines, indentation + formula])
 
 
@@ -231,5 +233,5 @@ def _aligned(formulas: list[Formula], fitted: bool = False) -> str:
 
 def _inert(words: str) -> str:
     """Keep text from a spec from being read as Markdown, mathematics or HTML."""
-    plain = " ".join(words.split()).replace("$", "\N{FULLWIDTH DOLLAR SIGN}")
-    return "".join(c if c.isalnum() or c in " ,." else f"&#{ord(c)};" for c in plain)
+    line = " ".join(words.split()).replace("$", "\N{FULLWIDTH DOLLAR SIGN}")
+    return "".join(c if c.isalnum() or c in " ,." else f"&#{ord(c)};" for c in line)

@@ -18,6 +18,7 @@ from .draft import Draft
 from .layout import Formula
 from .options_and_futures import gaussian_call, gaussian_futures
 from .prices import Entries
+from .words import under
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,8 @@ class MatrixForm:
         if target not in self._blocks:
             found = self.arrays.fitted(target)
             if found is None:
-                rows = [
-                    f"[{', '.join(map(self.draft.text, row))}]"
-                    for row in (target if target.cols > 1 else target.T).tolist()
-                ]
+                entries = (target if target.cols > 1 else target.T).tolist()
+                rows = [f"[{', '.join(map(self.draft.text, row))}]" for row in entries]
                 text = f"[{', '.join(rows)}]" if target.cols > 1 else rows[0]
                 found = word(self._named(target, text, wish))
             self._blocks[target] = found
@@ -151,7 +150,7 @@ class MatrixForm:
         gap = self.eye - line.slope if self.discrete else -line.slope
         return self.arrays.by_name(word(f"inv({gap})") * line.intercept)
 
-    def may_settle(self, slope: Matrix) -> bool:
+    def may_converge(self, slope: Matrix) -> bool:
         """False if its zeros leave it a unit root for all parameters."""
         gap = slope - sp.eye(slope.rows) if self.discrete else slope
         lines = (*gap.tolist(), *gap.T.tolist())
@@ -198,7 +197,7 @@ def rates(form: MatrixForm) -> Entries:
 
 def long_rate(form: MatrixForm) -> Entries:
     derivation = form.derivation
-    if not form.may_settle(Matrix(derivation.increments[1:]).jacobian(derivation.B)):
+    if not form.may_converge(Matrix(derivation.increments[1:]).jacobian(derivation.B)):
         yield "B grows without bound, so in general yields have no finite limit."
         return
     limit = form.draft.define_text(str(form.steady(Line(form.weights, form.priced.slope.T))), "B_inf")
@@ -212,9 +211,7 @@ def dynamics(form: MatrixForm) -> Entries:
     for measure in measures:
         left = f"mean({X}[t+1])" if form.discrete else f"drift({X})"
         about = f"Over one period, under the {measure} measure" if form.discrete else f"{measure.capitalize()} drift"
-        yield Formula(
-            f"risk_neutral({left})" if measure == "risk-neutral" else left, str(form.mean(measure).at(X)), about
-        )
+        yield Formula(under(measure, left), str(form.mean(measure).at(X)), about)
     if form.discrete:
         yield Formula(f"variance({X}[t+1])", str(form.covariance), "Covariance matrix, under either measure")
 
@@ -229,7 +226,8 @@ def volatilities(form: MatrixForm) -> Entries:
     derivation, tau = form.derivation, form.draft.tau
     if derivation.loadings.has(*derivation.spec.states):
         return
-    aged, exposure = tau - int(form.discrete), form.block(derivation.loadings, "S").T
+    aged = tau - int(form.discrete)
+    exposure = form.block(derivation.loadings, "S").T
     for name, subject, value in (
         ("forward", "the forward rate", exposure * form.change("B", aged)),
         ("bond", "a zero's log price", -exposure * form.at("B", aged)),
@@ -263,15 +261,18 @@ def conditional_moments(form: MatrixForm) -> Entries:
 
 def _is_stationary(form: MatrixForm) -> bool:
     derivation = form.derivation
-    return form.may_settle(derivation.step_moments("real-world").mean.jacobian(derivation.spec.states))
+    return form.may_converge(derivation.step_moments("real-world").mean.jacobian(derivation.spec.states))
 
 
 def stationary_moments(form: MatrixForm) -> Entries:
     if not _is_stationary(form):
         yield "The state has no stationary law."
         return
-    X, line, about = form.state, form.mean("real-world"), "In the stationary law"
-    variance, provided = word(f"variance({X})"), form.stable(line.slope)
+    X = form.state
+    line = form.mean("real-world")
+    about = "In the stationary law"
+    variance = word(f"variance({X})")
+    provided = form.stable(line.slope)
     zeros = f"[{', '.join('0' * len(form.derivation.B))}]"
     yield Formula(f"mean({X})", str(form.steady(line) or zeros), about, provided)
     if form.discrete:
@@ -299,9 +300,8 @@ def _yields(form: MatrixForm, rate: str, state: str, about: str, provided: tuple
 def stationary_yields(form: MatrixForm) -> Entries:
     if _is_stationary(form):
         provided = form.stable(form.mean("real-world").slope)
-        yield from _yields(
-            form, f"spot({form.draft.tau})", str(form.state), "Of a yield, in the stationary law", provided
-        )
+        about = "Of a yield, in the stationary law"
+        yield from _yields(form, f"spot({form.draft.tau})", str(form.state), about, provided)
 
 
 def future_yields(form: MatrixForm) -> Entries:
@@ -312,7 +312,8 @@ def future_yields(form: MatrixForm) -> Entries:
 
 def options(form: MatrixForm) -> Entries:
     draft = form.draft
-    B, s = form.at("B", draft.tau), draft.horizon
+    B = form.at("B", draft.tau)
+    s = draft.horizon
     right = B.T * word(f"variance(later({form.state}, {s}))") * B
     left = draft.of("option_variance", s, s + draft.tau)
     yield Formula(left.name, str(right), f"Variance of a zero's log price at the expiry {s}")

@@ -10,7 +10,7 @@ from ..algebra.factoring import size
 from ..quantities.flows import Solution
 from ..quantities.results import Quantities
 from .draft import MAX_SIZE, Draft
-from .prices import Entries, has_loadings, is_plain, level, shown_loadings
+from .prices import Entries, basis_is_state, has_loadings, level, shown_loadings
 from .words import moment_symbols, paired
 
 
@@ -20,7 +20,7 @@ def moments_after(model: Quantities, draft: Draft, horizon: sp.Expr) -> tuple[sp
 
 def solved_moments(model: Quantities, draft: Draft) -> dict[sp.Symbol, sp.Expr]:
     """The moments at the sheet's horizon, by their words. Those of a wider basis are left to their equations."""
-    if not is_plain(model):
+    if not basis_is_state(model):
         return {}
     return paired(moments_after(model, draft, draft.horizon), model.law("real-world").moments(draft.horizon))
 
@@ -31,7 +31,7 @@ def has_moments(model: Quantities) -> bool:
 
 def has_covariances(model: Quantities) -> bool:
     """Whether they are printed. Over a wide basis they fill pages and say little."""
-    return is_plain(model) or len(model.derivation.basis) <= 2
+    return basis_is_state(model) or len(model.derivation.basis) <= 2
 
 
 def conditional_moments(model: Quantities, draft: Draft) -> Entries:
@@ -40,9 +40,11 @@ def conditional_moments(model: Quantities, draft: Draft) -> Entries:
         return
     spec, s = model.spec, draft.horizon
     system, unknowns = model.derivation.moment_system("real-world")
-    words, rhs = moments_after(model, draft, s), dict(zip(system.unknowns, system.rhs, strict=True))
+    words = moments_after(model, draft, s)
+    rhs = dict(zip(system.unknowns, system.rhs, strict=True))
     symbols = paired(words, (unknowns.mean, unknowns.covariance))
-    count, solved = len(unknowns.mean), solved_moments(model, draft)
+    count = len(unknowns.mean)
+    solved = solved_moments(model, draft)
     draft.name_speeds(System(system.unknowns[:count], system.rhs[:count], system.start[:count], spec.discrete), "p")
     following = paired(words, moments_after(model, draft, s + 1))
     if not has_covariances(model):
@@ -60,7 +62,7 @@ def conditional_moments(model: Quantities, draft: Draft) -> Entries:
 
 def _stationary(model: Quantities, draft: Draft) -> dict[sp.Symbol, sp.Expr]:
     """The stationary moments by their words, or nothing if there is no stationary law."""
-    if not is_plain(model):
+    if not basis_is_state(model):
         return {}
     if not has_moments(model) or any(proviso.is_nonpositive for proviso in model.law("real-world").stationarity):
         return {}
@@ -71,22 +73,21 @@ def stationary_moments(model: Quantities, draft: Draft) -> Entries:
     values = _stationary(model, draft)
     if not values:
         if has_moments(model):
-            yield (
-                "The state has no stationary law." if is_plain(model) else "A stationary law leaves the means at rest."
-            )
+            has_no_law = basis_is_state(model)
+            yield "The state has no stationary law." if has_no_law else "A stationary law leaves the means at rest."
         return
     system, unknowns = model.derivation.moment_system("real-world")
     symbols = paired(moment_symbols(draft, model.spec.states), (unknowns.mean, unknowns.covariance))
-    rhs, provisos = dict(zip(system.unknowns, system.rhs, strict=True)), model.law("real-world").stationarity
+    rhs = dict(zip(system.unknowns, system.rhs, strict=True))
+    provisos = model.law("real-world").stationarity
     for left, value in values.items():
         if not value.has(Solution) and size(value) < MAX_SIZE and size(right := draft.best(value)) <= MAX_SIZE / 5:
             if right != 0 or not left.name.startswith("covariance"):
                 yield draft.result("In the stationary law", left, right, provided=provisos)
         else:
             equation = draft.best(rhs[symbols[left]].xreplace({y: word for word, y in symbols.items()}))
-            yield draft.result(
-                "In the stationary law", left if model.spec.discrete else "0", equation, provided=provisos
-            )
+            at_rest = left if model.spec.discrete else "0"
+            yield draft.result("In the stationary law", at_rest, equation, provided=provisos)
 
 
 def _lagged(model: Quantities, draft: Draft, lag: sp.Expr) -> sp.Matrix:
@@ -110,7 +111,8 @@ def autocovariances(model: Quantities, draft: Draft) -> Entries:
     if not values:
         return
     spec, lag, provisos = model.spec, draft.lag, model.law("real-world").stationarity
-    words, about = _lagged(model, draft, lag), f"Between a state and another {lag} earlier, in the stationary law"
+    words = _lagged(model, draft, lag)
+    about = f"Between a state and another {lag} earlier, in the stationary law"
     if (closed := _autocovariances(model, draft, values)) is not None:
         pairs = [(word, value) for word, value in zip(words, closed, strict=True) if value != 0]
     else:
@@ -139,13 +141,14 @@ def stationary_yields(model: Quantities, draft: Draft) -> Entries:
     if not values:
         return
     spec, tau, s, lag = model.spec, draft.tau, draft.horizon, draft.lag
-    law, count = model.law("real-world"), len(spec.states)
+    law = model.law("real-world")
+    count = len(spec.states)
     mean, covariance = moment_symbols(draft, spec.states)
-    lagged, closed = _lagged(model, draft, lag), _autocovariances(model, draft, values)
+    lagged = _lagged(model, draft, lag)
+    closed = _autocovariances(model, draft, values)
     if closed is not None:
-        lagged = lagged.xreplace(
-            {w: value for w, value in zip(lagged, closed, strict=True) if count == 1 or value == 0}
-        )
+        pairs = zip(lagged, closed, strict=True)
+        lagged = lagged.xreplace({word: value for word, value in pairs if count == 1 or value == 0})
 
     def parts(time: sp.Expr) -> sp.Matrix:
         return sp.Matrix([draft.in_words(part) for part in (model.A(time), *model.B(time))])
@@ -154,7 +157,8 @@ def stationary_yields(model: Quantities, draft: Draft) -> Entries:
         ("Of a yield", f"spot({tau})", parts(tau), tau),
         ("Of a spread", f"spot({tau}) - spot({s})", parts(tau) / tau - parts(s) / s, sp.S.One),
     ):
-        about, spread = f"{about}, in the stationary law", draft.of("variance", subject)
+        about = f"{about}, in the stationary law"
+        spread = draft.of("variance", subject)
         products = sp.Add(*(weights[i] * weights[j] * lagged[i, j] for i, j in product(range(count), repeat=2)))
         results = {
             draft.of("mean", subject): (constant + referring_or_written_out(draft, mean.dot(weights), values)) / scale,
@@ -164,9 +168,8 @@ def stationary_yields(model: Quantities, draft: Draft) -> Entries:
             ),
         }
         for left, right in results.items():
-            yield draft.result(
-                about, left, draft.best(right, keep=True) if count == 1 else right, provided=law.stationarity
-            )
+            shown = draft.best(right, keep=True) if count == 1 else right
+            yield draft.result(about, left, shown, provided=law.stationarity)
 
 
 def _is_normal(model: Quantities) -> bool:
@@ -178,7 +181,8 @@ def future_yields(model: Quantities, draft: Draft) -> Entries:
     if not has_loadings(model) or not has_moments(model):
         return
     spec, tau, s = model.spec, draft.tau, draft.horizon
-    weights, (mean, covariance) = shown_loadings(model, draft, tau), moments_after(model, draft, s)
+    weights = shown_loadings(model, draft, tau)
+    mean, covariance = moments_after(model, draft, s)
     values = solved_moments(model, draft)
     start = dict.fromkeys(spec.states, sp.S.Zero) if model.curve else {}
     values, at = {word: value.xreplace(start) for word, value in values.items()}, {x.name: "0" for x in start}
@@ -188,12 +192,12 @@ def future_yields(model: Quantities, draft: Draft) -> Entries:
     about = f"Of the yield at the horizon {s}, given today's state"
     yield draft.result(about, centre, expected, at=at)
     if has_covariances(model):
-        yield draft.result(
-            about, spread, referring_or_written_out(draft, quadratic_form(weights, covariance), values) / tau**2
-        )
+        variance = referring_or_written_out(draft, quadratic_form(weights, covariance), values)
+        yield draft.result(about, spread, variance / tau**2)
     if _is_normal(model):
         negative = draft.normal_cdf(-centre / sp.sqrt(spread))
         yield draft.result("The probability that it is negative", draft.of("probability_negative", rate), negative)
-        about, first = f"Of a zero's price at the horizon {s}, which is lognormal", draft.of("mean", price)
+        about = f"Of a zero's price at the horizon {s}, which is lognormal"
+        first = draft.of("mean", price)
         yield draft.result(about, first, sp.exp(tau**2 * spread / 2 - tau * centre))
         yield draft.result(about, draft.of("variance", price), first**2 * (sp.exp(tau**2 * spread) - 1))

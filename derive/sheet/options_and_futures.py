@@ -25,11 +25,13 @@ def options(model: Quantities, draft: Draft) -> Entries:
     spec, tau, s = model.spec, draft.tau, draft.horizon
     if not spec.affine:
         return
-    left, about = draft.of("option_variance", s, s + tau), f"Variance of a zero's log price at the expiry {s}"
+    left = draft.of("option_variance", s, s + tau)
+    about = f"Variance of a zero's log price at the expiry {s}"
     if not spec.states:
         yield draft.result(about, left, with_named_variables(draft, model.option_variance(s, s + tau)))
     elif has_covariances(model) and has_moments(model):
-        words, values = moments_after(model, draft, s), solved_moments(model, draft)
+        words = moments_after(model, draft, s)
+        values = solved_moments(model, draft)
         right = referring_or_written_out(draft, quadratic_form(shown_loadings(model, draft, tau), words[1]), values)
         yield draft.result(about, left, right)
     if model.gaussian:
@@ -38,8 +40,10 @@ def options(model: Quantities, draft: Draft) -> Entries:
 
 def gaussian_call(draft: Draft) -> Formula:
     tau, s = draft.tau, draft.horizon
-    strike, left = draft.variable("K", "X", "strike"), draft.of("option_variance", s, s + tau)
-    bond, cash = draft.of("discount", s + tau), strike * draft.of("discount", s)
+    strike = draft.variable("K", "X", "strike")
+    left = draft.of("option_variance", s, s + tau)
+    bond = draft.of("discount", s + tau)
+    cash = strike * draft.of("discount", s)
     v = draft.define(sp.sqrt(quantity(under("risk-neutral", left))), "v", "nu", "w")
     d = draft.define(sp.log(bond / cash) / v + v / 2, "d", "d1")
     call = bond * draft.normal_cdf(d) - cash * draft.normal_cdf(d - v)
@@ -50,12 +54,14 @@ def futures(model: Quantities, draft: Draft) -> Iterator[Formula]:
     spec, tau, s = model.spec, draft.tau, draft.horizon
     if not model.gaussian:
         return
-    about, forward = "Its futures price", draft.of("discount", s + tau) / draft.of("discount", s)
+    about = "Its futures price"
+    forward = draft.of("discount", s + tau) / draft.of("discount", s)
     if not spec.states:
         totals = sp.expand_log(sp.log(model.futures(s, s + tau)), force=True).args
         gap = with_named_variables(draft, sp.Add(*(term for term in totals if term.has(sp.Sum, sp.Integral))))
     else:
-        bare, (mean, covariance) = Quantities(model.derivation), model.law("risk-neutral").moments(s)
+        bare = Quantities(model.derivation)
+        mean, covariance = model.law("risk-neutral").moments(s)
         exact = -bare.A(tau) - mean.dot(bare.B(tau)) + quadratic_form(bare.B(tau), covariance) / 2
         # The state cancels between the futures and the forward price.
         gap = (exact + bare.A(s + tau) - bare.A(s)).xreplace(dict.fromkeys(spec.states, sp.S.Zero))

@@ -25,7 +25,7 @@ def has_loadings(model: Quantities) -> bool:
     return model.spec.affine and bool(model.spec.states)
 
 
-def is_plain(model: Quantities) -> bool:
+def basis_is_state(model: Quantities) -> bool:
     """Whether the basis is just the states."""
     return model.derivation.basis == model.spec.states
 
@@ -66,7 +66,8 @@ def slopes(model: Quantities, draft: Draft, time: sp.Expr) -> tuple[sp.Expr, ...
             change = (after - now).xreplace({draft.tau: time})
             name = draft.in_words(change)
         else:
-            change, name = now.diff(draft.tau), draft.of("derivative", draft.in_words(now), draft.tau)
+            change = now.diff(draft.tau)
+            name = draft.of("derivative", draft.in_words(now), draft.tau)
             change = change.xreplace({draft.tau: time})
         linear = all(model.derivation.increments[index + 1].diff(b, 2) == 0 for b in model.derivation.B)
         forms = [form for form in draft.forms(change) if size(form) < 100] if linear else []
@@ -84,13 +85,15 @@ def level(model: Quantities, draft: Draft, date: sp.Symbol) -> sp.Expr:
     """A at a date. In a forward-rate model that is the forward price's share and a correction for convexity, M."""
     if model.curve is None:
         return draft.in_words(model.A(draft.tau))
-    bare, tau, t = Quantities(model.derivation), draft.tau, draft.date
+    bare = Quantities(model.derivation)
+    tau, t = draft.tau, draft.date
     ratio = sp.log(draft.of("curve", date) / draft.of("curve", date + tau))
     if brief(draft, bare.A(tau)):
         value = draft.best(draft.forms(bare.A(tau) + bare.A(t) - bare.A(t + tau), bare)[-1])
     else:
         growth = model.derivation.increments[0].xreplace(loadings(model, draft, tau))
-        rate, u = draft.function(draft.best(growth), [tau], "g", "G"), draft.variable("u", "w", "p")
+        rate = draft.function(draft.best(growth), [tau], "g", "G")
+        u = draft.variable("u", "w", "p")
         total, last = (sp.Sum, tau - 1) if model.spec.discrete else (sp.Integral, tau)
         value = total(draft.of(rate, u), (u, 0, last)) - total(draft.of(rate, u), (u, t, t + last))
     name = draft.function(draft.abbreviated(value), [t, tau], "M")
@@ -122,13 +125,10 @@ def _term_structure_equation(model: Quantities, draft: Draft) -> Formula:
     for shock in spec.shocks:
         if isinstance(shock.law, Jumps):
             sure = {shock.symbol: shock.law.size.value} if isinstance(shock.law.size, Point) and spec.kinds else {}
-            moved = (
-                draft.in_words(x + jump_in(move, shock, spec).xreplace(sure))
-                for x, move in zip(spec.states, spec.motion, strict=True)
-            )
-            change = (1 + jump_in(spec.kernel, shock, spec).xreplace(sure)) * (
-                draft.of(name, *moved) - draft.of(name, *spec.states)
-            )
+            sizes = (jump_in(move, shock, spec).xreplace(sure) for move in spec.motion)
+            moved = (draft.in_words(x + jump) for x, jump in zip(spec.states, sizes, strict=True))
+            weight = 1 + jump_in(spec.kernel, shock, spec).xreplace(sure)
+            change = weight * (draft.of(name, *moved) - draft.of(name, *spec.states))
             right += shock.law.intensity * draft.of("mean", draft.in_words(change))
     claim = has_loadings(model) and not model.derivation.has_jumps
     rate = draft.text(short := draft.best(model.derivation.short_rate))
@@ -144,10 +144,11 @@ def pricing_equations(model: Quantities, draft: Draft) -> Entries:
         yield _term_structure_equation(model, draft)
     if not has_loadings(model):
         return
-    if not is_plain(model):
+    if not basis_is_state(model):
         pairs = (f"{b.name} on {name}" for b, name in zip(derivation.B, derivation.basis_names, strict=True))
         yield f"Minus the log of a price is A plus these loadings: {'; '.join(pairs)}."
-    now, constant = loadings(model, draft, tau), draft.in_words(Quantities(derivation).A(tau))
+    now = loadings(model, draft, tau)
+    constant = draft.in_words(Quantities(derivation).A(tau))
     parts = [part.xreplace(now) for part in derivation.increments]
     if spec.discrete:
         sides = [draft.best(part, keep=True) for part in parts]
@@ -161,7 +162,7 @@ def pricing_equations(model: Quantities, draft: Draft) -> Entries:
         proved = f"-derivative(log(discount({tau})), {tau})"
     provisos = [proviso.xreplace(now) for proviso in derivation.provisos]
     if model.curve is None:
-        subject = "the state" if is_plain(model) else "these"
+        subject = "the state" if basis_is_state(model) else "these"
         about = f"The model is affine: a price whose log is affine in {subject} keeps that form as its maturity grows"
         if size(whole := derivation.in_state(tuple(sides))) <= 120:
             yield draft.result(about, proved, whole, provided=provisos)
@@ -169,9 +170,8 @@ def pricing_equations(model: Quantities, draft: Draft) -> Entries:
             yield f"{about}. The equations below are its intercept and slopes."
     about = f"{'Recursions' if spec.discrete else 'Riccati equations'}, from 0 at maturity"
     for left, side in list(zip(lefts, sides, strict=True))[model.curve is not None :]:
-        yield draft.result(
-            about, left, side, provided=[m for m in provisos if side.has(*m.free_symbols & set(now.values()))]
-        )
+        own = [proviso for proviso in provisos if side.has(*proviso.free_symbols & set(now.values()))]
+        yield draft.result(about, left, side, provided=own)
 
 
 def closed_forms(model: Quantities, draft: Draft) -> Entries:
@@ -183,13 +183,15 @@ def closed_forms(model: Quantities, draft: Draft) -> Entries:
     draft.name_speeds(derivation.pricing, "star")
     missing = []
     for solution in solutions:
-        left, about = draft.in_words(solution), "Loading on the state" if solution in model.B(tau) else "Intercept"
+        left = draft.in_words(solution)
+        about = "Loading on the state" if solution in model.B(tau) else "Intercept"
         forms = draft.forms(solution, None if solution in model.B(tau) else model)
         if not forms or size(right := draft.best(forms[-1])) > 2 * MAX_SIZE:
             missing.append(solution)
             continue
         if len(forms) > 1 and len(derivation.B) == 1:  # papers set the long rate apart, as a multiple of τ - B
-            rate, gap = forms[1].diff(tau), tau - draft.in_words(model.B(tau)[0])
+            rate = forms[1].diff(tau)
+            gap = tau - draft.in_words(model.B(tau)[0])
             right = shortest([draft.best(rate) * gap + draft.best(forms[1] - rate * gap), right])
         yield draft.result(about, left, right)
         for point in filter(None, map(draft.root, draft.divisors(right))) if len(derivation.B) == 1 else ():
@@ -224,7 +226,8 @@ def rates(model: Quantities, draft: Draft) -> Entries:
         return
     now = loadings(model, draft, tau)
     exposure = sp.Add(*(b * x for b, x in zip(shown_loadings(model, draft, tau), derivation.basis, strict=True)))
-    constant, steps = level(model, draft, t), slopes(model, draft, tau)
+    constant = level(model, draft, t)
+    steps = slopes(model, draft, tau)
     moving = sp.Add(*(step * x for step, x in zip(steps, derivation.basis, strict=True)))
     growth = derivation.increments[0].xreplace(now)
     growth = draft.best(growth, keep=True) if spec.discrete else draft.by_powers(growth, list(now.values()))
@@ -239,11 +242,8 @@ def rates(model: Quantities, draft: Draft) -> Entries:
     else:
         yield "These hold at any date t. The price today of the zero that matures at t is curve(t)."
         convexity = -derivation.increments[0].xreplace(dict(zip(derivation.B, model.B(t), strict=True)))
-        rate = (
-            quoted
-            + draft.best(convexity.xreplace(dict(zip(model.B(t), shown_loadings(model, draft, t), strict=True))))
-            + draft.best(derivation.short_rate)
-        )
+        shown = dict(zip(model.B(t), shown_loadings(model, draft, t), strict=True))
+        rate = quoted + draft.best(convexity.xreplace(shown)) + draft.best(derivation.short_rate)
         yield draft.result("Short rate", "short_rate", rate)
         logs = sp.Add(*constant.atoms(sp.log))
         price = sp.exp(-logs) * sp.exp(logs - constant - exposure)
@@ -251,17 +251,15 @@ def rates(model: Quantities, draft: Draft) -> Entries:
     yield draft.result("Yield", draft.of("spot", tau), (constant + exposure) / tau)
     if model.curve is None:
         yield draft.result("Forward rate", draft.of("forward", tau), growth + moving)
-        if len(spec.states) == 1 and is_plain(model) and derivation.short_rate.has(*spec.states):
+        if len(spec.states) == 1 and basis_is_state(model) and derivation.short_rate.has(*spec.states):
             yield draft.result("Duration", draft.of("duration", tau), draft.best(model.duration(tau)))
         shifted = {draft.of("derivative", b, tau): draft.of("derivative", at_date[b], t) for b in now.values()}
         later = {draft.in_words(b): draft.in_words(c) for b, c in zip(model.B(tau + 1), model.B(t + 1), strict=True)}
-        today = (growth + moving).xreplace(
-            at_date | shifted | later | dict(zip(spec.states, spec.initial, strict=True))
-        )
+        start = dict(zip(spec.states, spec.initial, strict=True))
+        today = (growth + moving).xreplace(at_date | shifted | later | start)
         about = "What the short rate gains at date t when the model is fitted to today's prices, curve(t)"
-        yield draft.result(
-            about, draft.of("shift", t), quoted - draft.of(draft.function(today, [t], "f0"), t), at={"curve": "any"}
-        )
+        unfitted = draft.of(draft.function(today, [t], "f0"), t)
+        yield draft.result(about, draft.of("shift", t), quoted - unfitted, at={"curve": "any"})
 
 
 def long_rate(model: Quantities, draft: Draft) -> Entries:

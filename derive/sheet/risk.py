@@ -12,7 +12,7 @@ from ..quantities import lamperti
 from ..quantities.ito import state_drift
 from ..quantities.results import Quantities
 from .draft import Draft
-from .prices import Entries, has_loadings, is_plain, loadings, shown_loadings, slopes
+from .prices import Entries, basis_is_state, has_loadings, loadings, shown_loadings, slopes
 from .words import moment_symbols, paired, under, with_named_variables
 
 
@@ -37,10 +37,11 @@ def dynamics(model: Quantities, draft: Draft) -> Entries:
     for shock in spec.shocks:
         if isinstance(shock.law, Jumps) and spec.kernel.has(shock.symbol):
             weight = mean_at_jump(1 + jump_in(spec.kernel, shock, spec), shock, spec, [])
-            left, right = f"risk_neutral(intensity({shock.symbol}))", draft.best(weight) * shock.law.intensity
+            left = f"risk_neutral(intensity({shock.symbol}))"
+            right = draft.best(weight) * shock.law.intensity
             yield draft.result("Risk-neutral intensity", left, right, claim=False)
     normal = all(isinstance(shock.law, Normal) for shock in spec.shocks)
-    if spec.discrete and has_loadings(model) and is_plain(model) and not normal:
+    if spec.discrete and has_loadings(model) and basis_is_state(model) and not normal:
         wishes = [["u", "w"]] if len(spec.states) == 1 else [[f"u_{x}"] for x in spec.states]
         weights = [draft.variable(*names) for names in wishes]
         at = {b: -u for b, u in zip(derivation.B, weights, strict=True)}
@@ -67,7 +68,8 @@ def risk_premium(model: Quantities, draft: Draft) -> Entries:
 
 
 def volatilities(model: Quantities, draft: Draft) -> Entries:
-    spec, tau, s, lag = model.spec, draft.tau, draft.horizon, int(model.spec.discrete)
+    spec, tau, s = model.spec, draft.tau, draft.horizon
+    lag = int(model.spec.discrete)
     if not spec.affine:
         return
     switches = {shock for chain in spec.chains for shock in chain.shocks}
@@ -81,14 +83,13 @@ def volatilities(model: Quantities, draft: Draft) -> Entries:
 
         near, far = (sp.Matrix(shown_loadings(model, draft, time - lag)) for time in (s, s + tau))
         forward = loaded(slopes(model, draft, tau - lag)) if spec.volatilities is None else spec.volatilities
-        bond, spot = -loaded(shown_loadings(model, draft, tau - lag)), loaded(shown_loadings(model, draft, tau)) / tau
+        bond = -loaded(shown_loadings(model, draft, tau - lag))
+        spot = loaded(shown_loadings(model, draft, tau)) / tau
         table = [forward, bond, spot, loaded(list(near - far))]
     else:
         vectors = [model.forward_volatility(tau), model.bond_volatility(tau), model.spot_volatility(tau)]
-        table = [
-            [with_named_variables(draft, v) for v in vector]
-            for vector in (*vectors, model.forward_price_volatility(s, s + tau))
-        ]
+        vectors.append(model.forward_price_volatility(s, s + tau))
+        table = [[with_named_variables(draft, value) for value in vector] for vector in vectors]
     subjects = {
         "forward": "the forward rate",
         "bond": "a zero's log price",
@@ -99,9 +100,8 @@ def volatilities(model: Quantities, draft: Draft) -> Entries:
         times = [s, s + tau] if name == "forward_price" else [tau]
         for shock, value in zip(spec.shock_symbols, values, strict=True):
             left = draft.of(f"{name}_volatility", *times, *[shock.name] * (len(spec.shocks) > 1))
-            yield from (
-                [draft.result(f"Volatility of {subject}", left, value)] if value != 0 and shock not in switches else []
-            )
+            if value != 0 and shock not in switches:
+                yield draft.result(f"Volatility of {subject}", left, value)
 
 
 def forward_drift(model: Quantities, draft: Draft) -> Entries:
@@ -111,7 +111,8 @@ def forward_drift(model: Quantities, draft: Draft) -> Entries:
     if not spec.states:
         right = with_named_variables(draft, model.forward_drift(tau))
     elif spec.discrete:
-        now, right = loadings(model, draft, tau), sp.S.Zero
+        now = loadings(model, draft, tau)
+        right = sp.S.Zero
         held = sp.Tuple(*map(draft.in_words, derivation.basis)).free_symbols
         before, after = (dict(zip(now.values(), shown_loadings(model, draft, n), strict=True)) for n in (tau - 1, tau))
         for monomial, part in by_monomial(draft.in_words(derivation.premium.xreplace(now)), held).items():
@@ -120,7 +121,8 @@ def forward_drift(model: Quantities, draft: Draft) -> Entries:
             premium = draft.best(bent, keep=True) + draft.best(part - bent)
             right += monomial * (premium.xreplace(before) - premium.xreplace(after))
     else:
-        now, steps = loadings(model, draft, tau), slopes(model, draft, tau)
+        now = loadings(model, draft, tau)
+        steps = slopes(model, draft, tau)
         shown = dict(zip(now.values(), shown_loadings(model, draft, tau), strict=True))
         gradient = (-derivation.premium.diff(b).xreplace(now) for b in derivation.B)
         terms = zip(gradient, steps, strict=True)
@@ -134,8 +136,10 @@ def unit_volatility(model: Quantities, draft: Draft) -> Entries:
     found = None if model.derivation.has_jumps or model.curve else lamperti.unit_volatility(model.derivation)
     if found is None:
         return
-    (x,), y = model.spec.states, draft.variable("y", "w")
-    about, left = "The function of the state whose volatility is 1", draft.of("to_unit_volatility", x)
+    (x,) = model.spec.states
+    y = draft.variable("y", "w")
+    about = "The function of the state whose volatility is 1"
+    left = draft.of("to_unit_volatility", x)
     if found.inverse is None:
         integral = sp.Integral(1 / found.volatility.xreplace({x: y}), (y, model.spec.initial[0], x))
         yield draft.result(about, left, integral, claim=False)

@@ -40,7 +40,7 @@ class Comparison:
     right: Number | None = None
 
     @property
-    def is_plain(self) -> bool:
+    def is_evident(self) -> bool:
         """Whether the sides differ within their first digits."""
         left, right = self.left, self.right
         return left is None or right is None or not abs(left - right) < 1e-9 * max(abs(left), abs(right))
@@ -64,9 +64,9 @@ def _concrete(function: Unknown) -> sp.Expr:
 
 @lru_cache(maxsize=256)
 def with_specimens(expression: sp.Expr) -> sp.Expr:
-    return (
-        expression.replace(lambda part: isinstance(part, Unknown), _concrete) if expression.has(Unknown) else expression
-    )
+    if not expression.has(Unknown):
+        return expression
+    return expression.replace(lambda part: isinstance(part, Unknown), _concrete)
 
 
 @lru_cache(maxsize=256)
@@ -89,7 +89,8 @@ class Comparer:
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
         self._values = {symbol: with_specimens(value) for symbol, value in statement.values.items()}
-        self._closed, self._settled = not statement.discrete, statement.discrete
+        self._closed = not statement.discrete
+        self._form_is_chosen = statement.discrete
 
     def _form(self, side: sp.Expr) -> sp.Expr:
         return closed(with_specimens(side)) if self._closed else with_specimens(side)
@@ -136,16 +137,16 @@ class Comparer:
                 raise UnavailableError("a side holds what has no value here, such as a maximum's derivative") from None
 
     def left_alone(self, point: Point) -> Number | None:
-        """For where the right side has no value, so that no comparison has settled which form serves."""
+        """For where the right side has no value, so that no comparison has shown which form serves."""
         value = self.value(self.statement.left, point, self.digits)
-        if value is None and not self._settled:
+        if value is None and not self._form_is_chosen:
             self._closed = False
             return self.value(self.statement.left, point, self.digits)
         return value
 
     def compare(self, point: Point, extra_digits: int = 0) -> Comparison:
         found = self._compare(point, self.digits + extra_digits)
-        if found.outcome == "unclear" and not self._settled and self.statement.values:
+        if found.outcome == "unclear" and not self._form_is_chosen and self.statement.values:
             self._closed = False
             found = self._compare(point, self.digits)
             self._closed = found.outcome == "unclear"
@@ -156,7 +157,7 @@ class Comparer:
                 found = self._compare(point, self.digits)
             finally:
                 self._closed = True
-        self._settled |= found.outcome != "unclear"
+        self._form_is_chosen |= found.outcome != "unclear"
         return found
 
     def _compare(self, point: Point, digits: int) -> Comparison:
@@ -192,11 +193,12 @@ class Comparer:
         with mp.workdps(self.digits):
             doubt = mp.fsum(abs(value - (left - right)) for value in moved)
             ends = {self._signed(left - right + sign * doubt, point, left, right).outcome for sign in (-1, 1)}
-            settled = len(ends) == 1 and (ends == {"holds"} or abs(left - right) > doubt)
-        return Comparison(ends.pop() if settled else "close", point, left, right)
+            is_decided = len(ends) == 1 and (ends == {"holds"} or abs(left - right) > doubt)
+        return Comparison(ends.pop() if is_decided else "close", point, left, right)
 
     def _signed(self, gap: Number, point: Point, left: Number, right: Number) -> Comparison:
-        sign, tolerance = self.statement.sign, self.statement.tolerance or sp.S.Zero
+        sign = self.statement.sign
+        tolerance = self.statement.tolerance or sp.S.Zero
         if sign == "=":
             holds = abs(gap) <= mp.mpf(tolerance.p) / tolerance.q * (1 + mp.mpf("1e-40"))
         elif gap == 0 and "=" not in sign:

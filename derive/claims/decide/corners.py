@@ -53,9 +53,8 @@ def _at_an_end(statement: Statement, point: Point, x: sp.Symbol, way: int, far: 
     """With one variable as low, or as high, as the others let it be."""
     bounds = statement.ranges[x]
     conditions = [c for c in statement.conditions if x in statement.variables(c.value)]
-    end, is_shut = (
-        (bounds.domain.low, bounds.domain.has_low) if way < 0 else (bounds.domain.high, bounds.domain.has_high)
-    )
+    end = bounds.domain.low if way < 0 else bounds.domain.high
+    is_shut = bounds.domain.has_low if way < 0 else bounds.domain.has_high
     if end.is_infinite:
         end = way * (min(far * 4, LONGEST) if x.is_integer else far)
     elif not is_shut:

@@ -70,7 +70,8 @@ class Inquiry:
 
     def __init__(self, reading: Reading, statement: Statement) -> None:
         self.reading, self.statement = reading, statement
-        self.comparer, self.seen = Comparer(self.statement), list[Comparison]()
+        self.comparer = Comparer(self.statement)
+        self.seen = list[Comparison]()
         self._unequal: list[Point] = []
         self.variables = self.statement.variables(self.statement.left, self.statement.right)
 
@@ -79,8 +80,8 @@ class Inquiry:
         # The search comes first even so: a normal form may ignore the sign of what stands under a root.
         first = self._points(FIRST_POINTS if self.variables else 1)
         if failure := self._failure(first):
-            failure = failure if failure.is_plain else self._plainer(first) or failure
-            return replace(self._refuted(failure), evident=failure.is_plain)
+            failure = failure if failure.is_evident else self._more_evident(first) or failure
+            return replace(self._refuted(failure), evident=failure.is_evident)
         if failure := self._failure(across_kinks(statement), hurry=True):
             return self._refuted(failure)
         if not self.seen:
@@ -169,13 +170,14 @@ class Inquiry:
                 break
         return None
 
-    def _plainer(self, sample: Iterable[Point]) -> Comparison | None:
+    def _more_evident(self, sample: Iterable[Point]) -> Comparison | None:
         """A counterexample that is easier to see, if the rest of the sample soon gives one."""
-        failures = (c for c in map(self._compare, sample) if c.outcome == "fails" and c.is_plain)
+        failures = (c for c in map(self._compare, sample) if c.outcome == "fails" and c.is_evident)
         return attempt(SEARCH_SECONDS, lambda: next(failures, None))
 
     def _wider_search(self) -> Comparison | None:
-        cheap, is_inequality = self.comparer.is_cheap, self.statement.sign != "="
+        cheap = self.comparer.is_cheap
+        is_inequality = self.statement.sign != "="
         failure = None
         if self.variables and (is_inequality or self.statement.tolerance is not None):
             bases = [found.point for found in self.seen[:FIRST_POINTS]]
@@ -196,16 +198,16 @@ class Inquiry:
         return None
 
     def _descent(self) -> Iterator[Point]:
-        """Points that narrow an inequality's margin, one variable at a time. Each is in `seen` before the next."""
+        """Points that narrow an inequality's gap, one variable at a time. Each is in `seen` before the next."""
 
-        def margin(found: Comparison) -> Number:
+        def gap(found: Comparison) -> Number:
             return abs(mp.fsub(found.left, found.right)) if found.outcome == "holds" else mp.inf
 
-        best = min(self.seen[:FIRST_POINTS], key=margin)
+        best = min(self.seen[:FIRST_POINTS], key=gap)
         for x in [*sp.ordered(self.variables & best.point.keys())] * DESCENTS:
             for point in neighbours(self.statement, best.point, x):
                 yield point
-                best = min(best, self.seen[-1], key=margin)
+                best = min(best, self.seen[-1], key=gap)
 
     def _is_exact(self, equal: Comparison) -> bool:
         values = {x: value.xreplace(equal.point) for x, value in self.statement.values.items()} | equal.point
@@ -214,7 +216,8 @@ class Inquiry:
 
     def _gaps(self) -> str:
         """A warning, if the formula takes a root or a logarithm of what is negative at an ordinary point."""
-        comparer, held = self.comparer, self.statement.variables(self.statement.right)
+        comparer = self.comparer
+        held = self.statement.variables(self.statement.right)
         for found in self.seen[:FIRST_POINTS]:
             if found.right is None and comparer.value(self.statement.left, found.point, comparer.digits) is not None:
                 place = ", ".join(f"{x.name} = {text(value)}" for x, value in found.point.items() if x in held)

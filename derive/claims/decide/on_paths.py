@@ -33,7 +33,8 @@ class OnPaths:
     """An expression at a point, which gives its value on each path."""
 
     def __init__(self, expression: sp.Expr, point: Mapping[sp.Expr, sp.Expr], spec: Spec) -> None:
-        self.expression, self.spec = linearised(with_dated_shocks(expression, spec)), spec
+        self.expression = linearised(with_dated_shocks(expression, spec))
+        self.spec = spec
         self._number = cache(lambda part, bound: number(part, {**point, **dict(bound)}))
         self._is_random = cache(lambda part: part.has(Future))
         self._offset = cache(self._date_less_variable)

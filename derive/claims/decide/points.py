@@ -41,17 +41,20 @@ def points(statement: Statement, count: int, cheap: Callable[[], bool], beyond: 
     misses = 0
     for index in range(beyond, beyond + count):
         quick = cheap()
-        style = _STYLES[index] if index < len(_STYLES) else _LATER_STYLES[index % 6] if quick else "wide"
+        later_style = _LATER_STYLES[index % 6] if quick else "wide"
+        style = _STYLES[index] if index < len(_STYLES) else later_style
         point = _draw(statement, statement.conditions, style, random.Random(index), 30 if quick or misses else 3)
         misses = misses + 1 if point is None else 0
         if misses > 3:
             return
-        yield from [] if point is None else [_at_the_money(statement, point, index) if index % 4 < 3 else point]
+        if point is not None:
+            yield _at_the_money(statement, point, index) if index % 4 < 3 else point
 
 
 def _at_the_money(statement: Statement, point: Point, seed: int) -> Point:
     """With strikes near their forward prices. Far from them, all formulas for an option agree to many digits."""
-    moved, rng = dict(point), random.Random(seed)
+    moved = dict(point)
+    rng = random.Random(seed)
     for strike, money in statement.strikes.items():
         with suppress(ArithmeticError, TypeError, ValueError), mp.workdps(15):
             forward, variance = evaluate_all(money, {**statement.values, **point})
@@ -165,10 +168,11 @@ def _draw(
     point: Point = {}
     again = set(statement.ranges)
     for attempt in range(ATTEMPTS):
+        widened = "wide" if style in ("near", "negative") and attempt > 3 else style
         for symbol, bounds in statement.ranges.items():
             if symbol in again:
                 retreat = style != "kink" and rng.random() < min(attempt / 20, 0.6)
-                manner = "near" if retreat else "wide" if style in ("near", "negative") and attempt > 3 else style
+                manner = "near" if retreat else widened
                 brief = attempt > ATTEMPTS // 2 and rng.random() < 0.5
                 point[symbol] = _value(bounds, bool(symbol.is_integer), manner, rng, 1 if brief else horizon)
         broken = next((c for c in conditions if not inside([c], statement, point)), None)
@@ -193,26 +197,26 @@ def inside(conditions: Sequence[Condition], statement: Statement, point: Point) 
     return True
 
 
+def _time(whole: bool, style: str, rng: random.Random, horizon: int) -> sp.Expr:
+    if style == "vast":
+        return sp.Integer(rng.randint(0, 3)) if whole else short(10 ** rng.uniform(-9, 9))
+    if style in _DECADES:
+        top = 10 ** rng.uniform(0, 3.3 if style == "kink" else 2.3)
+        periods = 0, math.ceil(top)
+    else:
+        top = min(12, horizon) if style == "near" else horizon
+        periods = 2, max(int(top), 12)
+    return sp.Integer(rng.randint(*periods)) if whole else short(rng.uniform(0.02, 1) * top)
+
+
 def _value(bounds: Range, whole: bool, style: str, rng: random.Random, horizon: int) -> sp.Expr:
-    domain, size = bounds.domain, abs(float(bounds.typical))
+    domain = bounds.domain
+    size = abs(float(bounds.typical))
     far = style in _DECADES
     if bounds.choices:
         return rng.choice(bounds.choices)
-    if bounds.time and style == "vast":
-        return sp.Integer(rng.randint(0, 3)) if whole else short(10 ** rng.uniform(-9, 9))
     if bounds.time:
-        top = (
-            10 ** rng.uniform(0, 3.3 if style == "kink" else 2.3)
-            if far
-            else min(12, horizon)
-            if style == "near"
-            else horizon
-        )
-        return (
-            sp.Integer(rng.randint(0 if far else 2, math.ceil(top if far else max(top, 12))))
-            if whole
-            else short(rng.uniform(0.02, 1) * top)
-        )
+        return _time(whole, style, rng, horizon)
     ends = [end for end, shut in ((domain.low, domain.has_low), (domain.high, domain.has_high)) if shut]
     if style == "extreme" and ends and rng.random() < 0.15:
         return rng.choice(ends)
@@ -229,7 +233,8 @@ def _value(bounds: Range, whole: bool, style: str, rng: random.Random, horizon: 
         else:
             scale = size if size and rng.random() < 0.5 else max(size, 0.5)
             value = sign * scale * 10 ** (rng.uniform(*_DECADES[style]) if far else rng.uniform(-1.3, 0.4))
-            value += 0 if low < value < high else low if math.isfinite(low) else high
+            if not low < value < high:
+                value += low if math.isfinite(low) else high
         if (number := short(value, 8 if far or attempt > 50 else 3)) in domain:
             return number
     return bounds.typical

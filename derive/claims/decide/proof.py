@@ -36,13 +36,11 @@ class Proof:
 
 def prove(statement: Statement, states: Sequence[sp.Symbol]) -> Proof | None:
     left, right = specialise(statement)
-    regimes = [
-        x for x in sp.ordered((left - right).free_symbols) if x in statement.ranges and statement.ranges[x].choices
-    ]
+    free = sp.ordered((left - right).free_symbols & statement.ranges.keys())
+    regimes = [x for x in free if statement.ranges[x].choices]
     if regimes:
-        cases = [
-            dict(zip(regimes, case, strict=True)) for case in product(*(statement.ranges[x].choices for x in regimes))
-        ]
+        choices = product(*(statement.ranges[x].choices for x in regimes))
+        cases = [dict(zip(regimes, case, strict=True)) for case in choices]
         sides = ((left.xreplace(case), right.xreplace(case)) for case in cases)
         proofs = list(takewhile(bool, (_prove(statement, *pair, states) for pair in sides)))
         first = proofs[0] if len(proofs) == len(cases) else None
@@ -91,11 +89,16 @@ def _by_reduction(gap: sp.Expr, remark: str) -> Proof:
     return Proof("The difference of the two sides reduces to zero.", (*steps, residual))
 
 
+def _as_symbols(solutions: Iterable[Solution]) -> dict[Solution, sp.Dummy]:
+    """Each is printed as the solution that it stands for."""
+    return {solution: sp.Dummy(text(solution), real=True) for solution in sp.ordered(solutions)}
+
+
 def _with_deviations(left: sp.Expr, right: sp.Expr) -> Iterator[sp.Expr]:
     """Forms of the difference that gather the roots of a standard deviation. What both sides hold stays whole."""
     gap = left - right
     rising = {part: part.args[0] for part in gap.atoms(sp.Abs) if _rises(part.args[0])}
-    shared = {solution: sp.Dummy(real=True) for solution in left.atoms(Solution) & right.atoms(Solution)}
+    shared = _as_symbols(left.atoms(Solution) & right.atoms(Solution))
     for form in dict.fromkeys((gap, gap.xreplace(rising))):
         yield _one_root(explicit(form.xreplace(shared)))
 
@@ -103,7 +106,7 @@ def _with_deviations(left: sp.Expr, right: sp.Expr) -> Iterator[sp.Expr]:
 def _with_closed_laws(left: sp.Expr, right: sp.Expr) -> sp.Expr:
     """The difference, with closed forms within chi-square laws for the solutions that only one side has there."""
     ours, theirs = (sp.Tuple(*side.atoms(ChiSquare)).atoms(Solution) for side in (left, right))
-    shared = {solution: sp.Dummy(real=True) for solution in ours & theirs}
+    shared = _as_symbols(ours & theirs)
     return (left - right).xreplace({law: explicit(law.xreplace(shared)) for law in (left - right).atoms(ChiSquare)})
 
 
@@ -160,13 +163,8 @@ def _with_spans(sides: sp.Tuple) -> sp.Tuple:
     for _ in range(4):
         times = [solution.time.as_coeff_Add()[1] for solution in sp.ordered(sides.atoms(Solution))]
         free = sides.free_symbols
-        moves = (
-            (x, time)
-            for time in times
-            if time.is_Add and time.free_symbols <= free
-            for x in time.args
-            if x.is_Symbol and x not in times
-        )
+        sums = (time for time in times if time.is_Add and time.free_symbols <= free)
+        moves = ((x, time) for time in sums for x in time.args if x.is_Symbol and x not in times)
         if (move := next(moves, None)) is None:
             break
         x, time = move
@@ -177,10 +175,8 @@ def _with_spans(sides: sp.Tuple) -> sp.Tuple:
 
 def _is_power(side: sp.Expr) -> bool:
     """Whether it is a product of exponentials and of powers of what must be positive for it to be real."""
-    return side.has(sp.exp) and all(
-        isinstance(f, sp.exp) or f.is_positive or (f.is_Pow and f.exp.is_integer is None)
-        for f in sp.Mul.make_args(side)
-    )
+    others = (f for f in sp.Mul.make_args(side) if not isinstance(f, sp.exp))
+    return side.has(sp.exp) and all(f.is_positive or (f.is_Pow and f.exp.is_integer is None) for f in others)
 
 
 def _logarithm(side: sp.Expr) -> sp.Expr:
@@ -200,9 +196,8 @@ def _same_flows(gap: sp.Expr) -> sp.Expr:
     seen: list[Solution] = []
     same: dict[Solution, Solution] = {}
     for solution in sp.ordered(gap.atoms(Solution)):
-        twin = next(
-            (s for s in seen if s.time == solution.time and s.flow is not solution.flow and _alike(s, solution)), None
-        )
+        rivals = (other for other in seen if other.time == solution.time and other.flow is not solution.flow)
+        twin = next((other for other in rivals if _alike(other, solution)), None)
         same |= {} if twin is None else {solution: twin}
         seen += [solution] if twin is None else []
     return gap.xreplace(same)
@@ -280,7 +275,8 @@ def _primitive(monomial: sp.Expr, x: sp.Symbol, end: sp.Expr, discrete: bool) ->
     calls = [call for call in sp.ordered(monomial.atoms(sp.Function)) if not isinstance(call, sp.exp | _Primitive)]
     offsets = [a - x for call in calls for a in call.args[::-1] if a.has(x) and not (a - x).has(x)]
     if offsets and 0 not in offsets:
-        monomial, end = monomial.xreplace({x: x - offsets[0]}), end + offsets[0]
+        monomial = monomial.xreplace({x: x - offsets[0]})
+        end = end + offsets[0]
     bound = sp.Symbol(f"_bound{len({inner.args[1] for inner in monomial.atoms(_Primitive)})}", real=True)
     return _Primitive(monomial.xreplace({x: bound}), bound, end, int(discrete))
 

@@ -67,7 +67,8 @@ def _point(record: Derived, fixed: Point, ledger: Ledger) -> dict[sp.Expr, sp.Ex
             break
     gaps = [gap for gap in record.gaps if gap.free_symbols & held]
     others = sp.ordered(held | (sp.Tuple(*gaps).free_symbols - point.keys()))
-    variables, rng = list(others), random.Random(0)
+    variables = list(others)
+    rng = random.Random(0)
     for attempt in range(400):
         trial = point | {x: _free_value(x, ledger, spec.discrete, rng) for x in variables}
         trial |= {x: given[x] for x in variables if x in given and attempt < 200}
@@ -97,7 +98,8 @@ def _free_value(symbol: sp.Symbol, ledger: Ledger, discrete: bool, rng: random.R
 
 @lru_cache(maxsize=512)
 def _checked(record: Derived, pairs: _Pairs) -> WitnessCheck | None:
-    point, model = dict(pairs), record.model
+    point = dict(pairs)
+    model = record.model
     witness = _witness(model, tuple((symbol, point[symbol]) for symbol in model.spec.symbols))
     state = [number(x, point) for x in model.spec.states]
     if record.kind == "bond":
@@ -105,7 +107,8 @@ def _checked(record: Derived, pairs: _Pairs) -> WitnessCheck | None:
     elif record.kind == "drift":
         quantity, derived, estimate, method = _drift(record, point, witness, state)
     else:
-        quantity, derived = record.label, _derived(record.value, point)
+        quantity = record.label
+        derived = _derived(record.value, point)
         estimate, method = _by_simulation(record, point, witness, state, derived)
     shown = sp.Tuple(*record.operands, record.value, *model.spec.symbols, *model.spec.states).free_symbols - {DATE}
     return WitnessCheck(
@@ -146,13 +149,15 @@ def _function(expression: sp.Expr, point: Point, model: Quantities, witness: Wit
         if not part.has(*states):
             names |= {} if part.is_Rational else {part: sp.Dummy(real=True)}
             parts.skip()
-    formula, known = expression.xreplace(names), {name: _derived(part, point) for part, name in names.items()}
+    formula = expression.xreplace(names)
+    known = {name: _derived(part, point) for part, name in names.items()}
     return lambda x: witness.formulas(formula, known | witness.named(x)) + 0 * x[0]
 
 
 def _bond(record: Derived, point: Point, witness: Witness, state: list[float]) -> tuple[str, float, Estimate, str]:
     """A zero's price times the kernel is a martingale. Where nothing changes with the date, one step shows that."""
-    model, maturity = record.model.fitted(None), record.maturity
+    model = record.model.fitted(None)
+    maturity = record.maturity
     assert maturity is not None
     if model.schedule.knots:
         date = float(maturity)
@@ -206,11 +211,11 @@ def _by_simulation(
             seed=seed,
         )
         values, errors = np.atleast_1d(found.value), np.atleast_1d(found.error)
-        unsettled = abs(values[-1] - values[0])
+        left_of_start = abs(values[-1] - values[0])
         unseen = 10 / paths if record.kind.startswith("probability") else 0
         # A linear statistic of antithetic paths has no error but rounding, and that does not vanish with its value.
         rounding = 1e-10 * abs(derived) + (1e-18 if record.kind == "variance" else 1e-12)
-        return Estimate(values[-1], errors[-1] + unsettled + unseen + rounding)
+        return Estimate(values[-1], errors[-1] + left_of_start + unseen + rounding)
 
     estimate = run(PATHS, 0)
     if not estimate.admits(derived):

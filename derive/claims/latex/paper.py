@@ -10,7 +10,7 @@ from ...algebra.time_limit import check_time_limit
 from ..judge import TIME_LIMIT
 from ..verdicts import WORST_FIRST, Verdict
 from .check.checker import Checker
-from .check.doubts import settled
+from .check.doubts import beyond_doubt
 from .check.evidence import adopt_own_rates, weigh_conventions
 from .check.mended_latex import mended
 from .check.naming import as_meant
@@ -45,7 +45,8 @@ def check_paper(
 ) -> Paper:
     """`settings` adds to the notation. Raises `SpecError` if the model or the notation cannot be used."""
     check_time_limit(time_limit)
-    subject, rules = load_model(os.fspath(model)), read_notation(notation, settings or {})
+    subject = load_model(os.fspath(model))
+    rules = read_notation(notation, settings or {})
     rules.check_names(subject)
     checker = Checker(rules.selected(document), subject, rules, time_limit)
     adopt_own_rates(checker)
@@ -55,11 +56,11 @@ def check_paper(
         if progress:
             progress(1)
     weigh_conventions(checker)
-    source, displays, claims = Path(document.files[0]).name if document.files else "", [], {}
+    source = Path(document.files[0]).name if document.files else ""
+    displays, claims = [], {}
     for formula in checker.displays:
-        row = Display(
-            formula.id, subject.name, formula.latex, "unread", source, line=formula.line, mathml=typeset(formula)
-        )
+        mathml = typeset(formula)
+        row = Display(formula.id, subject.name, formula.latex, "unread", source, line=formula.line, mathml=mathml)
         read = _as_claimed if rules.of(formula.id).claim else _as_printed
         row, claims[formula.id] = read(checker, formula, row)
         displays.append(row)
@@ -79,8 +80,9 @@ def _as_claimed(checker: Checker, formula: Formula, row: Display) -> tuple[Displ
 
 def _as_printed(checker: Checker, formula: Formula, row: Display) -> tuple[Display, list[Claim]]:
     """Any refuted part refutes a display, and otherwise any unread part leaves it unread."""
-    chains, own_claim = checker.survey.chains[formula], f'{of_display(formula.id)}claim = "..."'
-    parts = [as_meant(checker, formula, judged) for chain in chains for judged in settled(checker, formula, chain)]
+    chains = checker.survey.chains[formula]
+    own_claim = f'{of_display(formula.id)}claim = "..."'
+    parts = [as_meant(checker, formula, judged) for chain in chains for judged in beyond_doubt(checker, formula, chain)]
     if not parts:
         reason = str(checker.survey.failures.get(formula, "it is no equation"))
         return replace(row, reason=reason, notation=own_claim), []
@@ -100,7 +102,8 @@ def _as_printed(checker: Checker, formula: Formula, row: Display) -> tuple[Displ
         return _refuted(checker, formula, row, slip), claims
     if unread:
         count = sum(verdict.holds for verdict in verdicts)
-        held = f"{count} of its {len(parts)} parts {'holds' if count == 1 else 'hold'}. " if count else ""
+        verb = "holds" if count == 1 else "hold"
+        held = f"{count} of its {len(parts)} parts {verb}. " if count else ""
         note = (held + row.note).strip()
         return replace(row, reason=unread[0].reason, notation=unread[0].line or own_claim, note=note), claims
     if not verdicts:
@@ -117,7 +120,8 @@ def _repaired(checker: Checker, judged: Judged) -> Judged:
 
 def _refuted(checker: Checker, formula: Formula, row: Display, slip: Judged) -> Display:
     assert slip.verdict is not None
-    row, repair = _with_verdict(row, slip.verdict), slip.verdict.repair
+    row = _with_verdict(row, slip.verdict)
+    repair = slip.verdict.repair
     found = mended(checker, formula, slip, repair) if repair else None
     if found is None:
         return replace(row, repair=None)

@@ -77,7 +77,8 @@ class Context(MatrixScope):
     @property
     def order(self) -> DateOrder:
         """All that is known so far of which dates come first."""
-        ledger, signed = self.ledger, frozenset(self.model.spec.defaults)
+        ledger = self.ledger
+        signed = frozenset(self.model.spec.defaults)
         gaps = (*ledger.frame.order, *ledger.assumed, *ledger.those("required"))
         order = DateOrder(tuple(gap for gap in gaps if not gap.atoms(sp.Function)), ledger.values, signed)
         for limits in self.view.ranges:
@@ -255,7 +256,8 @@ class Context(MatrixScope):
             value = self.model.at_the_start(result())
             del self.ledger.maturities[count:]
             return value
-        horizon, value = self.horizon(date), result()
+        horizon = self.horizon(date)
+        value = result()
         self.ledger.modelled |= horizon != 0
         if horizon == 0 and not (self.ledger.frame.from_origin and self.model.spec.states):
             return value
@@ -284,11 +286,8 @@ class Context(MatrixScope):
         """The horizon until a time that may be written either way. A date is what the claim uses as one elsewhere."""
         value = self.evaluate(node)
         labels = {part.text for part in node.walk() if part.kind == "name" or part is node}
-        if (
-            labels & self.ledger.wording.dates
-            and not value.diff(free_symbol("t")).is_negative
-            and not self.ledger.frame.from_origin
-        ):
+        is_a_date = labels & self.ledger.wording.dates and not value.diff(free_symbol("t")).is_negative
+        if is_a_date and not self.ledger.frame.from_origin:
             return self.time(value - self.variable("t", node), node)
         return self.time(value, node)
 
@@ -302,9 +301,7 @@ class Context(MatrixScope):
             return FormulaError(f"'{name}' needs an argument or an index here", node.span)
         known = {*self.names, *self.where, *self.constants, *self.ledger.roles}
         stem, _, label = name.rpartition("_")
-        hint = (
-            f"; write {stem}[{label}]" if stem in self.forms and label else _HINTS.get(name) or suggestion(name, known)
-        )
-        return FormulaError(
-            f"unknown name '{name[:80]}'{hint or '; list it under `free` if it may take any value'}", node.span
-        )
+        is_indexed = stem in self.forms and label
+        hint = f"; write {stem}[{label}]" if is_indexed else _HINTS.get(name) or suggestion(name, known)
+        hint = hint or "; list it under `free` if it may take any value"
+        return FormulaError(f"unknown name '{name[:80]}'{hint}", node.span)

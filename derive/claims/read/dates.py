@@ -84,7 +84,8 @@ def _with_abbreviations(sides: Iterable[Node], where: Mapping[str, Abbreviation]
         text = "" if node.text in bound else node.text
         return Node(node.kind, text, tuple(unnamed(child, bound) for child in node.children))
 
-    trees, used = list(sides), set[str]()
+    trees = list(sides)
+    used = set[str]()
     for tree in trees:  # which grows
         for name in sorted({node.text for node in tree.walk()} & where.keys() - used):
             used.add(name)
@@ -121,7 +122,8 @@ class _Dated:
             for date in node.children if self.date(node) is not None else ():
                 leaves = {part.text for part in date.walk() if part.kind == "name" or part is date}
                 first = node.children[0]
-                labels |= set() if date is not first and first.text == "0" else {"t"} if "t" in leaves else leaves
+                if date is first or first.text != "0":
+                    labels |= {"t"} if "t" in leaves else leaves
         return labels - {""}
 
 

@@ -15,8 +15,8 @@ from ..statement import Derived, substitute
 from .dates import Frame, Wording
 from .read_claims import Abbreviation, Claim
 
-ROLES = ("real", "strike", "step", "time", "count")
-"""What a free variable may be, in the order in which these override each other."""
+ROLES = {"real": "real", "strike": "positive", "step": "positive", "time": "nonnegative", "count": "nonnegative"}
+"""What a free variable may be, in the order in which these override each other, and what is then known of it."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Ledger:
     def assign(self, expression: sp.Expr, role: str) -> None:
         for name in self.uses:
             if expression.has(free_symbol(name)):
-                self.roles[name] = max(role, self.roles.get(name, role), key=ROLES.index)
+                self.roles[name] = max(role, self.roles.get(name, role), key=list(ROLES).index)
 
     def time(self, value: sp.Expr, site: Site) -> sp.Expr:
         self.assign(value, "time")

@@ -67,7 +67,9 @@ class Reading:
     """One claim, or one row of its table, in one frame of dates: by default the likeliest."""
 
     def __init__(self, claim: Claim, row: Mapping[str, Entry], frame: Frame | None = None) -> None:
-        self.claim, self.row, self.relation = claim, row, parse_relation(claim.formula.text)
+        self.claim = claim
+        self.row = row
+        self.relation = parse_relation(claim.formula.text)
         self.wording = wording_of(claim, row)
         self.ledger = Ledger(claim, self.wording, frame or self.wording.frames[0])
         self.date_note = ""
@@ -162,7 +164,8 @@ class Reading:
 
     def _signed(self, entry: Entry) -> tuple[sp.Expr, sp.Expr]:
         """The two sides of a relation, with signs that make their sum 0 or positive."""
-        relation, context = parse_relation(entry.text), self._context.about(entry)
+        relation = parse_relation(entry.text)
+        context = self._context.about(entry)
         left, right = context.scalar(relation.left), context.scalar(relation.right)
         return (-left, right) if "<" in relation.sign else (left, -right)
 
@@ -183,12 +186,13 @@ class Reading:
     @cached_property
     def renaming(self) -> dict[sp.Expr, sp.Expr]:
         """Free variables with their assumptions. t is the valuation date, unless a dated maturity grows with it."""
-        ledger, (t, end, tau) = self.ledger, map(free_symbol, ("t", "T", "tau"))
+        ledger = self.ledger
+        t, end, tau = map(free_symbol, ("t", "T", "tau"))
         names: dict[sp.Expr, sp.Expr] = {}
         for name, role in ledger.roles.items():
             whole = role == "count" or (role == "time" and self.spec.discrete)
-            signs = {"real": True} if role == "real" else {"nonnegative" if role in ROLES[3:] else "positive": True}
-            names[free_symbol(name)] = sp.Symbol(name, **signs, **({"integer": True} if whole else {}))
+            assumptions = [ROLES[role], "integer"] if whole else [ROLES[role]]
+            names[free_symbol(name)] = sp.Symbol(name, **dict.fromkeys(assumptions, True))
         is_maturity = ledger.frame.from_origin or any(time.diff(t).is_positive for time, _ in ledger.maturities)
         names[DATE] = names[t] if t in names and not is_maturity else sp.S.Zero
         if {t, end, tau} <= names.keys() and not ledger.values.keys() & {t, end, tau}:
@@ -226,19 +230,20 @@ class Reading:
     def symbols(self) -> list[str]:
         """What may stand for what in a repair."""
         ledger = self.ledger
-        plain = [name for name, abbreviation in ledger.abbreviations.items() if not abbreviation.parameters]
+        constants = [name for name, abbreviation in ledger.abbreviations.items() if not abbreviation.parameters]
         zero = {symbol.name for symbol, value in ledger.values.items() if value == 0}
         rate = ["short_rate"] if self.fitted and "r" in map(str, self.spec.states) else []
         own = list(self.spec.names)
         if ledger.has_matrices:  # a formula in matrices is mended in matrices
             entries = {str(entry) for array in self.spec.arrays.values() for entry in array.entries}
             own = [*self.spec.arrays, *(name for name in own if name not in entries)]
-        return [name for name in dict.fromkeys([*plain, *own, *rate, *ledger.roles]) if name not in zero]
+        return [name for name in dict.fromkeys([*constants, *own, *rate, *ledger.roles]) if name not in zero]
 
     def _check_unused(self) -> None:
         """A fault in one of the claim's own abbreviations is reported even if the formula does without it."""
         for name, abbreviation in self.claim.setting.where.items():
-            entry, used = abbreviation.entry, name in self.ledger.abbreviations
+            entry = abbreviation.entry
+            used = name in self.ledger.abbreviations
             if not used and not abbreviation.parameters and entry.place[:-2] == self.claim.place:
                 other = Reading(replace(self.claim, formula=Entry(f"{name} = 0", entry.place)), self.row)
                 other.ledger.roles |= self.ledger.roles
@@ -276,10 +281,8 @@ class Reading:
     def statements(self) -> list[Statement]:
         """One for each entry, if the sides are vectors or matrices."""
         ledger = self.ledger
-        assumed = [
-            (sp.Add(*self._signed(entry)), "=" not in parse_relation(entry.text).sign)
-            for entry in self.claim.setting.assume
-        ]
+        entries = self.claim.setting.assume
+        assumed = [(sp.Add(*self._signed(entry)), "=" not in parse_relation(entry.text).sign) for entry in entries]
         ledger.assumed = [gap for gap, _ in assumed]
         left, right = self._sides()
         self._check_names()
@@ -356,7 +359,8 @@ class Reading:
                 raise error(fixed[0], f"{text(condition.value)} must {sign}, because it {condition.reason}")
         for each in dict.fromkeys(ledger.restrictions):
             if each.site is not None and not each.value.has(Future):
-                gap, value = self.final(each.value), ledger.number(each.value)
+                gap = self.final(each.value)
+                value = ledger.number(each.value)
                 if (gap != 0 and gap.is_nonpositive) or (value is not None and value < 0):
                     raise ledger.error(each.site, each.cause)
         for time, site in ledger.times:

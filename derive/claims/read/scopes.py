@@ -50,9 +50,11 @@ def _scope(ledger: Ledger, setting: Setting, curve: Entry | None, outer: list[Co
     named = ledger.frame.from_origin and "curve" in ledger.wording.calls and (curve is None or curve.text == "any")
     if spec.functions and named:  # its state is a curve, which at date 0 is a particular one: that which is named
         context = replace(context, model=model.fitted(partial(any_curve)))
+    elif curve is not None and curve.text == "any":
+        context = replace(context, model=model.fitted(any_curve))
     elif curve is not None:
-        rate = None if curve.text == "any" else (outer[-1] if outer else context).about(curve).scalar()
-        context = replace(context, model=model.fitted(any_curve if rate is None else lambda time: rate * time))
+        rate = (outer[-1] if outer else context).about(curve).scalar()
+        context = replace(context, model=model.fitted(lambda time: rate * time))
     elif outer and model.curve and outer[-1].model.curve:  # only a model that needs a curve inherits one
         context = replace(context, model=model.fitted(outer[-1].model.curve))
     top[:] = top or [context]

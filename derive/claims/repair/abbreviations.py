@@ -37,7 +37,8 @@ class _Writer:
         if self._leads_to_it(node, within):
             abbreviation = self.where[node.text]
             given = [self._operand(text, child, arguments, within) for child in node.children]
-            inner, definition = dict(zip(abbreviation.parameters, given, strict=True)), abbreviation.entry.text
+            inner = dict(zip(abbreviation.parameters, given, strict=True))
+            definition = abbreviation.entry.text
             changes = self.changes(definition, parse_expression(definition), inner, within | {node.text})
             return [(node.span, f"({_changed(definition, (0, len(definition)), changes).strip()})")]
         return [change for child in node.children for change in self.changes(text, child, arguments, within)]
@@ -50,9 +51,6 @@ class _Writer:
         abbreviation = self.where.get(node.text)
         if abbreviation is None or node.text in within or len(abbreviation.parameters) != len(node.children):
             return False
-        parts = (
-            part
-            for part in parse_expression(abbreviation.entry.text).walk()
-            if part.text not in abbreviation.parameters
-        )
+        definition = parse_expression(abbreviation.entry.text)
+        parts = (part for part in definition.walk() if part.text not in abbreviation.parameters)
         return node.text == self.name or any(self._leads_to_it(part, within | {node.text}) for part in parts)

@@ -57,8 +57,8 @@ def _renamings(text: str, root: Node, symbols: Sequence[str]) -> Iterator[Edit]:
             if new != old:
                 span = (spans[0][0], spans[-1][1])
                 renamed = text[: span[0]] + new + "".join(piece + new for piece in pieces) + text[span[1] :]
-                plain = renamed.replace(f"(1 - (1 - {old}))", old)
-                yield Edit(RENAMING, f"write {new} for {old} throughout", *_changed(text, plain, span), scattered=True)
+                edited = renamed.replace(f"(1 - (1 - {old}))", old)
+                yield Edit(RENAMING, f"write {new} for {old} throughout", *_changed(text, edited, span), scattered=True)
 
 
 def _repeated(text: str, root: Node, found: Sequence[Edit]) -> Iterator[Edit]:
@@ -68,7 +68,8 @@ def _repeated(text: str, root: Node, found: Sequence[Edit]) -> Iterator[Edit]:
         if node.children and node.kind not in ("negative", "reciprocal"):
             copies.setdefault(text[slice(*node.span)], []).append(node.span)
     for spans in (sorted(set(spans)) for spans in copies.values() if len(set(spans)) > 1):
-        (start, end), pieces = spans[0], [text[before[1] : after[0]] for before, after in pairwise(spans)]
+        start, end = spans[0]
+        pieces = [text[before[1] : after[0]] for before, after in pairwise(spans)]
         for edit in found:
             if edit.size < DROPPED and start <= edit.span[0] and edit.span[1] <= end:
                 new = text[start : edit.span[0]] + edit.replacement + text[edit.span[1] : end]
@@ -95,7 +96,8 @@ class _Editor:
         """The node with its brackets. Those of a call belong to the call."""
         start, end = node.span
         while True:
-            before, after = self.text[:start].rstrip(), self.text[end:].lstrip()
+            before = self.text[:start].rstrip()
+            after = self.text[end:].lstrip()
             if before[-1:] + after[:1] not in ("()", "[]", "{}"):
                 return start, end
             wider = len(before) - 1, len(self.text) - len(after) + 1
@@ -115,7 +117,8 @@ class _Editor:
         """The argument of a quantity or an operator says what is asked, and only the times in it can be slips."""
         timed = all(part.text in self.times or part.kind in ("number", "sum", "negative") for part in argument.walk())
         for edit in found:
-            written, term = self.text[slice(*edit.span)], edit.description.partition(" the term ")[2] * dated
+            written = self.text[slice(*edit.span)]
+            term = edit.description.partition(" the term ")[2] * dated
             if timed and written.isdigit() and edit.replacement in (str(int(written) + 1), str(int(written) - 1)):
                 yield replace(edit, size=INDEX)
             elif edit.size == INDEX or (timed and (edit.size == SIGN or {edit.replacement, term} & set(self.times))):
@@ -190,8 +193,8 @@ class _Editor:
             yield Edit(EXPONENT, "drop the exponent", span, self.text[slice(*self.outer(node.children[0], node))])
         elif node.kind == "call" and name in ("sqrt", "abs", "exp", "log", "ln"):
             inner = self.text[slice(*node.children[0].span)]
-            plain = inner if node.children[0].kind in _ATOMS else f"({inner})"
-            yield Edit(EXPONENT if name == "sqrt" else EXTRA, f"drop {name}", span, plain)
+            operand = inner if node.children[0].kind in _ATOMS else f"({inner})"
+            yield Edit(EXPONENT if name == "sqrt" else EXTRA, f"drop {name}", span, operand)
         elif node.kind in ("call", "index") and name in self.functions:
             arguments = self.text[min(i for mark in "([" if (i := self.text.find(mark, span[0])) >= 0) : span[1]]
             others = (new for new in self.functions if new != name)
@@ -204,11 +207,8 @@ class _Editor:
             if child.kind == ("negative" if node.kind == "sum" else "reciprocal") and start == child.span[0]:
                 yield (start, end), "-" if node.kind == "sum" else "/", self.text[start + 1 : end].strip()
             elif index:
-                yield (
-                    (len(self.text[:start].rstrip()) - 1, end),
-                    "+" if node.kind == "sum" else "*",
-                    self.text[start:end],
-                )
+                operator = len(self.text[:start].rstrip()) - 1
+                yield (operator, end), "+" if node.kind == "sum" else "*", self.text[start:end]
             else:
                 yield (start, end), "", self.text[start:end]
 
@@ -216,8 +216,10 @@ class _Editor:
         terms = list(self._marked(node))
         for index, (span, mark, body) in enumerate(terms):
             part = node.children[index].span
-            first = body if mark == "-" else f"-{body}"
-            flipped = ("+" if mark == "-" else "-") + self.text[span[0] + 1 : span[1]] if index else first
+            if index:
+                flipped = ("+" if mark == "-" else "-") + self.text[span[0] + 1 : span[1]]
+            else:
+                flipped = body if mark == "-" else f"-{body}"
             if not flipped.startswith("--"):  # a product's leading sign is its first factor's
                 yield Edit(SIGN, "change the sign", span, flipped, part=part)
             offset = body == "1" and any(term[2] in self.times for term in terms)
@@ -229,13 +231,10 @@ class _Editor:
     def _factors(self, node: Node) -> Iterator[Edit]:
         factors = list(self._marked(node))
         for index, (span, mark, body) in enumerate(factors):
-            size, part = FACTOR if body in ("2", "0.5") else EXTRA, node.children[index].span
-            yield Edit(
-                size,
-                f"drop the {'divisor' if mark == '/' else 'factor'} {body}",
-                *self._without(factors, index),
-                part=part,
-            )
+            size = FACTOR if body in ("2", "0.5") else EXTRA
+            part = node.children[index].span
+            noun = "divisor" if mark == "/" else "factor"
+            yield Edit(size, f"drop the {noun} {body}", *self._without(factors, index), part=part)
             if self.matrices and mark == "*" and factors[index - 1][1] != "/":
                 (start, _), before, earlier = factors[index - 1]
                 yield Edit(EXTRA, "swap two factors", (start, span[1]), f"{before}{body}*{earlier}")

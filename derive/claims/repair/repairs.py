@@ -77,7 +77,8 @@ def _with_abbreviations(screen: Screen, own: Sequence[Edit]) -> Iterator[Edit]:
 
 
 def _redefined(reading: Reading, name: str, definition: str, size: int, description: str) -> list[Edit]:
-    head, mended = reading.ledger.abbreviations[name].head(name), " ".join(definition.split())
+    head = reading.ledger.abbreviations[name].head(name)
+    mended = " ".join(definition.split())
     found = _written_out(reading, name, definition, size, f"{description}, so that {head} = {mended}")
     return [replace(edit, abbreviation=(head, mended)) for edit in found]
 
@@ -99,9 +100,8 @@ def _twice_in_abbreviations(reading: Reading) -> Iterator[Edit]:
         for first in small(definition, name) if len(definition) <= SHORT and not abbreviation.parameters else ():
             for second in small(first.apply(definition), name):
                 words = f"{first.description}; {second.description}"
-                yield from _redefined(
-                    reading, name, _applied([first, second], definition), first.size + second.size, words
-                )
+                mended = _applied([first, second], definition)
+                yield from _redefined(reading, name, mended, first.size + second.size, words)
 
 
 def _written_out(reading: Reading, name: str, definition: str, size: int, description: str) -> list[Edit]:
@@ -122,7 +122,9 @@ def search(
 
     The search for pairs stops after `seconds`, to judge what it has.
     """
-    text, singles, seen = reading.relation.text, candidates(reading, missing), set()
+    text = reading.relation.text
+    singles = candidates(reading, missing)
+    seen = set()
     # Most candidates restore a term or a factor. Those that the screen does not point to are left until last.
     suspects = screen.suspects(reading.relation)
     likely, unlikely = sp.sift(
@@ -154,7 +156,8 @@ def _passing(screen: Screen, text: str, tried: Iterable[Edit]) -> Iterator[Edit]
 
 def _pairs(reading: Reading, screen: Screen, singles: Sequence[Edit], seconds: float) -> Iterator[list[Edit]]:
     """After each first edit, the screen tells where a second could lie, so that few of all the pairs are tried."""
-    end, found = time.process_time() + seconds, list[list[Edit]]()
+    end = time.process_time() + seconds
+    found = list[list[Edit]]()
     for first in sorted((e for e in singles if e.size < DROPPED), key=lambda e: e.size + INDEX * e.scattered):
         if time.process_time() > end or any(a.size + b.size <= first.size for a, b in found):
             break
@@ -183,7 +186,8 @@ def _applied(mend: Sequence[Edit], text: str) -> str:
 
 
 def as_repair(mend: Sequence[Edit], text: str, outcome: Outcome) -> Repair:
-    formula, (first, *others) = _applied(mend, text), mend
+    formula = _applied(mend, text)
+    first, *others = mend
     start = first.span[0]
     before, after = [first.span], [(start, start + len(first.replacement))]
     if others or first.scattered:

@@ -93,9 +93,8 @@ class Screen:
             return None
         relation = parse_relation(Edit(0, "", *found).apply(relation.text))
         opaque = (node for side in (relation.left, relation.right) for node in side.walk() if self.is_opaque(node))
-        return (
-            None if any(part.text == _GAP for node in opaque for c in node.children for part in c.walk()) else relation
-        )
+        within = (part for node in opaque for child in node.children for part in child.walk())
+        return None if any(part.text == _GAP for part in within) else relation
 
     def _filled(self, text: str, gap: Node) -> Number:
         found = written_out(text, (gap,), _GAP, {_GAP: self._filling})
@@ -104,7 +103,8 @@ class Screen:
 
     def suspects(self, relation: Relation) -> list[Span]:
         """The parts for which the value that would make the formula hold is one that a slip might hide."""
-        text, sides = relation.text, (relation.left, relation.right)
+        text = relation.text
+        sides = (relation.left, relation.right)
         with mp.workdps(self.comparer.digits):
             return [
                 node.span

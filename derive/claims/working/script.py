@@ -67,7 +67,8 @@ def _claims(verdict: Verdict) -> Iterator[Verdict]:
 
 def _claim(label: str, verdict: Verdict) -> _Claim:
     words = printable(" ".join(f"{label}: {verdict.printed}".split()))
-    title, working = ascii(words.encode("ascii", "backslashreplace").decode()), verdict.working
+    title = ascii(words.encode("ascii", "backslashreplace").decode())
+    working = verdict.working
     if verdict.verdict == "undecided":
         return _Claim(title, verdict.verdict, "there is no check to repeat")
     try:
@@ -126,9 +127,8 @@ class _Writer:
             stem = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")
             stem = stem if stem[:1].isalpha() else f"x{stem}"
             spellings = (stem + "_" * count for count in itertools.count())
-            self.identifiers[name, called] = next(
-                x for x in spellings if x not in {*_TAKEN, *self.identifiers.values()}
-            )
+            taken = {*_TAKEN, *self.identifiers.values()}
+            self.identifiers[name, called] = next(x for x in spellings if x not in taken)
         return self.identifiers[name, called]
 
     def formula(self, formula: str) -> str:

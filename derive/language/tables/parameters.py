@@ -71,7 +71,8 @@ def _default(reader: Reader, place: Place, domain: Interval) -> sp.Expr:
 
 
 def _stepped(reader: Reader, blank: Parameter, place: Place) -> Parameter:
-    knots, value = reader.dates((*place, "knots")), (*place, "value")
+    knots = reader.dates((*place, "knots"))
+    value = (*place, "value")
     listed = reader.source.value(value)
     places = [(*value, index) for index in range(len(listed))] if isinstance(listed, list) else [value]
     if any(isinstance(reader.source.value(at), list) for at in places):
@@ -111,7 +112,8 @@ def _array(reader: Reader, blank: Parameter, place: Place, value: Place, transit
         elif not (transition and i == j):
             free.append(replace(blank, symbol=symbols[i, j], default=_default(reader, at, blank.domain)))
     for i in range(defaults.rows) if transition else ():
-        total, found = int(reader.discrete), sp.Add(*defaults.row(i))
+        total = int(reader.discrete)
+        found = sp.Add(*defaults.row(i))
         if abs(found - total) > ROW_TOLERANCE:
             kind = "transition matrix" if reader.discrete else "generator"
             cause = f"each row of a {kind} sums to {total}, but this one sums to {float(found):.15g}"

@@ -115,7 +115,8 @@ def _counts_within(law: object) -> Iterator[sp.Expr]:
 
 def in_order_of_drawing(reader: Reader, shocks: Sequence[Shock]) -> tuple[Shock, ...]:
     """As they were declared, except that each follows those that its law uses."""
-    waiting, ordered = list(shocks), []
+    waiting = list(shocks)
+    ordered = []
     while waiting:
         undrawn = {shock.symbol for shock in waiting}
         ready = next((shock for shock in waiting if not _used(shock) & undrawn), None)

@@ -41,15 +41,15 @@ class DateOrder:
     def knows(self, gap: sp.Expr) -> bool:
         """Whether it is a sum of times, of known gaps and of a positive number, and so not negative."""
         wanted = self._terms(gap)
-        if self._is_plain(wanted):
+        if self._is_sum_of_times(wanted):
             return True
-        known = [terms for terms in map(self._terms, dict.fromkeys(self.gaps)) if not self._is_plain(terms)]
+        known = [terms for terms in map(self._terms, dict.fromkeys(self.gaps)) if not self._is_sum_of_times(terms)]
         for links in range(1, MAX_LINKS + 1):
             for chain in combinations(known, links):
                 rest = wanted.copy()
                 for terms in chain:
                     rest.subtract(terms)
-                if self._is_plain(rest):
+                if self._is_sum_of_times(rest):
                     return True
         return False
 
@@ -77,7 +77,7 @@ class DateOrder:
     def _terms(self, gap: sp.Expr) -> Counter[sp.Expr]:
         return Counter(dict(sp.expand(gap.xreplace(self.values)).as_coefficients_dict()))
 
-    def _is_plain(self, terms: Mapping[sp.Expr, int]) -> bool:
+    def _is_sum_of_times(self, terms: Mapping[sp.Expr, int]) -> bool:
         return all(
             weight == 0 or (weight > 0 and all(map(self._is_time, sp.Mul.make_args(term))))
             for term, weight in terms.items()

@@ -62,7 +62,8 @@ def threshold(means: IteratedMean, gap: sp.Expr) -> sp.Expr:
 
 def two_sides(means: IteratedMean, gap: sp.Expr) -> tuple[tuple[sp.Expr, sp.Expr], tuple[sp.Expr, sp.Expr]]:
     """(L, a) and (M, b), where `gap` is a·exp(L) - b·exp(M), a and b are positive, and L and M are linear."""
-    variables, sides = _variables(means, gap), {}
+    variables = _variables(means, gap)
+    sides = {}
     terms = by_monomial(gap, variables)
     for monomial, weight in terms.items():
         whole, logarithm = split(monomial, variables)

@@ -109,8 +109,8 @@ class Expectation(IteratedMean):
         """Of two functions that are linear in the state at one date, from the moment equations."""
         parts = sp.Tuple(first, second).atoms(Future)
         variables = [future(x)(horizon) for horizon in horizons(sp.Tuple(first, second))[:1] for x in self.spec.states]
-        plain = self.given == 0 and self.maturity is None and self.law.derivation.basis == self.spec.states
-        if not (plain and parts and parts <= set(variables) and self.law.has_moment_equations):
+        from_today = self.given == 0 and self.maturity is None and self.law.derivation.basis == self.spec.states
+        if not (from_today and parts and parts <= set(variables) and self.law.has_moment_equations):
             return None
         if sp.Tuple(first, second).has(sp.Sum, sp.Integral, *KINKS):
             return None

@@ -98,7 +98,8 @@ class IteratedMean:
 
         What is known is set aside, and the rest is averaged as if `early` were today.
         """
-        spec, basis, span = self.spec, law.derivation.basis, sp.expand(late - early) if late is not sp.oo else late
+        spec, basis = self.spec, law.derivation.basis
+        span = sp.expand(late - early) if late is not sp.oo else late
         accruals = [sp.Dummy(f"accrued_{index}", real=True) for index in range(len(basis))]
         whole = {accrued(b)(late): accrued(b)(early) + part for b, part in zip(basis, accruals, strict=True)}
         expression = expression.xreplace(whole) if expression.has(Accrued) else expression

@@ -27,11 +27,12 @@ def _of_a_normal_path(means: IteratedMean, parts: list[Future]) -> bool:
     # A shock is part of that path if its law is always the same, and the measure only shifts it.
     shifts = by_monomial(means.law.log_weight, spec.shock_symbols)
     shifted = all(m == 1 or (m in spec.shock_symbols and is_linear(c, spec.states)) for m, c in shifts.items())
-    return shifted and all(_is_plain_normal(shock.law, spec.states + spec.shock_symbols) for shock in spec.shocks)
+    return shifted and all(_is_fixed_normal(shock.law, spec.states + spec.shock_symbols) for shock in spec.shocks)
 
 
 def _of_one_period(means: IteratedMean, expression: sp.Expr) -> bool:
-    spec, following = means.law.derivation.spec, means.given + 1
+    spec = means.law.derivation.spec
+    following = means.given + 1
     if not spec.discrete or horizons(expression) != [following] or means.maturity not in (None, following):
         return False
     moves = dict(zip(spec.states, spec.motion, strict=True))
@@ -40,10 +41,10 @@ def _of_one_period(means: IteratedMean, expression: sp.Expr) -> bool:
     linear = is_linear(outcome, spec.shock_symbols) and is_linear(means.law.log_weight, spec.shock_symbols)
     others = (shock.law for shock in spec.shocks if shock not in held)
     apart = not any(argument.has(*(s.symbol for s in held)) for law in others for argument in law.arguments())  # type: ignore[union-attr]
-    return linear and apart and all(_is_plain_normal(shock.law, spec.shock_symbols) for shock in held)
+    return linear and apart and all(_is_fixed_normal(shock.law, spec.shock_symbols) for shock in held)
 
 
-def _is_plain_normal(law: object, moving: tuple[sp.Symbol, ...]) -> bool:
+def _is_fixed_normal(law: object, moving: tuple[sp.Symbol, ...]) -> bool:
     return isinstance(law, Normal) and not sp.Tuple(law.mean, law.sd).has(*moving)
 
 
@@ -51,10 +52,11 @@ def covariance(means: IteratedMean, first: sp.Expr, second: sp.Expr) -> sp.Expr:
     """Of two normal variables. A forward measure only moves their means, so it is left out."""
     if not (first.has(Future) and second.has(Future)):
         return sp.S.Zero
-    plain = replace(means, maturity=None)
-    (left, right), total = (_weights(each) for each in (first, second)), sp.S.Zero
+    spot = replace(means, maturity=None)
+    left, right = (_weights(each) for each in (first, second))
+    total = sp.S.Zero
     for (x, a), (y, b) in product(left.items(), right.items()):
-        total += a * b * sp.expand_mul(plain.conditional(x * y) - plain.conditional(x) * plain.conditional(y))
+        total += a * b * sp.expand_mul(spot.conditional(x * y) - spot.conditional(x) * spot.conditional(y))
     return total
 
 

@@ -41,7 +41,8 @@ def written_out(expression: sp.Expr) -> sp.Expr:
 
     def terms(total: sp.Expr) -> sp.Expr:
         body, variable, low, high = body_and_limits(total)
-        body, count = written_out(body), sp.expand(high - low + 1)
+        body = written_out(body)
+        count = sp.expand(high - low + 1)
         if isinstance(total, sp.Sum) and count.is_Integer and 0 <= count <= MAX_UNROLLED:
             return sp.Add(*(body.xreplace({variable: low + k}) for k in range(count)))
         return total.func(body, (variable, low, high))
@@ -58,12 +59,13 @@ def _accrued(total: sp.Expr, derivation: Derivation, spec: Spec) -> sp.Expr:
     body, variable, low, high = body_and_limits(total)
     if sp.Tuple(low, high).has(Future):
         raise UnavailableError("there is no rule for a sum or an integral whose ends are random")
-    body, is_sum = as_accrued(body, derivation, spec), isinstance(total, sp.Sum)
+    body = as_accrued(body, derivation, spec)
+    is_sum = isinstance(total, sp.Sum)
     unchanged = total.func(body, (variable, low, high))
     moving = [part for part in body.atoms(Future) if part.has(variable)]
     dates = {part.horizon for part in moving}
-    plain = not body.has(*TOTALS) and all(not isinstance(p, Accrued) and p.subject in spec.states for p in moving)
-    if is_sum != spec.discrete or not plain or len(dates) != 1 or (date := dates.pop()).diff(variable) != 1:
+    of_states = not body.has(*TOTALS) and all(not isinstance(p, Accrued) and p.subject in spec.states for p in moving)
+    if is_sum != spec.discrete or not of_states or len(dates) != 1 or (date := dates.pop()).diff(variable) != 1:
         return written_out(unchanged)
     today = {x: sp.Dummy(real=True) for x in spec.states}
     function = body.xreplace(today | {part: part.subject for part in moving})
@@ -116,12 +118,8 @@ def _under_the_sign(means: IteratedMean, total: sp.Expr, factor: sp.Expr) -> sp.
     moving = [date for date in _dates(body) if date.has(variable)]
     if any(date.diff(variable) not in (1, -1) for date in moving):
         raise UnavailableError("within a sum or an integral, a date must move in step with its variable")
-    cuts = {
-        sp.expand(variable + (other - date) * date.diff(variable))
-        for date in moving
-        for other in fixed
-        if other not in (0, sp.oo)
-    }
+    dates = [other for other in fixed if other not in (0, sp.oo)]
+    cuts = {sp.expand(variable + (other - date) * date.diff(variable)) for date in moving for other in dates}
     shocked = any(part.subject in means.spec.shock_symbols for part in (factor * body).atoms(Future))
     mean = sp.S.Zero
     for start, end in _pieces(means.order, list(sp.ordered(cuts)), low, high, isinstance(total, sp.Sum), shocked):

@@ -45,7 +45,8 @@ def _parts(site: Site) -> Iterator[Part]:
     defined = (d for d in site.survey.definitions.get(chain, ()) if d.factor.items() <= site.indices.items())
     definition = next((d for d in defined if d.name not in site.glossary.notated), None)
     if (option := _option(site, sides[-1])) is not None:
-        sides, signs = [option, *sides[bool(signs) :]], signs or ("=",)
+        sides = [option, *sides[bool(signs) :]]
+        signs = signs or ("=",)
     elif not signs:
         raise UnreadableError("it is no equation")
     elif definition:
@@ -113,12 +114,14 @@ def _compared(site: Site, first: Side | Unread, sign: str, second: Side | Unread
     if isinstance(first, Unread) or isinstance(second, Unread):
         yield next(side for side in (first, second) if isinstance(side, Unread))
         return
-    left, right, trace = first.node, second.node, Trace()
+    left, right = first.node, second.node
+    trace = Trace()
     trace.absorb(first.trace)
     trace.absorb(second.trace)
     try:
         if sign == "→":
-            left, sign = _limit(site, left, trace), "="
+            left = _limit(site, left, trace)
+            sign = "="
         if sign not in SIGNS:
             raise UnreadableError(f"{sign} states {_RELATIONS.get(sign, 'an order of size')}, which is not judged")
         if missing := _missing(site, trace, left, right):
@@ -126,7 +129,8 @@ def _compared(site: Site, first: Side | Unread, sign: str, second: Side | Unread
             return
         if calls(right, "ito") or calls(left, "ito"):
             spelt_out = partial(written_out, where=trace.where)
-            pairs = list(representation(left, right, site.glossary.model, _plain_measure(site), spelt_out).values())
+            measure = _unlabelled_measure(site)
+            pairs = list(representation(left, right, site.glossary.model, measure, spelt_out).values())
         elif is_differential(left) or is_differential(right):
             pairs = _differentials(site, left, right, trace)
         else:
@@ -137,7 +141,7 @@ def _compared(site: Site, first: Side | Unread, sign: str, second: Side | Unread
         yield Unread(str(error), trace=trace)
 
 
-def _plain_measure(site: Site) -> str:
+def _unlabelled_measure(site: Site) -> str:
     """That of a dW with no label. In a text with both measures, its sentence may say."""
     if "unlabelled" in site.choices:
         return site.choices["unlabelled"]
@@ -146,7 +150,7 @@ def _plain_measure(site: Site) -> str:
 
 def _differentials(site: Site, left: Node, right: Node, trace: Trace) -> list[tuple[Node, Node]]:
     model = site.glossary.model
-    pairs = coefficients(left, right, model, _plain_measure(site))
+    pairs = coefficients(left, right, model, _unlabelled_measure(site))
     if calls(left, "dW"):
         trace.doubts.append("it relates the text's own Brownian motions")
     if not model.spec.correlation.is_diagonal() and len({node.children[0].text for node in calls(right, "dW")}) > 1:
@@ -168,7 +172,8 @@ def _limit(site: Site, subject: Node, trace: Trace) -> Node:
 
 def _normal_law(site: Site) -> Iterator[Part]:
     """That X is N(mean, variance)."""
-    (subject, *condition), law = split(site.chain.sides[0], "|"), site.chain.sides[1]
+    subject, *condition = split(site.chain.sides[0], "|")
+    law = site.chain.sides[1]
     moments = split(law[1].parts[0], ",", ";") if len(law) == 2 and law[0].is_letter("N") and law[1].parts else []
     if len(moments) != 2:
         raise UnreadableError("of laws, only the normal is read")
@@ -180,7 +185,7 @@ def _normal_law(site: Site) -> Iterator[Part]:
     mean, spread = map(site.side, moments)
     date = conditioning_date(scope, condition[0]) if condition else _date_of_state(mean)
     for function, side in (("mean", mean), (scope.choose("spread", "variance", "sd"), spread)):
-        moment = under(call(function, node), name(_plain_measure(site)))
+        moment = under(call(function, node), name(_unlabelled_measure(site)))
         yield from _compared(site, Side(call("given", moment, date) if date else moment, scope.trace), "=", side)
 
 

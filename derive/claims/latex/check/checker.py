@@ -69,7 +69,8 @@ class Checker:
         return self._verdicts[key]
 
     def site(self, formula: Formula, chain: Chain, choices: Choices, depth: int = 0) -> Site:
-        settings, survey = self.notation.of(formula.id), self.survey
+        settings = self.notation.of(formula.id)
+        survey = self.survey
         earlier = None if chain.sides[0] or depth > MAX_CONTINUATIONS else self._previous.get(formula)
         before = survey.chains[earlier][-1:] if earlier else []
         continued = self.site(earlier, before[0], choices, depth + 1) if earlier and before else None
@@ -92,16 +93,16 @@ class Checker:
             self._judged[key] = self._in_the_stated_order(site, self.judged_at(site))
         return self._judged[key]
 
+    def holds(self, formula: Formula, chain: Chain) -> bool:
+        return all(judged.holds for judged in self.judged(formula, chain))
+
     def _in_the_stated_order(self, site: Site, found: list[Judged]) -> list[Judged]:
         """What holds for one order of its dates still fails, if its sentence gives only the other."""
         caveats = (caveat for judged in found if judged.verdict for caveat in judged.verdict.caveats)
         if not any(caveat.startswith("for ") for caveat in caveats):
             return found
-        orders = [
-            condition
-            for condition in prose.inline_conditions(site.formula)
-            if set(condition.signs) <= set(ORDERS) and sum(atom.is_letter(*TIMES) for atom in condition.atoms) > 1
-        ]
+        inequalities = (chain for chain in prose.inline_conditions(site.formula) if set(chain.signs) <= set(ORDERS))
+        orders = [chain for chain in inequalities if sum(atom.is_letter(*TIMES) for atom in chain.atoms) > 1]
         trials = [self.judged_at(replace(site, conditions=[order])) for order in orders[:MAX_ORDERS]]
         narrowed = [some for some in trials if any(isinstance(j.part, Link) and "assume" in j.part.keys for j in some)]
         return narrowed[0] if narrowed and all(any(j.fails for j in some) for some in narrowed) else found

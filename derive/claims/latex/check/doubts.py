@@ -33,7 +33,7 @@ Doubt = tuple[str, str]
 """A reason, and the line that would remove it."""
 
 
-def settled(checker: Checker, formula: Formula, chain: Chain) -> list[Judged]:
+def beyond_doubt(checker: Checker, formula: Formula, chain: Chain) -> list[Judged]:
     """The parts of a chain, with every refutation that is in doubt made unread."""
     parts = checker.judged(formula, chain)
     if any(judged.fails for judged in parts) and not checker.notation.of(formula.id).literal:
@@ -49,11 +49,9 @@ def literal_line(formula: Formula) -> str:
 def _as_stated(checker: Checker, formula: Formula, chain: Chain) -> list[Judged] | None:
     """If it holds under the conditions or the measure of its sentence, or with the values that the display gives."""
     beside = [other for other in checker.survey.chains[formula] if other is not chain]
-    stated = [
-        condition
-        for condition in (*beside, *prose.inline_conditions(formula))
-        if len(condition.sides[0]) == 1 and not condition.conditions and not any("." in a.text for a in condition.atoms)
-    ][:MAX_TRIALS]
+    nearby = (*beside, *prose.inline_conditions(formula))
+    of_a_symbol = (condition for condition in nearby if len(condition.sides[0]) == 1 and not condition.conditions)
+    stated = [condition for condition in of_a_symbol if not any("." in a.text for a in condition.atoms)][:MAX_TRIALS]
     holding = sum(judged.holds for judged in checker.judged(formula, chain))
     groups = [*([one] for one in stated), *[stated] * (len(stated) > 1)]
     sites = [replace(checker.site(formula, chain, {}), conditions=conditions) for conditions in groups]
@@ -130,11 +128,7 @@ def _reused_letters(checker: Checker, formula: Formula, link: Link) -> Iterator[
                 yield f"the text defines {symbol} only later, at {other.place}"
         elif chain in survey.prices and survey.prices[chain].coefficients & letters:
             return
-        elif (
-            other is not formula
-            and _is_transform(chain, letters)
-            and not all(judged.holds for judged in checker.judged(other, chain))
-        ):
+        elif other is not formula and _is_transform(chain, letters) and not checker.holds(other, chain):
             yield f"its letters may be those of the transform at {other.place}"
 
 
@@ -168,11 +162,8 @@ def _is_borne_out(checker: Checker, formula: Formula, symbol: str, link: Link) -
         return True
     users = [judged for judged in checker.everything() if symbol in judged.part.trace.guesses]
     failing = {judged.chain for judged in users if judged.fails}
-    if (
-        len({judged.chain for judged in users if judged.holds} - failing - checker.survey.redefining)
-        >= len(failing)
-        > 0
-    ):
+    holding = {judged.chain for judged in users if judged.holds} - failing - checker.survey.redefining
+    if len(holding) >= len(failing) > 0:
         return True
     if symbol != "tau" and function not in ("long_rate", "spot", "forward_drift"):
         return False
@@ -188,12 +179,14 @@ def _with_hint(checker: Checker, formula: Formula, index: int, judged: Judged) -
     part = judged.part
     if not isinstance(part, Unread) or not 0 < len(part.unknown) <= 2 or elsewhere(checker, formula):
         return judged
-    site, model = checker.site(formula, judged.chain, {}), checker.model
+    site = checker.site(formula, judged.chain, {})
+    model = checker.model
     spare = [x for x in model.parameters if spelling(x) not in part.trace.used | site.glossary.fixed]
     candidates = [_FUNCTIONS if symbol.node.children else spare for symbol in part.unknown]
     distinct = (words for words in itertools.product(*candidates) if len(set(words)) == len(words))
     for words in itertools.islice(distinct, MAX_TRIALS):
-        glossary, lines = site.glossary.copy(), []
+        glossary = site.glossary.copy()
+        lines = []
         for symbol, word in zip(part.unknown, words, strict=True):
             glossary.give(symbol.name, quantity(word) if symbol.node.children else value(word))
             lines.append(where_line(re.split(r"\(|_\{?[tn]\b", symbol.latex)[0], word))

@@ -74,7 +74,7 @@ def elsewhere(checker: Checker, formula: Formula) -> str:
         if formula.span < first.span and titles and titles[0] not in formula.headings and not named:
             return f"it comes before the section on the model, at {first.place}"
         solved_in_numbers = passage.laws if model.arrays and passage.redefined else ()
-        wrong = (law for law in solved_in_numbers if not all(j.holds for j in checker.judged(law.formula, law.chain)))
+        wrong = (law for law in solved_in_numbers if not checker.holds(law.formula, law.chain))
         return next((f"the equation at {law.formula.place} is not quite the model's" for law in wrong), "")
     if _is_slip_in_dynamics(checker, formula):
         return ""

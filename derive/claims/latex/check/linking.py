@@ -36,7 +36,9 @@ def link(site: Site, left: Node, sign: str, right: Node, trace: Trace) -> Link |
     if times := {key: value for key, value in values.items() if key not in model.spec.names}:
         left, right = (substitute(side, times) for side in whole.children)
     dating = Dating([left, right], site.scope(trace))
-    left, right, where = dating.finished(left), dating.finished(right), _abbreviations(trace, dating)
+    left = dating.finished(left)
+    right = dating.finished(right)
+    where = _abbreviations(trace, dating)
     held = names(left, right, *(found.body for found in where.values()))
     at = _implied_values(site, dating, trace) | {x: written(value) for x, value in values.items() if x not in times}
     at |= {key: value for key, value in site.settings.at.items() if key in held or key not in TIMES}
@@ -51,9 +53,8 @@ def link(site: Site, left: Node, sign: str, right: Node, trace: Trace) -> Link |
         "free": sorted(free),
     }
     doubts = (*trace.doubts, *filter(None, [site.chain.doubt]), *_doubts(site, whole, sign, derived, dating))
-    noted = trace.used & glossary.notes.keys() - (
-        site.passage.redefined if site.choices.get("names") == "model" else set()
-    )
+    overruled = site.passage.redefined if site.choices.get("names") == "model" else frozenset()
+    noted = (trace.used & glossary.notes.keys()) - overruled
     notes = (*(glossary.notes[key] for key in sorted(noted)), *filter(None, [dating.note]))
     return Link(left, sign, right, {key: value for key, value in keys.items() if value}, where, trace, doubts, notes)
 
@@ -69,7 +70,8 @@ def _abbreviations(trace: Trace, dating: Dating) -> dict[str, Abbreviation]:
 def _is_derived(whole: Node, model: Model) -> bool:
     """Whether it holds anything that follows from the model's equations."""
     dated = [node.children for node in calls(whole, "at")]
-    subjects, dates = {subject.text for subject, _ in dated}, {written(date) for _, date in dated} - {NOW.text}
+    subjects = {subject.text for subject, _ in dated}
+    dates = {written(date) for _, date in dated} - {NOW.text}
     priced = any(subject.kind == "call" for subject, _ in dated)
     of_rate = "m" in subjects or ("short_rate" in subjects and len(subjects) > 1)
     named = {"long_rate", *model.spec.where, *(k for k, array in model.arrays.items() if array.role == "abbreviation")}

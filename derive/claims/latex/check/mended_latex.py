@@ -54,9 +54,8 @@ def mended(checker: Checker, formula: Formula, judged: Judged, repair: Repair) -
         chain = again.survey.chains[display][checker.survey.chains[formula].index(judged.chain)]
         before, after = checker.judged(formula, judged.chain), again.judged(display, chain)
         pairs = zip(before, after, strict=False)
-        if len(before) == len(after) and all(
-            now.holds for old, now in pairs if old.holds or old.part.reading == judged.part.reading
-        ):
+        must_hold = (now for old, now in pairs if old.holds or old.part.reading == judged.part.reading)
+        if len(before) == len(after) and all(now.holds for now in must_hold):
             place = "" if display is new else f", in the definition at {edit.source.place}"
             marks = tuple(span for span, _ in edit.changes) if display is new else ()
             return Repair(text, repair.edit + place, repair.verdict, marks, spans), typeset(new, spans)
@@ -78,10 +77,8 @@ def _spellings(link: Link, formula: Formula) -> dict[str, str]:
 
 def _edits(link: Link, repair: Repair, formula: Formula) -> Iterator[_Edit]:
     spellings = _spellings(link, formula)
-    targets = [
-        (tree, side.strip(), formula)
-        for tree, side in zip((link.left, link.right), repair.formula.split("="), strict=False)
-    ]
+    sides = zip((link.left, link.right), repair.formula.split("="), strict=False)
+    targets = [(tree, side.strip(), formula) for tree, side in sides]
     if repair.abbreviation:
         head, body = (part.replace(" ", "") for part in repair.abbreviation)
         found = (x for key, x in link.where.items() if key.replace(" ", "") == head)
@@ -90,9 +87,9 @@ def _edits(link: Link, repair: Repair, formula: Formula) -> Iterator[_Edit]:
         for count, (node, new) in enumerate(_replacements(tree, text)):
             if count == 0:
                 yield from _in_place(written(tree), text, node.span, source, spellings)
-            plain = latex(written(new), spellings=spellings).replace(r"\,", " ").replace("{e}^", "e^")
-            bracketed = rf"\left({plain}\right)"
-            shapes = (plain, f"{{{plain}}}", bracketed) if new.kind not in ("sum", "negative") else (plain, bracketed)
+            bare = latex(written(new), spellings=spellings).replace(r"\,", " ").replace("{e}^", "e^")
+            bracketed = rf"\left({bare}\right)"
+            shapes = (bare, f"{{{bare}}}", bracketed) if new.kind not in ("sum", "negative") else (bare, bracketed)
             yield from (_Edit(source, ((node.span, shape),)) for shape in shapes)
     if link.right.span != (0, 0):  # a change to the model's side is the opposite change to the text's
         right = formula.latex[slice(*link.right.span)]

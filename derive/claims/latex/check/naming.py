@@ -26,9 +26,8 @@ def as_meant(checker: Checker, formula: Formula, judged: Judged) -> Judged:
     if users or judged.chain.signs[0] == "≡" or len(judged.chain.sides) > 2 or prose.defines(formula):
         return judged
     head = formula.latex[slice(*extent(judged.chain.sides[0]))]
-    reason = (
-        f"it gives {head}, which is not the model's and which nothing else uses; say what that is to have it judged"
-    )
+    advice = "say what that is to have it judged"
+    reason = f"it gives {head}, which is not the model's and which nothing else uses; {advice}"
     claim = f'{of_display(formula.id)}claim = "... = {part.reading.partition(" = ")[2]}"'
     return Judged(judged.chain, Unread(reason, claim, part.reading))
 
@@ -45,11 +44,13 @@ def _gives_meanings(checker: Checker, formula: Formula, judged: Judged) -> bool:
 
 def _restated(checker: Checker, formula: Formula, judged: Judged) -> Judged:
     """A definition that repeats an earlier one, or one of the spec's, is a claim."""
-    survey, glossary = checker.survey, checker.survey.glossary(formula)
+    survey = checker.survey
+    glossary = checker.survey.glossary(formula)
     definitions = survey.definitions.get(judged.chain, [])
     if not isinstance(judged.part, Named) or len(definitions) != 1:
         return judged
-    symbol, count = definitions[0].name, len(definitions[0].parameters)
+    symbol = definitions[0].name
+    count = len(definitions[0].parameters)
     alike = (other for other in glossary.definitions.get(symbol, ()) if len(other.parameters) == count)
     earlier = [other for other in alike if other.formula.span < formula.span][:1]
     if not earlier and symbol not in glossary.meanings:

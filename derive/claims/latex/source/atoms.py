@@ -55,6 +55,7 @@ _FUNCTIONS = "exp|ln|log|sinh|cosh|tanh|coth|max|min|lim|sin|cos|det|Pr|sup|inf|
 _UNMARKED = re.compile(r"(?:exp|ln|log|max|min|lim|[vV]ar|[cC]ov|[cC]orr|sinh|cosh|tanh|coth)|[A-Z]{3,}(?=[(=_}]|$)")
 _VARIANTS = {"varphi": "phi", "varepsilon": "eps", "epsilon": "eps", "vartheta": "theta", "varrho": "rho", "ℓ": "ell"}
 _LETTERS = {*LETTERS, *_VARIANTS, "ell", "varsigma", "varkappa"} - {"inf", "eps"}
+_NOTES_OVER_EQUALS = {"≡": "def|Delta|triangle", "≈": r"d\b|!|\?|law"}
 _ROWS = re.compile("aligned|alignedat|split|gathered|(?:equation|align|eqnarray|gather|multline)\\*?")
 
 
@@ -139,15 +140,18 @@ class _Reader:
         self.position += 1
         return self.tokens[self.position - 1]
 
+    def _descend(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise UnreadableError(f"it is nested deeper than the limit of {MAX_DEPTH}")
+
     def skip_silent(self) -> None:
         while self.next and _SILENT.fullmatch(self.next):
             self.position += 1
 
     def list(self, closer: str) -> Atoms:
         """Up to `closer`, which is taken too."""
-        self.depth += 1
-        if self.depth > MAX_DEPTH:
-            raise UnreadableError(f"it is nested deeper than the limit of {MAX_DEPTH}")
+        self._descend()
         atoms: list[Atom] = []
         font, numerator, start = "", None, None
         while True:
@@ -163,14 +167,17 @@ class _Reader:
             elif word in _SWITCHES:
                 font = _FONTS[self.take().text]
             elif word == r"\over":
-                numerator, atoms = (self.take(), tuple(atoms))[1], []
+                self.take()
+                numerator = tuple(atoms)
+                atoms = []
             elif _SIZES.fullmatch(word):
                 start = self._sized(atoms)
             else:
                 found = self.item()
                 if start is not None and found:
                     found = (replace(found[0], span=(start, found[0].span[1])), *found[1:])
-                atoms, start = [*atoms, *(replace(atom, font=atom.font or font) for atom in found)], None
+                atoms = [*atoms, *(replace(atom, font=atom.font or font) for atom in found)]
+                start = None
         self.position += bool(closer) and word == closer
         self.depth -= 1
         if numerator is not None:
@@ -228,9 +235,7 @@ class _Reader:
             return (Atom("number" if token.text.isdigit() else "letter", token.text, (token.start, token.end)),)
         if self.next in _OPENERS or self.next in _CLOSERS or self.next in ("}", "^", "_"):
             raise UnreadableError(f"a script or an argument is a lone {self.next}; it needs braces")
-        self.depth += 1
-        if self.depth > MAX_DEPTH:
-            raise UnreadableError(f"it is nested deeper than the limit of {MAX_DEPTH}")
+        self._descend()
         found = self.item()
         self.depth -= 1
         return found
@@ -249,9 +254,8 @@ class _Reader:
 
     def _run(self, pattern: re.Pattern[str]) -> str:
         """The characters from here that match, which are taken."""
-        ahead = "".join(
-            token.text if len(token.text) == 1 else "\0" for token in self.tokens[self.position : self.position + 60]
-        )
+        coming = self.tokens[self.position : self.position + 60]
+        ahead = "".join(token.text if len(token.text) == 1 else "\0" for token in coming)
         found = pattern.match(ahead)
         self.position += found.end() if found else 0
         return found[0] if found else ""
@@ -274,7 +278,7 @@ class _Reader:
             if word == "\\\\" and self.next == "[":
                 self.raw("[]")
             return (Atom("mark", _MARKS[word], (start, self.end)),)
-        name = word[1:] if word.startswith("\\") else word if word in _VARIANTS else in_latin(word)
+        name = word.removeprefix("\\") if word.startswith("\\") or word in _VARIANTS else in_latin(word)
         if (len(word) == 1 and word.isalpha()) or name in _LETTERS:
             return (Atom("letter", _VARIANTS.get(name, name), (start, self.end), glyph=name),)
         return self._command(word, start)
@@ -318,21 +322,23 @@ class _Reader:
                 self.raw()
             return inside if len(inside) == 1 else (Atom("group", "{", (start, self.end), (inside,)),)
         if word in (r"\overset", r"\stackrel"):
-            note, inside = self.raw(), self.argument()
-            sign = "≡" if re.search("def|Delta|triangle", note) else "≈" if re.search(r"d\b|!|\?|law", note) else ""
+            note = self.raw()
+            inside = self.argument()
+            sign = next((sign for sign, pattern in _NOTES_OVER_EQUALS.items() if re.search(pattern, note)), "")
             return tuple(replace(atom, text=sign) if sign and atom.is_mark("=") else atom for atom in inside)
         return self._environment(start) if word == r"\begin" else (Atom("unknown", word, (start, self.end)),)
 
     def _words(self, text: str, start: int) -> Atoms:
         """Words in a formula, which may hold formulas in their turn."""
-        span, found = (start, self.end), list[Atom]()
+        span = (start, self.end)
+        found = list[Atom]()
         for index, piece in enumerate(text.split("$")):
             words = " ".join(re.sub(r"\\(?:math|text)\w\w|\\[,;! ]|[{}~]", " ", piece).split())
             if index % 2:
                 found += _Reader([Token(token.text, *span) for token in tokens(piece, {})]).list("")
             elif words:
-                kind: Kind = "letter" if len(words) == 1 and words.isalpha() else "mark" if words in ",.;" else "word"
-                found.append(Atom(kind, words, span, font="rm"))
+                kind: Kind = "mark" if words in ",.;" else "word"
+                found.append(Atom("letter" if len(words) == 1 and words.isalpha() else kind, words, span, font="rm"))
         return tuple(found)
 
     def _environment(self, start: int) -> Atoms:
@@ -351,9 +357,8 @@ def _upright_words(atoms: Sequence[Atom]) -> Atoms:
     for atom in atoms:
         last = joined[-1] if joined else atom
         if joined and last.is_bare and (last.text, atom.text) in (("V", "ar"), ("C", "ov"), ("C", "orr")):
-            joined[-1] = replace(
-                atom, text=last.text + atom.text, span=(last.span[0], atom.span[1])
-            )  # \mathbb{V}\text{ar}
+            # As in \mathbb{V}\text{ar}.
+            joined[-1] = replace(atom, text=last.text + atom.text, span=(last.span[0], atom.span[1]))
             continue
         spelt = all(a.font in ("rm", "it") and (a.kind == "word" or len(a.text) == 1) for a in (last, atom))
         if joined and spelt and last.is_bare and last.span[1] == atom.span[0] and (last.text + atom.text).isalpha():

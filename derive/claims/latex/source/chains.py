@@ -53,7 +53,8 @@ def chains(atoms: Atoms) -> list[Chain]:
         words = " ".join(word for word in clause.breaks if word not in _BREAKS[:-1] and word != "&")
         remarks += [words] if words else []
         if "\\\\" in clause.breaks:
-            found, conditions, conditional = _conditioned(found, conditions), [], False
+            found = _conditioned(found, conditions)
+            conditions, conditional = [], False
         if not clause.atoms:
             continue
         chain = _chain(clause)
@@ -88,9 +89,8 @@ def _opened(atoms: Atoms) -> Atoms:
 
 
 def _is_prose(atom: Atom) -> bool:
-    return (
-        atom.kind == "word" and atom.is_bare and bool(_CONDITIONAL.search(atom.text) or _CONNECTING.search(atom.text))
-    )
+    is_a_link = _CONDITIONAL.search(atom.text) or _CONNECTING.search(atom.text)
+    return atom.kind == "word" and atom.is_bare and bool(is_a_link)
 
 
 def _clauses(atoms: Atoms) -> list[_Clause]:
@@ -149,7 +149,8 @@ def _chain(clause: _Clause) -> Chain:
     signs = tuple(atom.text for atom in clause.atoms if atom.is_mark(*RELATIONS))
     sides = tuple(split(clause.atoms, *RELATIONS))
     if len(sides) > 2 and signs[0] in EQUALS and _names_arguments(*sides[:2]):
-        sides, signs = (sides[0], *sides[2:]), signs[1:]
+        sides = (sides[0], *sides[2:])
+        signs = signs[1:]
     return Chain(sides, signs, doubt=clause.doubt)
 
 
@@ -157,9 +158,8 @@ def _names_arguments(first: Atoms, second: Atoms) -> bool:
     """Whether a second side only says what the first depends on, as in h = h(T - t) = ..."""
     if len(first) != 1 or len(second) != 2 or second[1].text != "(":
         return False
-    return [(atom.text, atom.accents) for atom in walk(first)] == [
-        (atom.text, atom.accents) for atom in walk(second[:1])
-    ]
+    ours, theirs = ([(atom.text, atom.accents) for atom in walk(side)] for side in (first, second[:1]))
+    return ours == theirs
 
 
 def _case_rows(side: Atoms) -> list[Atoms]:

@@ -96,9 +96,8 @@ def read_document(path: str | os.PathLike[str]) -> Document:
     if len(macros) > MAX_MACROS:
         raise SpecError(f"{path}: defines more macros than the limit of {MAX_MACROS:,}")
     text = _blanked(source.text, [span for span, _, _ in macros])
-    shorthands = {
-        name: m.body for _, name, m in macros if re.fullmatch(r"\s*\\((begin|end)\{\w+\*?\}|\[|\])\s*", m.body)
-    }
+    delimiter = re.compile(r"\s*\\((begin|end)\{\w+\*?\}|\[|\])\s*")
+    shorthands = {name: macro.body for _, name, macro in macros if delimiter.fullmatch(macro.body)}
     text = re.sub(r"\\[a-zA-Z]+", lambda use: shorthands.get(use[0], use[0]).replace("\n", " "), text)
     found = _formulas(text, source, {name: macro for _, name, macro in macros[::-1]}, macros)
     displays = sum(formula.displayed for formula in found)
@@ -118,7 +117,7 @@ class _Source:
         self.files, self.remarks = list[Path](), list[str]()
         self.origins: list[tuple[str, int]] = []
         self._lines: list[str] = []
-        self._room = MAX_BYTES
+        self._bytes_left = MAX_BYTES
         self._include(path, "", ())
         self.text = "\n".join(self._lines)
 
@@ -128,8 +127,8 @@ class _Source:
         except ValueError as error:
             raise SpecError(str(error)) from None
         self.files.append(path)
-        self._room -= len(text)
-        if self._room < 0 or len(self.files) > MAX_INPUTS:
+        self._bytes_left -= len(text)
+        if self._bytes_left < 0 or len(self.files) > MAX_INPUTS:
             raise SpecError(
                 f"{self.files[0]}: its inputs are past the limit of {MAX_INPUTS} files or {MAX_BYTES:,} bytes"
             )
@@ -148,11 +147,12 @@ class _Source:
             inside = [path for path in paths if path.is_relative_to(self.folder)]
             target = next((path for path in inside if path.is_file()), None)
         except (OSError, ValueError, RuntimeError):
-            inside, target = [self.folder], None
+            inside = [self.folder]
+            target = None
         if target is not None and target not in within:
             return target
-        cause = "it inputs itself" if target else "there is no such file" if len(inside) > 1 else ""
-        self.remarks.append(rf"\input{{{name}}} was not read: {cause or 'it is not within the folder of the text'}")
+        absence = "there is no such file" if len(inside) > 1 else "it is not within the folder of the text"
+        self.remarks.append(rf"\input{{{name}}} was not read: {'it inputs itself' if target else absence}")
         return None
 
 
@@ -224,15 +224,25 @@ def _mathematics(text: str, source: _Source) -> Iterator[tuple[int, int, str, bo
 
 
 def _sections(text: str) -> Iterator[tuple[int, int, tuple[str, ...]]]:
-    """Where each heading starts and ends, and it with those above it. A line in bold ranks below any other."""
+    """Where each heading starts and ends, and it with those above it."""
     yield -1, 0, ()
     stack: list[tuple[int, str]] = []
     for found in _HEADING.finditer(text):
-        command = found[0].lstrip().partition("{")[0]
-        by_command = 0 if "chapter" in command else 1 + command.count("sub") if "section" in command else 7
-        level = len(command) - len(command.lstrip("#")) if found[1] else by_command if found[2] else 8
+        level = _level(found)
         stack = [*(entry for entry in stack if entry[0] < level), (level, found[found.lastindex or 0] or "")]
         yield found.start(), found.end(), tuple(title for _, title in stack[::-1])
+
+
+def _level(heading: re.Match[str]) -> int:
+    """A chapter's is 0. A line in bold ranks below any other."""
+    command = heading[0].lstrip().partition("{")[0]
+    if heading[1]:
+        return len(command) - len(command.lstrip("#"))
+    if not heading[2]:
+        return 8
+    if "chapter" in command:
+        return 0
+    return 1 + command.count("sub") if "section" in command else 7
 
 
 def _formulas(
@@ -242,7 +252,8 @@ def _formulas(
     newlines = [found.start() for found in re.finditer("\n", text)]
     sections = list(_sections(text))
     starts = [*(start for start, _, _, displayed in places if displayed), len(text)]
-    formulas, previous, waiting = list[Formula](), 0, definitions[::-1]
+    formulas, previous = list[Formula](), 0
+    waiting = definitions[::-1]
     for start, end, content, displayed in places:
         while waiting and waiting[-1][0][0] < start:
             _, name, macro = waiting.pop()
@@ -292,7 +303,8 @@ def _add_display(formulas: list[Formula], display: Formula) -> None:
 
 def _labelled_pieces(latex: str) -> list[str]:
     """Runs of whole rows with one label each."""
-    cuts, depth = [0], 0
+    cuts = [0]
+    depth = 0
     for found in re.finditer(r"\\\\(?:\[[^\]]*\])?|\\begin\b|\\end\b|\\.|[{}]", latex):
         depth += {"{": 1, r"\begin": 1, "}": -1, r"\end": -1}.get(found[0], 0)
         cuts += [found.end()] if depth == 0 and found[0].startswith("\\\\") else []

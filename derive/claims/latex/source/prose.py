@@ -64,6 +64,7 @@ def doubt(formula: Formula, remarks: str, takes_limit: bool, explicit: bool) -> 
     `explicit` says that it gives one quantity as a function of time, which is then no equation to solve.
     """
     lead, whole = f"{formula.before} {remarks}", f"{sentence(formula)} {remarks}"
+    limiting = _LIMIT if explicit else f"{_LIMIT}|{_TENDENCY}"
     words = {
         "an approximation": _finds(_APPROXIMATION, whole),
         "a formula that it rejects": _finds(_REJECTION, whole),
@@ -72,15 +73,14 @@ def doubt(formula: Formula, remarks: str, takes_limit: bool, explicit: bool) -> 
         "about another kind of bond": _finds(_OTHER_BOND, f"{lead} {formula.heading}"),
         "in other units": _finds(_OTHER_UNITS, whole),
         "an equation to solve": "" if explicit else _finds(_CONDITION, lead),
-        "a limit": "" if takes_limit else _finds(_LIMIT if explicit else f"{_LIMIT}|{_TENDENCY}", lead),
+        "a limit": "" if takes_limit else _finds(limiting, lead),
     }
     return next((f'the text says "{word}", so it may be {kind}' for kind, word in words.items() if word), "")
 
 
 def is_conditional(formula: Formula) -> bool:
-    return bool(
-        _finds(_CONDITIONAL, f"{formula.heading} {formula.paragraph[-300:]} {formula.after}".replace("zero-", ""))
-    )
+    words = f"{formula.heading} {formula.paragraph[-300:]} {formula.after}"
+    return bool(_finds(_CONDITIONAL, words.replace("zero-", "")))
 
 
 def is_risk_neutral(formula: Formula) -> bool:
@@ -91,8 +91,10 @@ def is_risk_neutral(formula: Formula) -> bool:
 def forward_measure(formula: Formula) -> str:
     """The date of the forward measure that the sentence or its heading speaks of, if any."""
     words = f"{sentence(formula)} {formula.heading}"
+    if not _finds(_FORWARD_MEASURE, words):
+        return ""
     dated = re.search(r"\$([A-Za-z])\$[- ]forward", words)
-    return (dated[1] if dated else "T") if _finds(_FORWARD_MEASURE, words) else ""
+    return dated[1] if dated else "T"
 
 
 def stated_choices(formula: Formula) -> Iterator[dict[str, str]]:
@@ -170,12 +172,11 @@ def _model_names() -> frozenset[str]:
     """The surnames and initials by which the shipped models go."""
     found = set()
     for stem, path in specs.models().items():
-        table, first = tomllib.loads(path.read_text(encoding="utf-8")), stem.partition("_")[0]
+        table = tomllib.loads(path.read_text(encoding="utf-8"))
+        first = stem.partition("_")[0]
         authors = re.findall(r"[A-Z][a-z]+", str(table.get("source", "")).partition("(")[0])
         found |= {author for author in authors[:1] if author in table.get("title", "") or author.lower() in stem}
-        initials = "".join(
-            word[0] for word in re.findall(r"[A-Z][a-z]+", f"{table.get('title')} {table.get('source')}")
-        )
+        initials = "".join(re.findall(r"([A-Z])[a-z]+", f"{table.get('title')} {table.get('source')}"))
         found |= {first.upper()} if len(first) > 2 and first.upper() in initials else set()
     return frozenset(found)
 

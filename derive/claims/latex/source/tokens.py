@@ -13,7 +13,7 @@ _TOKEN = re.compile(r"\\(?:operatorname|tag|hspace)\*|\\[a-zA-Z]+|\\.|#\d|\s+|."
 _DEFINITION = re.compile(
     r"""\\(?P<kind>(?:re|provide)?newcommand|providecommand|DeclareRobustCommand|DeclareMathOperator)\*?\s*
         \{?\s*(?P<name>\\[a-zA-Z]+)\s*\}?\s*(?:\[(?P<count>\d)\]\s*)?(?:\[(?P<default>[^\]]{0,200})\]\s*)?
-    | \\[gex]?def\s*(?P<plain>\\[a-zA-Z]+)\s*(?P<pattern>(?:\#\d){0,9})\s*(?=\{)
+    | \\[gex]?def\s*(?P<defined>\\[a-zA-Z]+)\s*(?P<pattern>(?:\#\d){0,9})\s*(?=\{)
     | \\let\s*(?P<alias>\\[a-zA-Z]+)\s*=?\s*(?=\\)""",
     re.VERBOSE,
 )
@@ -64,13 +64,14 @@ def macro_definitions(text: str) -> Iterator[tuple[tuple[int, int], str, Macro]]
                 continue
             body = text[position + 1 : end - 1]
         elif command := re.compile(r"\\[a-zA-Z]+").match(text, position):
-            body, end = command[0], command.end()
+            body = command[0]
+            end = command.end()
         else:
             continue
         if found["kind"] == "DeclareMathOperator":
             body = rf"\operatorname{{{body}}}"
         count = int(found["count"] or len(found["pattern"] or "") // 2)
-        name = found["name"] or found["plain"] or found["alias"]
+        name = found["name"] or found["defined"] or found["alias"]
         yield (found.start(), end), name, Macro(body, count, found["default"])
         position = end
 
@@ -79,7 +80,8 @@ def tokens(latex: str, macros: Mapping[str, Macro]) -> list[Token]:
     """With every macro expanded."""
     if len(latex) > MAX_CHARACTERS:
         raise UnreadableError(f"it is longer than the limit of {MAX_CHARACTERS:,} characters")
-    waiting, done, expansions = _split(latex)[::-1], list[Token](), 0
+    waiting = _split(latex)[::-1]
+    done, expansions = list[Token](), 0
     while waiting:
         token = waiting.pop()
         if token.text not in macros:
@@ -100,13 +102,15 @@ def _split(latex: str) -> list[Token]:
             texts = ["^", _RAISED[word]] if word in _RAISED else ["_", _LOWERED[word]]
         elif word == "½":
             texts = [r"\frac", "1", "2"]
+        elif word.isspace():
+            texts = [" "]
         else:
-            texts = [" " if word.isspace() else word if word in "ℓϵϕ…′" else unicodedata.normalize("NFKC", word)]
+            texts = [word if word in "ℓϵϕ…′" else unicodedata.normalize("NFKC", word)]
         found += [Token(text, *match.span()) for text in texts]
     return found
 
 
-def _expansion(use: Token, macro: Macro, waiting: list[Token], room: int) -> list[Token]:
+def _expansion(use: Token, macro: Macro, waiting: list[Token], tokens_left: int) -> list[Token]:
     """`waiting` holds the tokens that follow, the next one last. The macro's arguments are taken from it."""
     arguments, end = [], use.end
     for number in range(macro.count):
@@ -124,7 +128,7 @@ def _expansion(use: Token, macro: Macro, waiting: list[Token], room: int) -> lis
     for token in _split(macro.body):
         number = int(token.text[1]) if re.fullmatch("#[1-9]", token.text) else 0
         body += arguments[number - 1] if 0 < number <= len(arguments) else [Token(token.text, use.start, end)]
-        if len(body) + len(waiting) > room:
+        if len(body) + len(waiting) > tokens_left:
             raise UnreadableError(f"{use.text} expands past the limit of {MAX_TOKENS:,} tokens")
     return body
 

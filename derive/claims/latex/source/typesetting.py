@@ -106,11 +106,8 @@ def _nucleus(atom: Atom, marks: Sequence[Span]) -> str:
         case "group":
             return parts[0]
         case "table":
-            rows = (
-                "".join(f"<mtd>{_row(cell, marks)}</mtd>" for cell in split(row, "&"))
-                for row in split(atom.parts[0], "\\\\")
-                if row
-            )
+            cells = (split(row, "&") for row in split(atom.parts[0], "\\\\") if row)
+            rows = ("".join(_put("cell", _row(cell, marks)) for cell in row) for row in cells)
             opener, closer = _TABLES.get(atom.text, ("", ""))
             return _put("fence", opener, f"<mtable>{''.join(f'<mtr>{row}</mtr>' for row in rows)}</mtable>", closer)
     return _put("row", _put("space") + MATHML.word(atom.text) + _put("space"))

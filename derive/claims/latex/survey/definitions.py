@@ -34,7 +34,8 @@ def definitions_in(formula: Formula, chain: Chain, glossary: Glossary) -> list[D
 
 
 def _definition(scope: Translator, chain: Chain) -> Definition | None:
-    glossary, head = scope.glossary, _head(chain.sides[0], scope)
+    glossary = scope.glossary
+    head = _head(chain.sides[0], scope)
     right = {atom.text for atom in walk(chain.sides[1]) if atom.kind in ("letter", "word") or atom.is_mark("∫")}
     if head is None or not right or head[0] in (*glossary.notated, "t", "T", "tau", "n"):
         return None
@@ -123,7 +124,8 @@ def _head(atoms: Atoms, scope: Translator) -> tuple[str, tuple[str, ...], int, s
     atoms = atoms[bool(inverse) :]
     if not 0 < len(atoms) <= 2 or atoms[0].kind not in ("letter", "word") or (atoms[1:] and atoms[1].text != "("):
         return None
-    symbol, group = atoms[0], atoms[1] if atoms[1:] else None
+    symbol = atoms[0]
+    group = atoms[1] if atoms[1:] else None
     if symbol.primes or {"dot", "ddot"} & set(symbol.accents) or symbol.font == "bb" or (group and group.below):
         return None
     if symbol.kind == "word" and symbol.text.lower() in ("var", "cov", "corr", "exp", "max", "min", "lim"):
@@ -135,7 +137,7 @@ def _head(atoms: Atoms, scope: Translator) -> tuple[str, tuple[str, ...], int, s
         return None
     symbol = replace(symbol, above=()) if symbol in squared else symbol
 
-    def plain(piece: Atoms) -> str:
+    def bare_name(piece: Atoms) -> str:
         uses = list(scope.uses(piece[0], None)) if len(piece) == 1 and piece[0].kind == "letter" else []
         return uses[0].name if uses and not uses[0].above and not uses[0].index else ""
 
@@ -147,7 +149,7 @@ def _head(atoms: Atoms, scope: Translator) -> tuple[str, tuple[str, ...], int, s
     if not uses or (symbol.above and not (group or scope.is_label(symbol) or label(symbol.above) == "T")):
         return None
     use = uses[0] if group or symbol.text in TIMES else max(uses, key=lambda use: len(use.index))
-    parameters = (*indices(use), *map(plain, use.arguments))
+    parameters = (*indices(use), *map(bare_name, use.arguments))
     if not all(parameters) or len(set(parameters)) < len(parameters):
         return None
     return use.name, parameters, len(indices(use)), "sqrt" if squared else inverse

@@ -110,11 +110,9 @@ def _gap(sketch: _Sketch, model: Model, glossary: Glossary, shifted: bool, neutr
         is_state = subject.text not in shocks and subject.text != "m"
         if lag not in ("0", "1") or (lag == "1" and not is_state and model.discrete):
             raise UnreadableError("it spans several periods")
-        return (
-            named(symbols[subject.text].xreplace({**motion, _SHIFT: _NEXT_SHIFT}))
-            if lag == "0" and is_state
-            else subject
-        )
+        if lag == "0" and is_state:
+            return named(symbols[subject.text].xreplace({**motion, _SHIFT: _NEXT_SHIFT}))
+        return subject
 
     left, right = (expression(rewrite(side, resolved), symbols) for side in sketch.sides)
     if sketch.law.kind == "kernel" and model.discrete and left == symbols["m"]:
@@ -128,18 +126,15 @@ def _volatility_gap(sketch: _Sketch, model: Model) -> sp.Expr:
     (rate,) = calls(left, "at")
     (term, *shock), date = rate.children[0].children, rate.children[1]
     if calls(left, "d"):
-        right = linear(right, lambda x: {x.text: ONE} if is_call(x, "dW") or written(x) == "dt" else None).get(
-            "dW", ZERO
-        )
+        form = linear(right, lambda x: {x.text: ONE} if is_call(x, "dW") or written(x) == "dt" else None)
+        right = form.get("dW", ZERO)
     ends = names(term) - names(date)
     if len(ends) != 1 or calls(right, "at") or len(model.shocks) > 1 + len(shock) * len(model.shocks):
         raise UnreadableError("it gives no volatility by the time to maturity")
     ours = (model.spec.volatilities or ())[model.shocks.index(shock[0].text) if shock else 0]
     start = expression(date, {written(date): DATE})
-    gap = (
-        expression(right, {**model.spec.names, written(date): DATE, ends.pop(): TAU + start * int(term.kind == "sum")})
-        - ours
-    )
+    maturity = TAU + start if term.kind == "sum" else TAU
+    gap = expression(right, {**model.spec.names, written(date): DATE, ends.pop(): maturity}) - ours
     return sp.Add(*(gap.diff(TAU, order).subs(TAU, 0) * DT**order for order in range(3)))
 
 
@@ -164,9 +159,7 @@ def _solved(
     while waiting := [x for x in unknowns if x not in found]:
         rest = (sp.numer(sp.together(equation.xreplace(found))).expand() for equation in equations)
         lone = [(equation, held[0]) for equation in rest if len(held := [x for x in waiting if equation.has(x)]) == 1]
-        linear = [
-            (equation, x) for equation, x in lone if not equation.diff(x).has(x) and equation.xreplace({x: 0}) != 0
-        ]
+        linear = [(gap, x) for gap, x in lone if not gap.diff(x).has(x) and gap.xreplace({x: 0}) != 0]
         if linear:
             equation, x = linear[0]
             found[x] = sp.factor(-equation.xreplace({x: sp.S.Zero}) / equation.diff(x))
@@ -182,29 +175,27 @@ def _special_case(residuals: Sequence[sp.Expr], model: Model) -> dict[sp.Expr, s
     zeros: dict[sp.Expr, sp.Expr] = {}
     for residual in residuals:
         rest = residual.xreplace(zeros)
-        able = [
-            x for x in model.spec.symbols if rest != 0 and sp.expand(sp.numer(sp.together(rest)).xreplace({x: 0})) == 0
-        ]
+        numerator = sp.numer(sp.together(rest))
+        able = [x for x in model.spec.symbols if rest != 0 and sp.expand(numerator.xreplace({x: 0})) == 0]
         if rest != 0 and not able:
             return None
         uses = sp.Tuple(*(sp.expand(move) for move in (*model.spec.motion, model.spec.kernel)))
-        zeros |= (
-            {min(able, key=lambda x: (x.name not in model.prices_of_risk, uses.count(x))): sp.S.Zero} if able else {}
-        )
+        if able:
+            zeros[min(able, key=lambda x: (x.name not in model.prices_of_risk, uses.count(x)))] = sp.S.Zero
     return zeros
 
 
 def match(laws: Sequence[Law], base: Glossary) -> Match:
     """Raises `UnreadableError` for what is no law."""
-    model, glossary, trace = base.model.sketch or base.model, base.copy(), Trace()
+    model = base.model.sketch or base.model
+    glossary = base.copy()
+    trace = Trace()
     blind = base.copy()
     blind.definitions, blind.processes = {}, {}
-    blind.quantities = {
-        key: m for key, m in base.quantities.items() if model.of_forwards and key.startswith(("f", "sigma"))
-    }
-    blind.meanings = {
-        key: m for key, m in base.meanings.items() if key in base.notated or m.kind == "process" or calls(m.first, "at")
-    }
+    kept = ("f", "sigma") if model.of_forwards else ()
+    blind.quantities = {key: meaning for key, meaning in base.quantities.items() if key.startswith(kept)}
+    moving = {key for key, meaning in base.meanings.items() if meaning.kind == "process" or calls(meaning.first, "at")}
+    blind.meanings = {key: meaning for key, meaning in base.meanings.items() if key in moving or key in base.notated}
     try:
         each = ((law, factors_in(Translator(base, law.formula, ()), law.chain.sides[0])) for law in laws)
         sketches = [_sketch(law, blind, factor, trace) for law, factors in each for factor in factors]
@@ -240,11 +231,8 @@ def match(laws: Sequence[Law], base: Glossary) -> Match:
     timeless = all(not value.has(_SHIFT, _SLOPE, _NEXT_SHIFT) or symbols[x].node.children for x, value in found.items())
     special = _special_case(equations(found), model) if len(found) == len(symbols) and timeless else None
     risky = set(model.prices_of_risk)
-    if (
-        special
-        and len({(law.kind, law.subject) for law in laws}) < len(laws)
-        and not {x.name for x in special} <= risky
-    ):
+    is_restated = len({(law.kind, law.subject) for law in laws}) < len(laws)
+    if special and is_restated and not {x.name for x in special} <= risky:
         special = None
     if special and any(sp.expand(value.xreplace(special)) == 0 for value in found.values()):
         special = None
@@ -267,9 +255,7 @@ def _as_claimed(meaning: sp.Expr, model: Model) -> Node:
         return from_expression(meaning)
     if meaning.is_Add:
         size = next(iter(shapes.values()))[0]
-        terms = (
-            template(f"{term}*eye({size})") if term.is_number else _as_claimed(term, model) for term in meaning.args
-        )
+        terms = (template(f"{x}*eye({size})") if x.is_number else _as_claimed(x, model) for x in meaning.args)
         return total(terms)
     if meaning.is_Pow and meaning.exp == -1:
         return call("inv", _as_claimed(meaning.base, model))
@@ -288,9 +274,8 @@ def _learn(unknown: Unknown, value: sp.Expr, usual: sp.Expr | None, result: Matc
         glossary.notes[unknown.name] = f"{unknown.latex} is what fits the model to a curve."
         return
     if usual is not None and (sp.expand(value - usual) == 0 or not result.complete):
-        spec_name = next(
-            key for key in (*glossary.model.spec.names, *glossary.model.arrays) if spelling(key) == unknown.name
-        )
+        spec = glossary.model.spec
+        spec_name = next(key for key in (*spec.names, *spec.arrays) if spelling(key) == unknown.name)
         glossary.give(unknown.name, Meaning("value", {"": name(spec_name)}))
         return
     readings = {

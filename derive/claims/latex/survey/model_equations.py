@@ -10,7 +10,7 @@ from ..source.chains import EQUALS, Chain
 from ..source.document import Formula
 from ..translate.glossary import Glossary, spelling
 from ..translate.meanings import Meaning, Model, process, value
-from ..translate.scope import is_time, label, labelled, stem_of
+from ..translate.scope import is_time, labelled, name_of, stem_of
 
 _RATES, _FACTORS = ("r", "R"), ("x", "X", "y", "Y", "z", "v", "V")
 _KERNELS = ("m", "M", "Lambda", "pi", "xi", "zeta")
@@ -31,7 +31,7 @@ class Law:
 def _undated(atom: Atom, takes_group: bool) -> str:
     """The name of z_{1,t+1}, x_1(t) or r_t."""
     if takes_group or not any(part.is_letter("t") for part in atom.below):
-        return labelled(stem_of(atom), label(atom.below) or "")
+        return name_of(atom)
     first = atom.below[0]
     return labelled(stem_of(atom), "" if first.is_letter("t") else first.text)
 
@@ -40,19 +40,16 @@ def law_of(formula: Formula, chain: Chain, model: Model) -> Law | None:
     """By its shape alone. Whether it is the model's is for `matching` to find."""
     if not chain.signs or chain.signs[0] not in EQUALS or not chain.sides[0]:
         return None
-    left, right = chain.sides[0], list(walk(chain.sides[1]))
+    left = chain.sides[0]
+    right = list(walk(chain.sides[1]))
     head = _moved(left)
     differential = len(head) > 1 and head[0].is_letter("d") and not model.discrete
     symbol, *rest = head[differential:] or left[:1]
     if symbol.kind != "letter" or symbol.above:
         return None
     arguments = split(rest[0].parts[0], ",") if rest and rest[0].text == "(" else []
-    if (
-        model.of_forwards
-        and len(arguments) == 2
-        and len(rest) == 1
-        and symbol.text == ("f" if differential else "sigma")
-    ):
+    has_two_dates = len(arguments) == 2 and len(rest) == 1
+    if model.of_forwards and has_two_dates and symbol.text == ("f" if differential else "sigma"):
         explicit = not any(atom.is_mark("∫", ",") for atom in right)
         return Law(formula, chain, "volatility", _undated(symbol, True).replace("f", "sigma")) if explicit else None
     called = len(arguments) == 1 and is_time(arguments[0])
@@ -122,10 +119,9 @@ def _name_the_factors(laws: Sequence[Law], glossary: Glossary) -> None:
     if len(states) == 1 and (shifted := [letter for letter in letters if letter in in_rate]):
         glossary.give(shifted[0], process(states[0]))
         return
-    as_rate = (states[0] if len(states) == 1 else model.rate_state) if "r" in subjects else ""
-    for letter, state in zip(
-        letters, (x for x in states if spelling(x) not in subjects and x != as_rate), strict=False
-    ):
+    rate = states[0] if len(states) == 1 else model.rate_state
+    unnamed = (x for x in states if spelling(x) not in subjects and not (x == rate and "r" in subjects))
+    for letter, state in zip(letters, unnamed, strict=False):
         glossary.give(letter, process("short_rate" if state == model.rate_state else state))
 
 

@@ -69,7 +69,8 @@ class Notation:
     """Formulas, in LaTeX, that the text takes for granted."""
 
     def of(self, display: str) -> Settings:
-        whole, own = self.whole, self.displays.get(display, Settings())
+        whole = self.whole
+        own = self.displays.get(display, Settings())
         return replace(
             own,
             at={**whole.at, **own.at},
@@ -142,7 +143,8 @@ def _settings(source: Source, place: Place) -> Settings:
     for topic in table("read"):
         if topic not in _TOPICS and not topic.startswith("definition of "):
             raise source.error((*place, "read", topic), f"unknown choice; the choices are {', '.join(_TOPICS)}")
-        option, options = str(source.value((*place, "read", topic))), _TOPICS.get(topic)
+        option = str(source.value((*place, "read", topic)))
+        options = _TOPICS.get(topic)
         if options and option not in options and not re.fullmatch("first|as at .*", option):
             raise source.error((*place, "read", topic), f"the options are {', '.join(options)}")
     assumed, free = (range(len(source.get((*place, key), list, []))) for key in ("assume", "free"))

@@ -35,12 +35,15 @@ class Passage:
     """Whether that meaning is more likely to be a slip than a convention."""
 
     def take(self, laws: list[Law], found: Match) -> None:
-        self.laws, self.glossary, self.redefined = laws, found.glossary, frozenset(found.redefined)
+        self.laws = laws
+        self.glossary = found.glossary
+        self.redefined = frozenset(found.redefined)
         self.neutral, self.two_measures, self.is_suspect = found.neutral, found.two_measures, found.is_suspect
 
 
 def passages(chains: Mapping[Formula, Sequence[Chain]], laws: Mapping[Chain, Law], base: Glossary) -> list[Passage]:
-    found, start = [Passage(base.copy())], base
+    found = [Passage(base.copy())]
+    start = base
     for formula in chains:
         for law in (laws[chain] for chain in chains[formula] if chain in laws):
             start = _place(law, found, start)
@@ -101,6 +104,5 @@ def _inherited(glossary: Glossary) -> Glossary:
     lasting = {key for key, meaning in meanings.items() if meaning.kind != "value"} | glossary.quantities.keys()
     fixed = glossary.fixed & lasting | glossary.notated
     fitted = glossary.model.of_forwards
-    return replace(
-        glossary.copy(), meanings=meanings, fixed=fixed, special={}, fitted=fitted, foreign=None, stated=False
-    )
+    renewed = replace(glossary.copy(), special={}, foreign=None, stated=False)
+    return replace(renewed, meanings=meanings, fixed=fixed, fitted=fitted)

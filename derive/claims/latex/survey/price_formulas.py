@@ -66,13 +66,12 @@ def price_formula(formula: Formula, chain: Chain, glossary: Glossary) -> PriceFo
         is_linear = not any(a.text in ("e", "exp", "log", "ln") for a in walk((*left, *side)))
         if is_linear and not head[0].is_letter("P", "p", *_YIELDS):  # b = B/n names no price
             continue
-        logged = head[0].is_letter("p") and is_linear
-        meaning = _LOG_PRICE if logged else quantity("spot" if head[0].text in _YIELDS else "discount")
+        function = "spot" if head[0].text in _YIELDS else "discount"
+        meaning = _LOG_PRICE if head[0].is_letter("p") and is_linear else quantity(function)
         blind = glossary.copy()
         blind.definitions = {}
-        blind.quantities = {
-            k: m for k, m in glossary.quantities.items() if k in given or k in ("P", "p", "f", *_YIELDS)
-        }
+        kept = {*given, "P", "p", "f", *_YIELDS}
+        blind.quantities = {key: known for key, known in glossary.quantities.items() if key in kept}
         blind.quantities |= {} if letter in given else {letter: meaning}
         try:
             found = within(SECONDS, partial(_solve, Translator(blind, formula, tuple(chain.atoms)), left, side))
@@ -86,7 +85,8 @@ def price_formula(formula: Formula, chain: Chain, glossary: Glossary) -> PriceFo
 
 
 def _solve(scope: Translator, left: Atoms, right: Atoms) -> tuple[dict[str, Meaning], bool] | None:
-    model, ours = scope.glossary.model, scope.expression(left)
+    model = scope.glossary.model
+    ours = scope.expression(left)
     prices = calls(ours, "at")
     if len(prices) != 1 or prices[0].children[0].text not in ("discount", "spot") or scope.trace.missing:
         return None
@@ -105,11 +105,13 @@ def _solve(scope: Translator, left: Atoms, right: Atoms) -> tuple[dict[str, Mean
     states = [sp.Symbol(state, real=True) for state in processes]
     if not states and prices[0].children[0].text == "spot":
         return None
-    log_price, price = sp.Symbol("log_price", real=True), written(prices[0])
+    log_price = sp.Symbol("log_price", real=True)
+    price = written(prices[0])
     as_price = sp.exp(log_price) if prices[0].children[0].text == "discount" else -log_price / expression(term)
     ours_value, value = expression(ours, {price: as_price}), expression(rewrite(theirs, undated))
     if ours_value == sp.exp(log_price):
-        ours_value, value = log_price, sp.log(value)
+        ours_value = log_price
+        value = sp.log(value)
     if ours_value.diff(log_price).has(log_price):
         return None
     value = sp.expand(sp.expand_log(value / ours_value.diff(log_price), force=True))
@@ -122,16 +124,15 @@ def _solve(scope: Translator, left: Atoms, right: Atoms) -> tuple[dict[str, Mean
     level = "A_of_rate" if "short_rate" in processes else "A"
     constant = sp.expand(value.xreplace(dict.fromkeys(states, sp.S.Zero)))
     parts[f"{level}(term)" if states else "whole"] = constant
-    meanings, times = {}, in_date_and_term(date, term)
+    meanings = {}
+    times = in_date_and_term(date, term)
     for function, part in parts.items():
         held = [x for x in unknown if part.has(x)]
-        if (
-            len(held) != 1
-            or part.free_symbols & (others | parameters)
-            or (not states and not unknown[held[0]].node.children)
-        ):
+        is_solvable = len(held) == 1 and not part.free_symbols & (others | parameters)
+        if not is_solvable or not (states or unknown[held[0]].node.children):
             continue
-        (x,), logged = held, part.has(sp.log(held[0]))
+        (x,) = held
+        logged = part.has(sp.log(held[0]))
         part = part.xreplace({sp.log(x): x})
         if (scale := sp.factor(part.diff(x))).has(x) or unknown[x].name in meanings:
             continue

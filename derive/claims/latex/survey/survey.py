@@ -55,7 +55,8 @@ class Survey:
         return ((formula, chain) for formula, found in self.chains.items() for chain in found if chain.signs)
 
     def glossary(self, formula: Formula) -> Glossary:
-        glossary, own = self._glossaries[formula], self.notation.displays.get(formula.id)
+        glossary = self._glossaries[formula]
+        own = self.notation.displays.get(formula.id)
         return with_notation(glossary.copy(), own, self.notation.source) if own and formula.displayed else glossary
 
     @property
@@ -73,7 +74,8 @@ class Survey:
     @cached_property
     def risk_symbols(self) -> set[str]:
         """The text's own names for the prices of risk, and for what a notation file builds from them."""
-        spec, risks = self.model.spec, set(self.model.prices_of_risk)
+        spec = self.model.spec
+        risks = set(self.model.prices_of_risk)
         formulas = {key: sp.Tuple(*array.entries) for key, array in spec.arrays.items()} | dict(spec.where)
         risks |= {key for key, value in formulas.items() if risks & set(map(str, spec.written_out(value).free_symbols))}
         notated = (item for g in self.glossaries for item in g.meanings.items() if item[0] in g.notated)
@@ -85,9 +87,7 @@ class Survey:
         """In discrete time, what the text last said of its shocks, at an equation that gives or holds them."""
         laws, last = {}, ""
         for formula, found in self.chains.items() if self.model.discrete else ():
-            about_shocks = (
-                chain in self.laws or any(a.is_letter("eps") for a in chain.sides[0][:1]) for chain in found
-            )
+            about_shocks = (c in self.laws or any(atom.is_letter("eps") for atom in c.sides[0][:1]) for c in found)
             laws[formula] = last = (any(about_shocks) and prose.shock_law(formula)) or last
         return laws
 
@@ -111,7 +111,8 @@ class Survey:
 
     def edited(self, formula: Formula, latex: str) -> tuple["Survey", Formula]:
         """With one formula changed, and every symbol meaning what it did. Raises `UnreadableError`."""
-        other, new = copy.copy(self), replace(formula, latex=latex)
+        other = copy.copy(self)
+        new = replace(formula, latex=latex)
         found = chains(read_atoms(latex, formula.macros))
         if [chain.signs for chain in found] != [chain.signs for chain in self.chains[formula]]:
             raise UnreadableError("it has other equations")
@@ -135,7 +136,8 @@ class Survey:
         """The letters, with no other meaning, that the prose calls the model's only price of risk."""
         if len(self.model.prices_of_risk) != 1:
             return set()
-        (ours,), letters = map(spelling, self.model.prices_of_risk), set()
+        (ours,) = map(spelling, self.model.prices_of_risk)
+        letters = set()
         for formula, found in self.chains.items():
             atoms = [atom for chain in found for atom in chain.atoms]
             if len(atoms) != 1 or atoms[0].kind != "letter" or not prose.calls_it_a_price_of_risk(formula):
@@ -172,19 +174,16 @@ class Survey:
             atoms = found[0].sides[0] if len(found) == 1 and not found[0].signs and not formula.displayed else ()
             if not 0 < len(atoms) <= 2 or atoms[0].accents or not (atoms[-1].parts or atoms[0].below):
                 continue
-            letter, two_dates = atoms[0].text, bool(atoms[-1].parts) and len(split(atoms[-1].parts[0], ",")) == 2
+            letter = atoms[0].text
+            two_dates = bool(atoms[-1].parts) and len(split(atoms[-1].parts[0], ",")) == 2
             before, after = formula.before[-_BESIDE:].rpartition("$")[2], formula.after[:_BESIDE].partition("$")[0]
             beside = replace(formula, before=before, after=after)
             for glossary in glossaries:
                 meaning = glossary.quantities.get(letter)
                 if meaning and meaning.guess and prose.calls_it(beside, meaning.function, self.model.discrete):
                     glossary.quantities[letter] = replace(meaning, guess="")
-                if (
-                    letter in ("B", "D")
-                    and two_dates
-                    and letter not in glossary.fixed
-                    and prose.calls_it(beside, "discount")
-                ):
+                may_be_a_price = letter in ("B", "D") and two_dates and letter not in glossary.fixed
+                if may_be_a_price and prose.calls_it(beside, "discount"):
                     glossary.quantities[letter] = quantity("discount", where_line(letter, "discount"))
 
     def _definitions(self) -> dict[Chain, list[Definition]]:

@@ -7,7 +7,7 @@ from ....language.syntax import Node
 from ...trees import ZERO, elapsed, name, names, same, substitute, written
 from ..source.atoms import Atoms, split, walk
 from .meanings import NOW, Meaning, where_line
-from .scope import Found, Scope, Use, is_time, label, labelled, stem_of
+from .scope import Found, Scope, Use, is_time, label, name_of
 
 
 def read_quantity(scope: Scope, use: Use, meaning: Meaning) -> Found | None:
@@ -22,20 +22,12 @@ def read_quantity(scope: Scope, use: Use, meaning: Meaning) -> Found | None:
     raised = bool(index) and not arguments and is_time(use.above) and use.above[0].kind != "number"
     given = [*(split(index, ",") if index else ()), *([use.above] if raised else arguments)]
     maturity = len(given) == 1 and not use.index and any(atom.kind == "letter" for atom in walk(given[0]))
-    if (
-        len(given) > 2
-        or not all(_may_be_time(scope, part) for part in given)
-        or (meaning.guess and not given and not by_subscript)
-    ):
+    are_times = len(given) <= 2 and all(_may_be_time(scope, part) for part in given)
+    if not are_times or (meaning.guess and not given and not by_subscript):
         return _as_factor(scope, use, meaning) if len(arguments) == 1 and maturity else None
     times = list(map(scope.time, given))
-    if (
-        is_custom
-        and len(times) == 1
-        and meaning.function != "discount"
-        and not names(*times) & {"T", "tau"}
-        and names(*times)
-    ):
+    may_be_a_date = len(times) == 1 and names(*times) and not names(*times) & {"T", "tau"}
+    if is_custom and may_be_a_date and meaning.function != "discount":
         scope.trace.guesses[use.name] = where_line(scope.source(use.atom, use.group), "...")
     date, term, variable = _dates(scope, times, meaning, bool(index))
     node = substitute(scope.reading(use, meaning), {"date": date, "term": term})
@@ -83,19 +75,17 @@ def _may_be_time(scope: Scope, atoms: Atoms) -> bool:
     """Whether it is free of parameters and states."""
     letters = (atom for atom in atoms if atom.kind == "letter" and atom.text not in scope.bound)
     inner = (part for atom in atoms for part in atom.parts)
-    known = (labelled(stem_of(atom), label(atom.below) or "") for atom in letters if atom.text not in ("t", "T"))
+    known = (name_of(atom) for atom in letters if atom.text not in ("t", "T"))
     free = not any(text in scope.glossary.meanings and text != "m" for text in known)
     return bool(atoms) and free and all(_may_be_time(scope, part) for part in inner)
 
 
 def _variables(scope: Scope, use: Use, count: int) -> list[Node]:
     """Those of a subscript that stands for derivatives, as in P_t, P_{rr} and B_T(t, T)."""
-    states = [scope.is_state((atom,)) for atom in use.index]
-    if not use.index or not all(
-        state or atom.is_letter("t", "T", "tau") for atom, state in zip(use.index, states, strict=True)
-    ):
+    are_variables = all(atom.is_letter("t", "T", "tau") or scope.is_state((atom,)) for atom in use.index)
+    if not use.index or not are_variables:
         return []
-    if not any(states) and count != 2:
+    if not any(scope.is_state((atom,)) for atom in use.index) and count != 2:
         others = [atom for atom in scope.atoms if atom.text == use.atom.text and atom is not use.atom]
         differs = any(
             label(atom.below) != label(use.atom.below) and (not atom.below or scope.is_state(atom.below[:1]))
@@ -117,16 +107,13 @@ def _in_periods(scope: Scope, use: Use, meaning: Meaning) -> Found | None:
     raised = raised or (len(scripts) == 1 and bool(use.above) and use.above[0].text == "(")
     called = use.group is not None and not raised and (not scripts or dated)
     given = [*scripts, *([use.above] if raised else []), *(use.arguments if called else ())]
-    if (
-        not 0 < len(given) <= 2
-        or not all(_may_be_time(scope, part) for part in given)
-        or (dated and len(given) == 1 and meaning.dated)
-    ):
+    are_times = 0 < len(given) <= 2 and all(_may_be_time(scope, part) for part in given)
+    if not are_times or (dated and len(given) == 1 and meaning.dated):
         return None
     times = list(map(scope.time, given))
-    date, term = (
-        (NOW, times[0]) if len(times) == 1 else times[::-1] if "t" in names(times[1]) - names(times[0]) else times
-    )
+    date, term = times if len(times) == 2 else (NOW, times[0])
+    if len(times) == 2 and "t" in names(term) - names(date):
+        date, term = term, date
     if len(times) == 2 and names(term) & {"t", "T"}:
         term = elapsed(date, term)
     node = substitute(scope.reading(use, meaning), {"date": date, "term": term})

@@ -55,11 +55,8 @@ def written_out(node: Node, where: Mapping[str, Abbreviation]) -> Node:
         if found is None or len(found.parameters) != len(part.children):
             return None
         others = {key: value for key, value in where.items() if key != part.text and key not in found.parameters}
-        body = (
-            written_out(found.body, others)
-            if names(found.body) & others.keys() or calls(found.body, *others)
-            else found.body
-        )
+        is_nested = names(found.body) & others.keys() or calls(found.body, *others)
+        body = written_out(found.body, others) if is_nested else found.body
         result = substitute(body, dict(zip(found.parameters, part.children, strict=True)))
         count += sum(1 for _ in result.walk())
         return result
@@ -142,10 +139,8 @@ class Dating:
             return _earliest(later)
         if known:
             return ZERO
-        times = {part.text for part in whole.walk(outside=STATISTICS) if part.kind == "name"} & {
-            *TIMES,
-            *scope.trace.times,
-        }
+        times = {part.text for part in whole.walk(outside=STATISTICS) if part.kind == "name"}
+        times &= {*TIMES, *scope.trace.times}
         times -= {node.children[1].text for node in calls(whole, "integral", "sum")} - {"t"}
         times -= {"u"} - scope.trace.times  # a transform's argument, unless it stands where a time must
         if any(x.random for x in self.dated):
@@ -242,25 +237,20 @@ class Dating:
 
     def _part(self, node: Node, free: set[str]) -> Node | None:
         if is_call(node, "at"):
-            subject, date = node.children[0], tidied(node.children[1])
+            subject = node.children[0]
+            date = tidied(node.children[1])
             is_today = same(date, self.today) and not names(date) & free
             return (self._process if subject.kind == "name" else self._quantity)(subject, date, is_today)
         if is_call(node, "given"):
             return node.children[0] if same(tidied(node.children[1]), self.today) else None
         if is_call(node, "substitute") and node.children[2].kind == "name" and node.children[2].text not in free:
             subject, variable, value = node.children
-            return (
-                substitute(subject, {variable.text: value})
-                if names(subject) == {variable.text} and value.text in ("t", "T")
-                else None
-            )
+            is_a_renaming = names(subject) == {variable.text} and value.text in ("t", "T")
+            return substitute(subject, {variable.text: value}) if is_a_renaming else None
         if is_call(node, "derivative"):
             return self._derivative(node)
-        if (
-            is_call(node, *STATISTICS)
-            and self.stationary
-            and any(not same(x.date, self.now) and not same(x.date, NOW) for x in self.dated if x.random)
-        ):
+        is_later = (not same(x.date, self.now) and not same(x.date, NOW) for x in self.dated if x.random)
+        if is_call(node, *STATISTICS) and self.stationary and any(is_later):
             return call("stationary", node)
         return None
 
@@ -272,26 +262,25 @@ class Dating:
         return Node("index", subject.text, (date,))
 
     def _quantity(self, subject: Node, date: Node, is_today: bool) -> Node:
-        model, function, term = self.model, subject.text, tidied(subject.children[0])
+        model, function = self.model, subject.text
+        term = tidied(subject.children[0])
         if function == "zero_option":
             return call(function, *map(tidied, subject.children[:2]), *subject.children[2:])
         if "inf" in names(term):
-            term, is_today = name("inf"), True
+            term = name("inf")
+            is_today = True
         if function == "A_of_rate":
             return self._level_beside_the_rate(term, date, is_today)
         constant = function[0] == "B" or function == "duration" or (function == "A" and not self.fitted)
         others = subject.children[1:]
-        plain = Node("index" if model.discrete and function[0] in "AB" else "call", function, (term, *others))
+        undated = Node("index" if model.discrete and function[0] in "AB" else "call", function, (term, *others))
         if constant and not model.spec.knots and not model.spec.functions:
-            return plain
+            return undated
         if model.discrete:
-            return plain if is_today else call("later", plain, elapsed(self.today, date))
+            return undated if is_today else call("later", undated, elapsed(self.today, date))
         maturity = tidied(total([date, term]))
-        return (
-            plain
-            if is_today and (same(date, ZERO) or maturity.kind != "name")
-            else call(function, date, maturity, *others)
-        )
+        needs_no_date = is_today and (same(date, ZERO) or maturity.kind != "name")
+        return undated if needs_no_date else call(function, date, maturity, *others)
 
     def _level_beside_the_rate(self, term: Node, date: Node, is_today: bool) -> Node:
         """The A that goes with the short rate, which in a fitted model is not the state."""

@@ -75,7 +75,8 @@ def read_body(scope: Scope, definition: Definition) -> Node:
         indices={**scope.indices, **definition.factor},
         expanding=(*scope.expanding, definition.name),
     )
-    attempts, failure = [], UnreadableError(f"{definition.name} has no definition")
+    attempts = []
+    failure = UnreadableError(f"{definition.name} has no definition")
     for atoms in definition.bodies:
         trial = inner.within(trace=Trace(times={p for p in definition.parameters if p in TIMES}))
         try:
@@ -96,16 +97,14 @@ def read_body(scope: Scope, definition: Definition) -> Node:
 def _by_definition(scope: Scope, use: Use, definition: Definition) -> Found | None:
     if not definition.parameters and use.index:
         return None
-    if (
-        definition.parameters
-        and not (use.index or scope.takes_time(use) or is_span(scope, use))
-        and use.name in scope.glossary.meanings
-    ):
+    has_arguments = use.index or scope.takes_time(use) or is_span(scope, use)
+    if definition.parameters and not has_arguments and use.name in scope.glossary.meanings:
         return None
     given = _arguments(scope, use, definition.parameters, definition.indices) if definition.parameters else ([], False)
     if given is None:
         return None
-    (arguments, called), body = given, read_body(scope, definition)
+    arguments, called = given
+    body = read_body(scope, definition)
     parameters = tuple(scope.variable(parameter).text for parameter in definition.parameters)
     if not parameters and scope.takes_time(use):
         if not names(*map(scope.expression, use.arguments)) <= names(body):
@@ -141,21 +140,14 @@ def _arguments(scope: Scope, use: Use, parameters: Sequence[str], indices: int) 
         if is_date and calls(_own_argument(scope, parameter), "at") and use.name in scope.glossary.quantities:
             return None
     timed = [parameter[0] in TIMES or parameter in TIMES for parameter in parameters]
-    return [
-        scope.time(atoms) if time else scope.expression(atoms) for atoms, time in zip(given, timed, strict=True)
-    ], called
+    readers = (scope.time if is_time else scope.expression for is_time in timed)
+    return [read(atoms) for read, atoms in zip(readers, given, strict=True)], called
 
 
 def is_span(scope: Scope, use: Use) -> bool:
     """Whether an unknown symbol's bracket is an argument such as T - t or n + 1."""
     inside = use.group.parts[0] if use.group else ()
-    times = any(a.kind == "letter" for a in inside) and all(
-        a.is_letter(*TIMES) or a.is_mark("+", "-") or a.kind == "number" for a in inside
-    )
-    return (
-        times
-        and not use.index
-        and use.atom.text not in TIMES
-        and (len(use.atom.text) == 1 or use.name in scope.glossary.definitions)
-        and not scope.in_dynamics
-    )
+    others = [atom for atom in inside if not atom.is_mark("+", "-") and atom.kind != "number"]
+    times = bool(others) and all(atom.is_letter(*TIMES) for atom in others)
+    is_a_function = len(use.atom.text) == 1 or use.name in scope.glossary.definitions
+    return times and is_a_function and not use.index and use.atom.text not in TIMES and not scope.in_dynamics

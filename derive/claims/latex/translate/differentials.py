@@ -69,7 +69,8 @@ def _in_states(node: Node, model: Model) -> Node:
 
 def _from_spec(subject: Node, model: Model) -> Form | None:
     """The kernel's differential, or a state's in a model with jumps, as the spec writes it."""
-    spec, text = model.spec, subject.children[0].text if is_call(subject, "at") else ""
+    spec = model.spec
+    text = subject.children[0].text if is_call(subject, "at") else ""
     text = model.rate_state if text == "short_rate" else text
     if text != "m" and model.shocks == model.brownians:
         return None
@@ -110,7 +111,7 @@ def coefficients(left: Node, right: Node, model: Model, unstated: str) -> Mappin
     left, right = (_resolved(_covariations(side), model) for side in (left, right))
     stated = (node.children[1] for side in (left, right) for node in calls(side, "dW"))
     measures = {written(m): m for m in (name(unstated) if x.text == "unstated" else x for x in stated)}
-    measure = next(iter(measures.values())) if len(measures) == 1 else name("real_world" if measures else unstated)
+    measure = name("real_world") if len(measures) > 1 else next(iter(measures.values()), name(unstated))
 
     def leaf(node: Node) -> Form | None:
         if same(node, name("dt")):
@@ -184,7 +185,8 @@ def representation(
 ) -> Mapping[str, tuple[Node, Node]]:
     """X = mean + the integral of g dW holds if that is its mean, and g is the volatility of its conditional mean."""
     if any(is_call(factor, "exp") and calls(factor, "ito") for factor in factors(right)):
-        left, right = call("log", left), total(map(_logarithm, factors(right)))
+        left = call("log", left)
+        right = total(map(_logarithm, factors(right)))
     integrals = calls(right, "ito") or calls(left, "ito")
     _, variable, low, high = integrals[0].children
     alike = all(list(map(written, x.children[1:])) == list(map(written, integrals[0].children[1:])) for x in integrals)

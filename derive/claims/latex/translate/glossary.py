@@ -59,10 +59,11 @@ class Glossary:
     def definitions_for(self, name: str, formula: Formula) -> Sequence[Definition]:
         """The likeliest first: one in the formula or its sentence, then the latest before it, then the next."""
 
-        def remoteness(definition: Definition) -> tuple[int, int]:
+        def remoteness(definition: Definition) -> tuple[bool, bool, int]:
             gap = definition.formula.span[0] - formula.span[0]
             explains = prose.is_explained(formula) and definition.formula.heading == formula.heading
-            return (0 if gap == 0 or (gap > 0 and explains) else 1 if gap < 0 else 2), abs(gap)
+            is_beside = gap == 0 or (gap > 0 and explains)
+            return not is_beside, gap > 0, abs(gap)
 
         return sorted(self.definitions.get(name, ()), key=remoteness)
 
@@ -79,16 +80,17 @@ def price_meanings(model: Model) -> dict[str, Meaning]:
     one = len(model.states) == 1 and not model.arrays
     by_rate = one and not (model.of_forwards and model.discrete)
     level = template(f"at({'A_of_rate' if by_rate else 'A'}(term), date)")
-    loadings = {"B": "duration" if by_rate and not model.rate_state else "B"} if one or model.arrays else {}
+    loadings = {}
+    if one or model.arrays:
+        loadings["B"] = "duration" if by_rate and not model.rate_state else "B"
     if len(model.states) > 1:
         for number, state in enumerate(model.states, 1):
             loadings |= dict.fromkeys((f"B{number}", f"B_{state}"), f"B_{state}")
     found = {"A": Meaning("quantity", {form: template(a, A=level) for form, (a, _) in PRICE_FORMS.items()}, "price")}
     for label, function in loadings.items():
         loading = template(f"at({function}(term), date)")
-        found[label] = Meaning(
-            "quantity", {form: template(b, B=loading) for form, (_, b) in PRICE_FORMS.items()}, "price"
-        )
+        readings = {form: template(b, B=loading) for form, (_, b) in PRICE_FORMS.items()}
+        found[label] = Meaning("quantity", readings, "price")
     return {label: replace(meaning, dated=False) for label, meaning in found.items()}
 
 
@@ -126,7 +128,8 @@ def _premium_meanings(model: Model) -> dict[str, Meaning]:
 
 def model_glossary(model: Model) -> Glossary:
     """The spec's names, and those that are the custom of the field."""
-    spec, glossary = model.spec, Glossary(model)
+    spec = model.spec
+    glossary = Glossary(model)
     meanings, quantities = glossary.meanings, glossary.quantities
     meanings |= {spelling(name): value(name) for name in model.parameters}
     for name, formula in spec.where.items():
@@ -149,9 +152,8 @@ def model_glossary(model: Model) -> Glossary:
     def custom(letters: str, function: str) -> dict[str, Meaning]:
         return {x: quantity(function, f'where.{x} = "{function}"') for x in letters.split()}
 
-    quantities |= custom("p Z b" if model.discrete else "p Z", "discount") | custom(
-        "y Y R r z" if not model.discrete else "y Y R r", "spot"
-    )
+    quantities |= custom("p Z b" if model.discrete else "p Z", "discount")
+    quantities |= custom("y Y R r" if model.discrete else "y Y R r z", "spot")
     quantities |= custom("f F", "forward") | {"P": quantity("discount")} | price_meanings(model)
     if not model.discrete:
         quantities["f"] = quantity("forward")

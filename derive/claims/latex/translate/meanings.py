@@ -176,12 +176,10 @@ class Model:
         if not self.arrays:
             return self
         data = {key: _as_scalar(value) if key in _FORMULAS else value for key, value in self.spec.source.data.items()}
-        data["parameters"] = {
-            key: 1 if key in self.arrays else value for key, value in data.get("parameters", {}).items()
-        }
-        data["shocks"] = {
-            key: law["law"] if isinstance(law, dict) and "size" in law else law for key, law in data["shocks"].items()
-        }
+        parameters = data.get("parameters", {})
+        data["parameters"] = {key: 1 if key in self.arrays else value for key, value in parameters.items()}
+        vectors = {key: law["law"] for key, law in data["shocks"].items() if isinstance(law, dict) and "size" in law}
+        data["shocks"] = data["shocks"] | vectors
         data.pop("initial", None)
         try:
             derivation = derive(parse_spec(Source("sketch", "", data)))

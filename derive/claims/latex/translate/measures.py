@@ -4,11 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
-from ...trees import (
-    ZERO,
-    call,
-    name,
-)
+from ...trees import ZERO, call, name
 from ..source.atoms import Atom, walk
 from ..source.tokens import UnreadableError
 from .scope import Scope, Step, is_time, label
@@ -20,23 +16,18 @@ def brownian(scope: Scope, letter: Atom) -> Node:
     """`dW(shock, measure, label)`. The measure is a forward one's date, or the name of another."""
     below = [atom for atom in letter.below if not atom.is_mark(",") and not atom.is_letter("t", "s", "u", *scope.bound)]
     above = [atom for atom in walk(letter.above) if atom.kind != "group" and not atom.is_mark(",")]
-    tags = [
-        atom
-        for atom in (*below, *above)
-        if atom.kind == "number" or atom.text in scope.indices or scope.is_state((atom,))
-    ]
+    tags = [a for a in (*below, *above) if a.kind == "number" or a.text in scope.indices or scope.is_state((a,))]
     marks = [atom for atom in letter.above if atom not in tags and atom.kind != "group" and not atom.is_mark(",")]
     marks += [atom for atom in below if atom not in tags]
-    measure = read_measure(scope, marks) if marks else name("risk_neutral" if letter.accents else "unstated")
+    unmarked = name("risk_neutral" if letter.accents else "unstated")
+    measure = read_measure(scope, marks) if marks else unmarked
     if letter.accents or any(atom.is_mark("*") for atom in marks):
         scope.trace.doubts += [f"the measure of {scope.source(letter)} is a guess"] * (letter.accents != ("tilde",))
-    tag, brownians = label(tags, scope.indices) or letter.text, scope.glossary.model.brownians
+    tag = label(tags, scope.indices) or letter.text
+    brownians = scope.glossary.model.brownians
     numbered = brownians[int(tag) - 1] if tag.isdigit() and 0 < int(tag) <= len(brownians) else ""
-    shock = (
-        scope.glossary.shocks.get(tag)
-        or numbered
-        or (brownians[0] if len(brownians) == 1 and not tag.isdigit() else "")
-    )
+    only = brownians[0] if len(brownians) == 1 and not tag.isdigit() else ""
+    shock = scope.glossary.shocks.get(tag) or numbered or only
     if not shock and not scope.in_dynamics:
         raise UnreadableError(f"d{scope.source(letter)} is none of the model's Brownian motions")
     return call("dW", name(shock or "unknown"), measure, name(tag))

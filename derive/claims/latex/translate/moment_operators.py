@@ -4,18 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ....language.syntax import Node
-from ...trees import (
-    call,
-    calls,
-    factors,
-    is_call,
-    name,
-    names,
-    product,
-    same,
-    substitute,
-    written,
-)
+from ...trees import call, calls, factors, is_call, name, names, product, same, substitute, written
 from ..source.atoms import Atom, Atoms, split
 from ..source.chains import ORDERS
 from ..source.tokens import UnreadableError
@@ -44,7 +33,8 @@ def read_moment(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
         function = function if unused and (atom.text == "E" or square or (event and atom.text.isupper())) else ""
     if not function or len(atoms) < 2 or (function == "probability" and not event):
         return None
-    date, measure = None, name("risk_neutral") if atom.accents or atom.is_letter("Q") else None
+    date = None
+    measure = name("risk_neutral") if atom.accents or atom.is_letter("Q") else None
     for script in (*split(atom.below, ","), atom.above):
         if script and script is not atom.above and is_time(script):
             date = scope.time(script)
@@ -56,12 +46,14 @@ def read_moment(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
         measure = name(scope.choices["unlabelled"])
     if group is None:
         step = scope.argument(atoms[1:])
-        arguments, count = [step.node], step.count + 1
+        arguments = [step.node]
+        count = step.count + 1
     else:
         inside, *condition = split(group.parts[0], "|")
         date = conditioning_date(scope, condition[0]) if len(condition) == 1 else date
         inside = inside if len(condition) == 1 else group.parts[0]
-        arguments, count = [_event(scope, inside)] if event else list(map(scope.expression, split(inside, ","))), 2
+        arguments = [_event(scope, inside)] if event else list(map(scope.expression, split(inside, ",")))
+        count = 2
     if "long_rate" in names(*arguments) and scope.trace.guesses.pop("r_inf", ""):  # within a moment, r in the long run
         arguments = [substitute(x, {"long_rate": call("at", name("short_rate"), NOW)}) for x in arguments]
     if calls(arguments[0], "d") and function != "probability":

@@ -4,19 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ....language.syntax import Node
-from ...trees import (
-    ONE,
-    call,
-    name,
-    product,
-    same,
-    total,
-    written,
-)
+from ...trees import ONE, call, name, product, same, total, written
 from ..source.atoms import Atom, Atoms, extent, split, split_where, walk
 from ..source.tokens import UnreadableError
 from .measures import BROWNIAN, brownian
-from .scope import Scope, Step, is_time, label, labelled, stem_of
+from .scope import Scope, Step, is_time, label, name_of, stem_of
 
 
 def read_operator(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
@@ -27,9 +19,8 @@ def read_operator(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
     if atom.is_mark("∑"):
         return Step(_sum(scope, atom, atoms[1:]), len(atoms))
     if atom.is_mark("∂") and atom.below:
-        variables = [scope.expression([part]) for part in atom.below] * (
-            2 if label(atom.above) == "2" and len(atom.below) == 1 else 1
-        )
+        repeated = 2 if label(atom.above) == "2" and len(atom.below) == 1 else 1
+        variables = [scope.expression([part]) for part in atom.below] * repeated
         inner = scope.factor(atoms[1:])
         return Step(_differentiated(scope, inner.node, variables), inner.count + 1)
     if atom.kind != "fraction" or not all(part and _is_d(scope, part) for part in atom.parts):
@@ -39,9 +30,8 @@ def read_operator(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
     for piece in split_where(below, lambda a: a.text == below[0].text and a.kind == below[0].kind)[1:]:
         order = label(piece[-1].above) if piece else None
         repeated = int(order) if order in ("2", "3") else 1
-        variables += [
-            scope.expression([*piece[:-1], replace(piece[-1], above=())] if repeated > 1 else piece)
-        ] * repeated
+        variable = [*piece[:-1], replace(piece[-1], above=())] if repeated > 1 else piece
+        variables += [scope.expression(variable)] * repeated
     if int(order if (order := label(sign.above)) and order.isdigit() else 1) != len(variables):
         raise UnreadableError(f"the orders in {scope.source(atom)[:60]} do not agree")
     count = 1
@@ -49,7 +39,8 @@ def read_operator(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
         inner = scope.argument(atoms[1:])
         return Step(_differentiated(scope, inner.node, variables), inner.count + 1)
     if len(atoms) > 1 and atoms[1].text == "(" and subject[-1].kind == "letter" and _are_arguments(scope, atoms[1]):
-        subject, count = [*subject, atoms[1]], 2
+        subject = [*subject, atoms[1]]
+        count = 2
     return Step(scope.scripted(_differentiated(scope, scope.expression(subject), variables), atom), count)
 
 
@@ -57,9 +48,8 @@ def read_slashed_derivative(scope: Scope, atoms: Sequence[Atom]) -> Step | None:
     slash = next((index for index, atom in enumerate(atoms[:5]) if atom.is_mark("/")), 0)
     if slash < 2 or len(atoms) < slash + 3 or not (_is_d(scope, atoms) and _is_d(scope, atoms[slash + 1 :])):
         return None
-    fraction = Atom(
-        "fraction", "", extent(atoms[: slash + 3]), (tuple(atoms[:slash]), tuple(atoms[slash + 1 : slash + 3]))
-    )
+    parts = tuple(atoms[:slash]), tuple(atoms[slash + 1 : slash + 3])
+    fraction = Atom("fraction", "", extent(atoms[: slash + 3]), parts)
     step = read_operator(scope, [fraction])
     return step and Step(step.node, slash + 3)
 
@@ -94,7 +84,8 @@ def limit_of(scope: Scope, subject: Node, variable: Atoms, point: Atoms) -> Node
         point = (*point[:-1], replace(point[-1], above=()))
     moving, end = scope.expression(variable), scope.expression(point)
     if written(moving) == "T - t":
-        moving, end = name("T"), end if same(end, name("inf")) else total([name("t"), end])
+        moving = name("T")
+        end = end if same(end, name("inf")) else total([name("t"), end])
     if moving.kind != "name":
         raise UnreadableError("a limit is taken in something that is no variable of the model")
     if moving.text == "t" and same(end, name("T")):
@@ -140,12 +131,13 @@ def _integral(scope: Scope, sign: Atom, atoms: Sequence[Atom]) -> Step:
         dates = [atom for atom in (atoms[place + 2].parts[0] if called else letter.below) if atom.kind == "letter"]
         if not dates:
             raise UnreadableError("a stochastic integral does not name its variable")
-        inner, count = scope.within(bound=scope.bound | {dates[-1].text}), place + 2 + called
+        inner = scope.within(bound=scope.bound | {dates[-1].text})
+        count = place + 2 + called
         integrand = product([*([inner.expression(body)] if body else []), brownian(inner, letter)])
         return Step(call("ito", integrand, scope.variable(dates[-1].text), low, high), count + 1)
     if letter.primes or letter.above:
         raise UnreadableError(f"the variable of integration {scope.source(letter)} is not read")
-    variable = labelled(stem_of(letter), label(letter.below) or "")
+    variable = name_of(letter)
     integrand = scope.within(bound=scope.bound | {variable}).expression(body) if body else ONE
     return Step(call("integral", integrand, scope.variable(variable), low, high), place + 3)
 
@@ -179,7 +171,8 @@ def _each_factor(scope: Scope, index: str) -> list[Mapping[str, str]]:
 
 def _factor_indices(scope: Scope, atoms: Sequence[Atom]) -> set[str]:
     r"""The letters that number the model's factors, as i does in \sigma_i."""
-    model, found = scope.glossary.model, set()
+    model = scope.glossary.model
+    found = set()
     meanings = scope.glossary.meanings.keys() | scope.glossary.quantities.keys()
     for atom in walk(atoms):
         first = atom.below[0] if atom.below else None
@@ -194,9 +187,8 @@ def differential_at(atoms: Sequence[Atom]) -> int | None:
     """The place of the d that ends the integral whose integrand starts these atoms."""
     open_integrals = 1
     for index, atom in enumerate(atoms[:-1]):
-        open_integrals += atom.is_mark("∫") - (
-            atom.is_letter("d") and atom.is_bare and atoms[index + 1].kind == "letter"
-        )
+        closes = atom.is_letter("d") and atom.is_bare and atoms[index + 1].kind == "letter"
+        open_integrals += atom.is_mark("∫") - closes
         if open_integrals == 0:
             return index
     return None

@@ -28,11 +28,12 @@ def label(atoms: Sequence[Atom], indices: Mapping[str, str] | None = None) -> st
     words = []
     for atom in atoms:
         inner = label(atom.parts[0], indices) if atom.kind == "group" and len(atoms) == 1 else None
-        plain = atom.kind in ("letter", "word", "number") and (indices or {}).get(atom.text, atom.text)
-        if plain == "":
+        spelt = atom.kind in ("letter", "word", "number") and (indices or {}).get(atom.text, atom.text)
+        if spelt == "":
             continue
         sign = atom.kind == "mark" and (len(atoms) == 1 or atom.text == ",") and _SIGNS.get(atom.text)
-        word, scripts = inner or plain or sign, [label(script) for script in (atom.below, atom.above) if script]
+        word = inner or spelt or sign
+        scripts = [label(script) for script in (atom.below, atom.above) if script]
         if not word or None in scripts:
             return None
         words += [re.sub(r"\W+", "_", word), *atom.accents, *filter(None, scripts)]
@@ -51,18 +52,21 @@ def stem_of(atom: Atom) -> str:
     return "_".join([re.sub(r"\W+", "_", atom.text).strip("_"), *marks])
 
 
+def name_of(atom: Atom) -> str:
+    """With its subscript, if that can be part of a name."""
+    return labelled(stem_of(atom), label(atom.below) or "")
+
+
 def is_time(atoms: Sequence[Atom]) -> bool:
     """Whether it looks like a date, as t, T_1, t + 1 and t + \\Delta t do, and T - t does not."""
     for before, atom in zip([None, *atoms], atoms, strict=False):
         if before is not None and before.kind == "number" and atom.is_letter("t", "T"):
             return False
         subtracted = before is not None and before.is_mark("-") and atom.kind != "number"
-        letter = atom.is_letter(*TIMES, "Delta", "h", "k", "j", "i", "v") and not any(
-            a.kind == "number" for a in atom.above
-        )
-        if not (letter or atom.kind == "number" or atom.is_mark("+", "-", "∞")) or (
-            subtracted and atoms[0].text != "t"
-        ):
+        is_raised = any(part.kind == "number" for part in atom.above)
+        letter = atom.is_letter(*TIMES, "Delta", "h", "k", "j", "i", "v") and not is_raised
+        belongs = letter or atom.kind == "number" or atom.is_mark("+", "-", "∞")
+        if not belongs or (subtracted and atoms[0].text != "t"):
             return False
     return bool(atoms) and (any(atom.is_letter(*TIMES) for atom in atoms) or len(atoms) == 1)
 
@@ -166,7 +170,8 @@ class Scope(ABC):
 
     def uses(self, atom: Atom, group: Atom | None) -> Iterator[Use]:
         """The ways to divide a symbol's scripts between its name and its indices, the longest name first."""
-        below, stem = atom.below, stem_of(atom)
+        below = atom.below
+        stem = stem_of(atom)
         divisions: list[tuple[Atoms, Atoms]] = [(below, ())]
         if below and below[0].kind != "mark" and len(below) > 1:
             divisions.append((below[:1], below[1 + below[1].is_mark(",") :]))
@@ -208,12 +213,12 @@ class Scope(ABC):
 
     def is_state(self, atoms: Atoms) -> bool:
         """Whether an argument only says that a price depends on the state."""
-        meaning = (
-            self.glossary.meanings.get(labelled(stem_of(atoms[0]), label(atoms[0].below) or "")) if atoms else None
-        )
-        meaning = meaning or (self.glossary.meanings.get(stem_of(atoms[0])) if atoms else None)
-        plain = len(atoms) == 1 or (len(atoms) == 2 and atoms[1].text == "(")
-        return bool(meaning and meaning.kind == "process" and plain and not atoms[0].above and not atoms[0].accents)
+        if not atoms:
+            return False
+        meaning = self.glossary.meanings.get(name_of(atoms[0]))
+        meaning = meaning or self.glossary.meanings.get(stem_of(atoms[0]))
+        is_alone = len(atoms) == 1 or (len(atoms) == 2 and atoms[1].text == "(")
+        return bool(meaning and meaning.kind == "process" and is_alone and not atoms[0].above and not atoms[0].accents)
 
     def with_primes(self, use: Use, found: Found, variables: Sequence[Node]) -> Found:
         order = use.atom.primes + use.atom.accents.count("dot") + 2 * use.atom.accents.count("ddot")

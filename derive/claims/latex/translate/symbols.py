@@ -33,12 +33,11 @@ def read_symbol(scope: Scope, atom: Atom, group: Atom | None) -> Found:
             scope.trace.used.add(use.name)
             return found
     for use in uses:
-        plain = _MARKET.sub("", use.name)
-        if plain != use.name and plain in ("P", "f", "F", "p", "Z") and plain in scope.glossary.quantities:
-            found = read_quantity(scope, replace(use, name=plain), scope.glossary.quantities[plain])
-            if found and all(
-                same(part.children[1], ZERO) or same(part.children[1], NOW) for part in calls(found.node, "at")
-            ):
+        stem = _MARKET.sub("", use.name)
+        if stem != use.name and stem in ("P", "f", "F", "p", "Z") and stem in scope.glossary.quantities:
+            found = read_quantity(scope, replace(use, name=stem), scope.glossary.quantities[stem])
+            dates = [part.children[1] for part in calls(found.node, "at")] if found else []
+            if found and all(same(date, ZERO) or same(date, NOW) for date in dates):
                 scope.trace.market = True
                 return replace(found, node=substitute(found.node, {NOW.text: ZERO}))
     return _unknown(scope, atom, uses, group)
@@ -91,7 +90,8 @@ def _process(scope: Scope, use: Use, meaning: Meaning) -> Found | None:
         return None
     if called and any(atom.is_mark("-") for atom in arguments[0]) and not scope.glossary.model.discrete:
         called = arguments[0][0].is_letter("t") and scope.choose("grouping", "usual", "other") == "usual"
-    node, date = scope.reading(use, meaning), arguments[0] if called else use.index
+    node = scope.reading(use, meaning)
+    date = arguments[0] if called else use.index
     return Found(call("at", node, scope.time(date) if date else NOW), use.above, called)
 
 
@@ -105,14 +105,12 @@ def _unknown(scope: Scope, atom: Atom, uses: Sequence[Use], group: Atom | None) 
         raise UnreadableError(f"{scope.source(atom)} is not a symbol that can be read")
     discrete = scope.glossary.model.discrete
     named = scope.is_label(atom) or (group is not None and len(atom.above) == 1 and not is_time(atom.above))
-    plain = [use for use in uses if bool(use.above) == (bool(atom.above) and not named)] or uses
+    fitting = [use for use in uses if bool(use.above) == (bool(atom.above) and not named)] or uses
     indexed = [
-        use
-        for use in plain
-        if use.index and is_time(use.index) and any(a.is_letter(*TIMES, *scope.bound) for a in use.index)
+        use for use in fitting if is_time(use.index) and any(a.is_letter(*TIMES, *scope.bound) for a in use.index)
     ]
     indexed = [use for use in indexed if not use.name.endswith(("_n", "_t"))]
-    use = indexed[0] if indexed and atom.text not in TIMES else plain[0]
+    use = indexed[0] if indexed and atom.text not in TIMES else fitting[0]
     called = scope.takes_time(use) or (len(use.arguments) == 1 and is_span(scope, use))
     raised = bool(discrete and use.above and use.above[0].kind != "number" and (use.index or use.above[0].text == "("))
     raised = raised and not use.above[0].is_mark("⊤") and not use.above[0].is_letter("T")

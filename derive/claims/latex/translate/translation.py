@@ -60,9 +60,8 @@ class Translator(Scope):
             node = self.term(term)
             nodes.append(Node("negative", children=(node,)) if minus else node)
             self.count_step()
-        return (
-            nodes[0] if len(nodes) == 1 and nodes[0].kind != "negative" else replace(total(nodes), span=extent(atoms))
-        )
+        is_alone = len(nodes) == 1 and nodes[0].kind != "negative"
+        return nodes[0] if is_alone else replace(total(nodes), span=extent(atoms))
 
     def _between_ends(self, body: Sequence[Atom], bracket: Atom) -> Node:
         """[F]_{u=t}^{u=T}, or F|_{T=t}."""
@@ -71,10 +70,8 @@ class Translator(Scope):
         variable = next((end[0] for end in ends if len(end) == 2), tuple(integrated[-1:]))
         if len(variable) != 1 or (bracket.kind == "mark" and len(ends) > 1 and len(_terms(tuple(body))) > 1):
             raise UnreadableError(f"what {self.source(bracket)[:60]} is evaluated at is not clear")
-        inner, symbol = (
-            self.within(bound=self.bound | {variable[0].text}).expression(body),
-            self.variable(variable[0].text),
-        )
+        inner = self.within(bound=self.bound | {variable[0].text}).expression(body)
+        symbol = self.variable(variable[0].text)
         values = [self.time(end[-1]) for end in ends]
         if calls(inner, "derivative") or self.trace.where:
             self.trace.times.add(symbol.text)
@@ -128,7 +125,8 @@ class Translator(Scope):
 
     def _run(self, atoms: Sequence[Atom]) -> list[Step]:
         """The factors that stand together at the start, up to a sign, a differential or an operator."""
-        steps, position = [self.factor(atoms)], 0
+        steps = [self.factor(atoms)]
+        position = 0
         while (position := position + steps[-1].count) < len(atoms):
             if atoms[position].kind in ("mark", "word") or read_differential(self, atoms[position:]):
                 break
@@ -153,11 +151,11 @@ class Translator(Scope):
         if not atoms:
             raise UnreadableError("an operator has nothing to act on")
         readers = (read_slashed_derivative, read_differential, read_moment, Translator._function_call, read_operator)
-        step = next(filter(None, (reader(self, atoms) for reader in readers)), None) or self._plain(atoms)
+        step = next(filter(None, (reader(self, atoms) for reader in readers)), None) or self._operand(atoms)
         bracketed = atoms[0].kind == "group" and atoms[0].is_bare and step.count == 1
         return step if bracketed else Step(replace(step.node, span=extent(atoms[: step.count])), step.count)
 
-    def _plain(self, atoms: Sequence[Atom]) -> Step:
+    def _operand(self, atoms: Sequence[Atom]) -> Step:
         atom = atoms[0]
         if atom.is_letter("Delta") and atom.is_bare and atoms[1:] and atoms[1].is_letter("t") and not atoms[1].below:
             step = self.glossary.meanings.get("Delta_t")
@@ -207,7 +205,8 @@ class Translator(Scope):
         times = names(node) & {"tau", "t", "T"}
         if atom.primes and times and not (model.arrays or model.discrete):
             by_date = len(times) > 1 and self.choose("prime", "date", "maturity") == "date"
-            variable = name("tau" if "tau" in times else "t" if by_date or times == {"t"} else "T")
+            date = "t" if by_date or times == {"t"} else "T"
+            variable = name("tau" if "tau" in times else date)
             node = call("derivative", node, *[variable] * min(atom.primes, 4))
         elif atom.primes or transposed:
             if not model.arrays and not (model.discrete and len(model.states) == 1):
@@ -276,11 +275,7 @@ def _terms(atoms: Atoms) -> list[tuple[bool, Atoms]]:
         if atom.is_mark("∫") and index > shielded:
             rest = atoms[index + 1 :]
             end = differential_at(rest)
-            enclosed = (
-                bool(rest)
-                and any(part.is_letter("d") for part in (rest[0].parts or ((),))[0])
-                and rest[0].kind == "group"
-            )
+            enclosed = bool(rest) and rest[0].kind == "group" and any(part.is_letter("d") for part in rest[0].parts[0])
             shielded = -1 if end is None or enclosed else index + end
         operand = bool(term) and (term[-1].is_mark("·", "*", "/", "∑", "∫") or term[-1].text == "lim")
         if not atom.is_mark("+", "-") or index <= shielded or operand or not atom.is_bare:

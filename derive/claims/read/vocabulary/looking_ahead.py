@@ -31,9 +31,9 @@ _STRIKES = ("K", "strike")
 def _means(context: Context, *operands: sp.Expr) -> Iterator[Expectation]:
     """The operator E as this part of the claim means it. What its results rest on goes to the ledger."""
     view, ledger = context.view, context.ledger
-    plain = context.model.expectation(view.measure, context.order)
+    usual = context.model.expectation(view.measure, context.order)
     stationary = view.stationary or ledger.frame.stationary
-    means = replace(plain, given=view.given, maturity=view.maturity, stationary=stationary, typical=context.typical)
+    means = replace(usual, given=view.given, maturity=view.maturity, stationary=stationary, typical=context.typical)
     yield means
     ledger.modelled |= sp.Tuple(*operands).has(Future, *context.model.spec.states, *context.model.spec.shock_symbols)
     ledger.provide(means.provisos.positive)
@@ -46,9 +46,8 @@ def _means(context: Context, *operands: sp.Expr) -> Iterator[Expectation]:
 
 def _mention_measure(context: Context) -> None:
     view = context.view
-    date = (
-        None if view.maturity is None else view.maturity + free_symbol("t") * int(not context.ledger.frame.from_origin)
-    )
+    today = 0 if context.ledger.frame.from_origin else free_symbol("t")
+    date = None if view.maturity is None else today + view.maturity
     context.ledger.measures[view.measure if date is None else f"{text(date)}-forward"] = None
 
 
@@ -137,7 +136,8 @@ def _probability(node: Node, context: Context) -> Value:
     for side, value in zip(event.children, (left, right), strict=True):
         if side.kind == "name" and value == free_symbol(side.text):
             context.ledger.assign(value, "strike" if side.text in _STRIKES else "real")
-    gap, strict = left - right if ">" in event.text else right - left, "=" not in event.text
+    gap = left - right if ">" in event.text else right - left
+    strict = "=" not in event.text
     mention_strikes(context, gap)
     kind = "probability" if strict else "probability or tie"
     return _statistic(kind, node, context, [gap], lambda means, _: means.probability(gap, strict))
@@ -150,7 +150,8 @@ def _probability_negative(node: Node, context: Context) -> Value:
 
 def _price(node: Node, context: Context) -> Value:
     expression, date = arguments(node, ["expression", "expiry"])
-    payoff, expiry = context.evaluate(expression), context.horizon_or_date(date)
+    payoff = context.evaluate(expression)
+    expiry = context.horizon_or_date(date)
     model, ledger = context.model, context.ledger
     ledger.modelled = True
     if not model.spec.states:
@@ -226,7 +227,8 @@ def _drift_of(node: Node, context: Context, function: sp.Expr) -> sp.Expr:
 def _volatility(node: Node, context: Context) -> Value:
     """Of a vector, or with a vector of shocks, it is the matrix with a row for each entry and a column a shock."""
     expression, *shock = arguments(node, ["expression"], ["shock"])
-    functions, indices = entries_of(_moving(node, context, expression)), shock_indices(node, shock, context)
+    functions = entries_of(_moving(node, context, expression))
+    indices = shock_indices(node, shock, context)
     if not all(context.model.is_exact_loading(function, index) for function in functions for index in indices):
         raise UnavailableError("this shock does not move the expression in proportion, so it has no loading on it")
     return Matrix([[row[index] for index in indices] for row in map(context.model.volatility, functions)])

@@ -34,7 +34,8 @@ def _variable(node: Node, context: Context) -> sp.Symbol:
 
 def _showing(expression: Node, variable: sp.Symbol, operator: Node, context: Context) -> sp.Expr:
     """An operand, in a form that shows all the ways in which it depends on a parameter or on today's state."""
-    value, spec = context.value(expression), context.model.spec
+    value = context.value(expression)
+    spec = context.model.spec
     if variable not in spec.defaults or not value.has(Future):
         return value
     value = in_shocks(written_out(value), spec)
@@ -48,7 +49,8 @@ def _total(kind: Any) -> Form:
         body, variable, *ends = arguments(node, ["expression", "variable", "from", "to"])
         if variable.kind != "name":
             raise FormulaError("the variable must be a name", variable.span)
-        ledger, is_sum = context.ledger, kind is sp.Sum
+        ledger = context.ledger
+        is_sum = kind is sp.Sum
         low, high = map(context.evaluate, ends)
         if low.is_infinite or high is -sp.oo:
             raise FormulaError("only the upper end may be infinite", node.span)
@@ -66,11 +68,10 @@ def _total(kind: Any) -> Form:
             return each(term, lambda x: limit_of(kind(x, (index, low, far)), far, high, context))
         if is_sum:
             context.require(high - low + 1, node, "a sum runs upwards")
-        elif term.has(Future) or any(record.kind != "bond" for record in list(ledger.derived)[known:]):
+            return each(term, lambda x: kind(x, (index, low, high)))
+        if term.has(Future) or any(record.kind != "bond" for record in list(ledger.derived)[known:]):
             context.require(high - low, node, "an integral over dates runs forwards")
-        return each(
-            term, lambda x: kind(x, (index, low, high)) if is_sum else _by_stretches(x, index, low, high, context)
-        )
+        return each(term, lambda x: _by_stretches(x, index, low, high, context))
 
     return form
 
@@ -85,7 +86,8 @@ def _at_the_ends(
     elif restriction.kind == "provided":
         yield from (value.xreplace({index: end}) for end in (low, high) if end is not sp.oo)
     elif restriction.kind == "divisor":
-        yield value.xreplace({index: low if is_sum else low + 1 if high is sp.oo else (low + 2 * high) / 3})
+        inside = low + 1 if high is sp.oo else (low + 2 * high) / 3
+        yield value.xreplace({index: low if is_sum else inside})
     elif value.is_polynomial(index) and (slope := value.diff(index)).is_Rational:
         # It is least at one end. The other is left alone, since a sum may be empty.
         end = low if slope > 0 else high
@@ -135,7 +137,8 @@ def _expm(node: Node, context: Context) -> Value:
     matrix = as_matrix(context.value(*arguments(node, ["matrix"])))
     if not matrix.is_square:
         raise FormulaError(f"expm takes a square matrix, and this is {describe(matrix)}", node.span)
-    known, first = context.model.spec.defaults.keys(), next(iter(matrix.todok().values()), sp.S.One)
+    known = context.model.spec.defaults.keys()
+    first = next(iter(matrix.todok().values()), sp.S.One)
     time = sp.factor_terms(first).as_independent(*(first.free_symbols - known), as_Add=False)[1]
     time = -time if context.order.knows(-time) else time
     rates = matrix.applyfunc(lambda entry: sp.cancel(entry / time))
@@ -160,7 +163,8 @@ def _substitute(node: Node, context: Context) -> Value:
 
 def _limit(node: Node, context: Context) -> Value:
     expression, name, end = arguments(node, ["expression", "variable", "point"])
-    variable, point = _variable(name, context), context.evaluate(end)
+    variable = _variable(name, context)
+    point = context.evaluate(end)
 
     def near_the_point(one: Restriction) -> list[sp.Expr]:
         """A proviso may fail at the point itself, but not short of it."""
@@ -198,7 +202,7 @@ def _at_rest(expression: sp.Expr, time: sp.Symbol) -> Provided | None:
     return Provided(value, tuple(provisos)) if values and not value.has(time) and 0 not in provisos else None
 
 
-def _plain(function: Callable[..., sp.Expr], *names: str) -> Form:
+def _function(function: Callable[..., sp.Expr], *names: str) -> Form:
     return lambda node, context: function(*map(context.evaluate, arguments(node, names)))
 
 
@@ -222,13 +226,13 @@ FORMS: dict[str, Form] = {
     "limit": _limit,
     "expm": _expm,
     "substitute": _substitute,
-    **dict.fromkeys(("N", "Phi", "normal_cdf"), _plain(NormalCdf, "x")),
-    "normal_pdf": _plain(lambda x: NormalCdf(x, evaluate=False).fdiff(), "x"),
-    "chi2": _plain(ChiSquare, "x", "degrees of freedom", "noncentrality"),
-    **dict.fromkeys(("log", "ln"), _plain(_log, "x")),
-    "erf": _plain(lambda x: 2 * NormalCdf(sp.sqrt(2) * x) - 1, "x"),
-    "max": _plain(Max, "a", "b"),
-    "min": _plain(Min, "a", "b"),
-    "indicator": _plain(sp.KroneckerDelta, "chain", "regime"),
-    "step": _plain(Indicator, "x"),
+    **dict.fromkeys(("N", "Phi", "normal_cdf"), _function(NormalCdf, "x")),
+    "normal_pdf": _function(lambda x: NormalCdf(x, evaluate=False).fdiff(), "x"),
+    "chi2": _function(ChiSquare, "x", "degrees of freedom", "noncentrality"),
+    **dict.fromkeys(("log", "ln"), _function(_log, "x")),
+    "erf": _function(lambda x: 2 * NormalCdf(sp.sqrt(2) * x) - 1, "x"),
+    "max": _function(Max, "a", "b"),
+    "min": _function(Min, "a", "b"),
+    "indicator": _function(sp.KroneckerDelta, "chain", "regime"),
+    "step": _function(Indicator, "x"),
 }

@@ -42,7 +42,8 @@ def _maturities(nodes: Sequence[Node], context: Context, first: int = 0) -> list
 
 def _rests_on_bonds(context: Context, maturity: sp.Expr = sp.oo) -> None:
     """Every quantity of the term structure is made of A and B, so the witness is asked about one zero."""
-    model, maturity = context.model, context.ledger.special(maturity)
+    model = context.model
+    maturity = context.ledger.special(maturity)
     if model.spec.states and model.spec.affine:
         if not (maturity.is_Rational and 0 < maturity <= 1200):
             maturity = max((_USUAL_MATURITY, *(knot + 1 for knot in model.schedule.knots)))
@@ -58,7 +59,8 @@ def _of_maturity(method: str, first: int = 0) -> Form:
 
 def by_shock(method: str, *names: str, shock: int | None = None) -> Form:
     def form(node: Node, context: Context) -> Value:
-        given, model = arguments(node, names, ["shock"] if shock is None else []), context.model
+        given = arguments(node, names, ["shock"] if shock is None else [])
+        model = context.model
         indices = shock_indices(node, given[len(names) :], context) if shock is None else [shock]
         if not all(model.is_exact_loading(sp.Add(*model.derivation.basis), index) for index in indices):
             raise UnavailableError("this shock does not move rates in proportion, so they have no loading on it")
@@ -105,7 +107,8 @@ def _futures(node: Node, context: Context) -> Value:
 
 
 def _term_premium(node: Node, context: Context) -> Value:
-    model, (maturity,) = context.model, _maturities(arguments(node, ["maturity"]), context)
+    model = context.model
+    (maturity,) = _maturities(arguments(node, ["maturity"]), context)
     value = model.term_premium(maturity)
     entered(node, context, "mean", [model.forward(maturity) - model.later(model.short_rate, maturity)], value)
     return value
@@ -116,7 +119,8 @@ def _zero_option(node: Node, context: Context) -> Value:
     kind = given[3].text if len(given) > 3 else "call"
     if kind not in ("call", "put"):
         raise FormulaError("an option is a call or a put", given[3].span)
-    (expiry, maturity), strike = _maturities(given[:2], context), context.evaluate(given[2])
+    expiry, maturity = _maturities(given[:2], context)
+    strike = context.evaluate(given[2])
     model, ledger = context.model, context.ledger
     ledger.assign(strike, "strike")
     variance = model.option_variance(expiry, maturity, "risk-neutral")
