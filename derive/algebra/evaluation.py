@@ -62,31 +62,43 @@ def evaluate_all(
     expressions: Sequence[sp.Expr], values: Mapping[sp.Expr, Any], review: Review | None = None
 ) -> list[Number]:
     """Each expression at `values`, which may hold rationals, floats or mpmath numbers. Shared parts are done once."""
-    known: dict[sp.Expr, Number] = {}
+    evaluator = _Evaluator(values, review)
+    return [evaluator.value(sp.S(expression)) for expression in expressions]
 
-    def value(expression: sp.Expr) -> Number:
-        found = known.get(expression)
+
+class _Evaluator:
+    def __init__(self, values: Mapping[sp.Expr, Any], review: Review | None) -> None:
+        self.values, self.review = values, review
+        self._known: dict[sp.Expr, Number] = {}
+
+    def value(self, expression: sp.Expr) -> Number:
+        found = self._known.get(expression)
         if found is None:
-            found = known[expression] = compute(expression)
+            found = self._known[expression] = self._compute(expression)
         return found
 
-    def compute(expression: sp.Expr) -> Number:
-        if (given := values.get(expression)) is not None:
-            return value(given) if isinstance(given, sp.Basic) else mp.mpmathify(given)
+    def _compute(self, expression: sp.Expr) -> Number:
+        if (given := self.values.get(expression)) is not None:
+            return self.value(given) if isinstance(given, sp.Basic) else mp.mpmathify(given)
         if expression.is_Rational:
             return _fraction(expression.p, expression.q, mp.mp.prec)
         if operation := expression.compute if isinstance(expression, Computed) else OPERATIONS.get(expression.func):
-            operands = list(map(value, expression.args))
-            return review(operation(*operands), operands) if review else operation(*operands)
+            operands = list(map(self.value, expression.args))
+            result = operation(*operands)
+            return self.review(result, operands) if self.review else result
         if isinstance(expression, sp.Sum | sp.Integral):
-            body, variable, low, high = body_and_limits(expression)
-            total = _sum if isinstance(expression, sp.Sum) else _integral
-            return total(lambda x: evaluate_all([body], {**values, variable: x}, review)[0], value(low), value(high))
+            return self._total(expression)
         if expression.is_NumberSymbol or expression in (sp.oo, -sp.oo):
             return mp.mpf(expression._as_mpf_val(mp.mp.prec))
         raise TypeError(f"{expression} has no value here")
 
-    return [value(sp.S(expression)) for expression in expressions]
+    def _total(self, total: sp.Expr) -> Number:
+        body, variable, low, high = body_and_limits(total)
+
+        def term(x: Number) -> Number:
+            return _Evaluator({**self.values, variable: x}, self.review).value(body)
+
+        return (_sum if isinstance(total, sp.Sum) else _integral)(term, self.value(low), self.value(high))
 
 
 def body_and_limits(total: sp.Expr) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:

@@ -80,16 +80,16 @@ class Formulas:
 
     def __call__(self, expression: sp.Expr, values: Values) -> Any:
         """In doubles. `values` gives the state, the shocks and the like, as numbers or arrays."""
-        done = dict(values)
-
-        def value(part: sp.Expr) -> Any:
-            if part not in done:
-                constant = self._constant(part)
-                done[part] = self._apply(part, list(map(value, part.args))) if constant is None else constant
-            return done[part]
-
         with np.errstate(all="ignore"):
-            return value(sp.S(expression))
+            return self._value(sp.S(expression), dict(values))
+
+    def _value(self, part: sp.Expr, done: dict[sp.Expr, Any]) -> Any:
+        if part not in done:
+            value = self._constant(part)
+            if value is None:
+                value = self._apply(part, [self._value(argument, done) for argument in part.args])
+            done[part] = value
+        return done[part]
 
     def _constant(self, expression: sp.Expr) -> float | None:
         """Its value, if it holds parameters alone."""
