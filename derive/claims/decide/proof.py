@@ -160,7 +160,7 @@ def _known_signs(statement: Statement) -> dict[sp.Symbol, sp.Symbol]:
 
 def _with_spans(sides: sp.Tuple) -> sp.Tuple:
     """With variables changed so that a time such as T - t is one symbol. Times are not negative, and nor is that."""
-    for _ in range(4):
+    for number in range(1, 5):
         times = [solution.time.as_coeff_Add()[1] for solution in sp.ordered(sides.atoms(Solution))]
         free = sides.free_symbols
         sums = (time for time in times if time.is_Add and time.free_symbols <= free)
@@ -168,7 +168,7 @@ def _with_spans(sides: sp.Tuple) -> sp.Tuple:
         if (move := next(moves, None)) is None:
             break
         x, time = move
-        span = sp.Dummy("span", nonnegative=True, integer=x.is_integer)
+        span = sp.Dummy(f"span{number}" if number > 1 else "span", nonnegative=True, integer=x.is_integer)
         sides = sides.xreplace({x: span + x - time})
     return sides
 

@@ -106,10 +106,8 @@ def _unknown(scope: Scope, atom: Atom, uses: Sequence[Use], group: Atom | None) 
     discrete = scope.glossary.model.discrete
     named = scope.is_label(atom) or (group is not None and len(atom.above) == 1 and not is_time(atom.above))
     fitting = [use for use in uses if bool(use.above) == (bool(atom.above) and not named)] or uses
-    indexed = [
-        use for use in fitting if is_time(use.index) and any(a.is_letter(*TIMES, *scope.bound) for a in use.index)
-    ]
-    indexed = [use for use in indexed if not use.name.endswith(("_n", "_t"))]
+    dated = (use for use in fitting if is_time(use.index) and not use.name.endswith(("_n", "_t")))
+    indexed = [use for use in dated if any(part.is_letter(*TIMES, *scope.bound) for part in use.index)]
     use = indexed[0] if indexed and atom.text not in TIMES else fitting[0]
     called = scope.takes_time(use) or (len(use.arguments) == 1 and is_span(scope, use))
     raised = bool(discrete and use.above and use.above[0].kind != "number" and (use.index or use.above[0].text == "("))
