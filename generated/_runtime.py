@@ -838,8 +838,9 @@ def _next_width(width: Array, error: Array, growth: float) -> Array:
 def _steps(equations: _Equations, y: Array, longest_first: float) -> Iterator[tuple[float, float, Array, Array]]:
     """Solve for one column until it explodes. Yield each step's start, width, first value and changes at the nodes."""
     start, width = 0.0, np.minimum(_first_width(equations, y), longest_first)
+    tolerance = 2e-14 if y.shape[1] == 1 else 1e-12  # gradients are promised fewer digits
     while width[0] > max(1e-7 * start, 1e-40 * longest_first):
-        change, error = _collocate(equations, y, width, 2e-14, 1)
+        change, error = _collocate(equations, y, width, tolerance, 1)
         if error[0] <= 1:
             yield start, float(width[0]), y[..., 0], change[..., 0]
             start, y = start + float(width[0]), y + change[:, :, -1]
@@ -2512,7 +2513,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "9a14604064b4"
+_EDITION = "0fbf3762f2d4"
 
 
 class _Model:
@@ -2858,12 +2859,12 @@ def _draw_gamma(shape: Any, normal: Array, draw: _Draw) -> Any:
     from scipy.special import gammaincinv
 
     centre = shape + 2 / 3
-    t = np.maximum(normal / np.sqrt(9 * centre), 1e-15 - 1)
+    t = np.maximum(normal * (9 * centre) ** -0.5, 1e-15 - 1)
     growth = t * (3 + t * (3 + t))
     values = centre * (1 + growth)
-    rejected = np.flatnonzero(draw.exponential() < centre * (growth - 3 * np.log1p(t)) - normal * normal / 2)
+    rejected = np.flatnonzero(draw.exponential() < centre * (growth - 3 * np.log1p(t)) - 0.5 * normal * normal)
     values[rejected] = gammaincinv(np.broadcast_to(shape + 1, t.shape)[rejected], draw.uniform()[rejected])
-    return values * np.exp(-draw.exponential() / np.maximum(shape, 1e-300))
+    return values * np.exp(draw.exponential() * (-1 / np.maximum(shape, 1e-300)))
 
 
 def _least_count(cdf: Callable[[Array, Any], Any], guess: Array, normal: Array) -> Array:
@@ -3568,9 +3569,11 @@ class _Stateless(_Model):
 
 def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:
     """Brownian increments, and independent copies of them that say how each path bends within the step."""
-    both = np.sqrt(dt) * np.array([normals, draw.normals(len(normals))])
-    increments, bridges = both if correlation is None else _cholesky(np.array(correlation, float)) @ both
-    return increments, bridges
+    increments, bridges = np.sqrt(dt) * normals, np.sqrt(dt) * draw.normals(len(normals))
+    if correlation is None:
+        return increments, bridges
+    root = _cholesky(np.array(correlation, float))
+    return root @ increments, root @ bridges
 
 
 def _decay_weights(u: Any) -> tuple[Any, Any, Any, Any]:
@@ -3618,12 +3621,13 @@ def _root_step(x: Any, level: Any, speed: Any, sigma: Any, dt: Any, dw: Any, bri
     if np.all(quiet):
         return without_noise()
     scale, unit = sigma * sigma * dt * average / 4, np.sign(sigma) / np.sqrt(dt)
-    start = np.maximum(decay * x + average * np.minimum(inflow, 0), 0)
-    end = scale * _draw_chi_square(2 * np.maximum(level, 0) / sigma**2, start / scale, unit * dw, draw)
+    centre = np.maximum(decay / scale * x + average / scale * np.minimum(inflow, 0), 0)
+    end = scale * _draw_chi_square(2 * np.maximum(level, 0) / sigma**2, centre, unit * dw, draw)
     regression = np.maximum(weight * (x + end) + u * bend * inflow, 1e-300)
     spread = np.log1p(sigma * sigma * dt * bend / regression)
-    mean = regression * np.exp(np.sqrt(spread) * unit * bridge - spread / 2)
-    results = end, mean, (end - x - inflow + u * mean) / sigma, (mean - regression) / (sigma * np.sqrt(bend))
+    mean = regression * np.exp(np.sqrt(spread) * unit * bridge - 0.5 * spread)
+    noise = (end - x - inflow + u * mean) * (1 / sigma)
+    results = end, mean, noise, (mean - regression) * (1 / (sigma * np.sqrt(bend)))
     return np.where(quiet, without_noise(), results) if np.any(quiet) else results
 
 

@@ -128,8 +128,9 @@ def _next_width(width: Array, error: Array, growth: float) -> Array:
 def _steps(equations: _Equations, y: Array, longest_first: float) -> Iterator[tuple[float, float, Array, Array]]:
     """Solve for one column until it explodes. Yield each step's start, width, first value and changes at the nodes."""
     start, width = 0.0, np.minimum(_first_width(equations, y), longest_first)
+    tolerance = 2e-14 if y.shape[1] == 1 else 1e-12  # gradients are promised fewer digits
     while width[0] > max(1e-7 * start, 1e-40 * longest_first):
-        change, error = _collocate(equations, y, width, 2e-14, 1)
+        change, error = _collocate(equations, y, width, tolerance, 1)
         if error[0] <= 1:
             yield start, float(width[0]), y[..., 0], change[..., 0]
             start, y = start + float(width[0]), y + change[:, :, -1]

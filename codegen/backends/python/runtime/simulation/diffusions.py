@@ -13,9 +13,11 @@ from .variates import _draw_gamma
 
 def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:
     """Brownian increments, and independent copies of them that say how each path bends within the step."""
-    both = np.sqrt(dt) * np.array([normals, draw.normals(len(normals))])
-    increments, bridges = both if correlation is None else _cholesky(np.array(correlation, float)) @ both
-    return increments, bridges
+    increments, bridges = np.sqrt(dt) * normals, np.sqrt(dt) * draw.normals(len(normals))
+    if correlation is None:
+        return increments, bridges
+    root = _cholesky(np.array(correlation, float))
+    return root @ increments, root @ bridges
 
 
 def _decay_weights(u: Any) -> tuple[Any, Any, Any, Any]:
@@ -63,12 +65,13 @@ def _root_step(x: Any, level: Any, speed: Any, sigma: Any, dt: Any, dw: Any, bri
     if np.all(quiet):
         return without_noise()
     scale, unit = sigma * sigma * dt * average / 4, np.sign(sigma) / np.sqrt(dt)
-    start = np.maximum(decay * x + average * np.minimum(inflow, 0), 0)
-    end = scale * _draw_chi_square(2 * np.maximum(level, 0) / sigma**2, start / scale, unit * dw, draw)
+    centre = np.maximum(decay / scale * x + average / scale * np.minimum(inflow, 0), 0)
+    end = scale * _draw_chi_square(2 * np.maximum(level, 0) / sigma**2, centre, unit * dw, draw)
     regression = np.maximum(weight * (x + end) + u * bend * inflow, 1e-300)
     spread = np.log1p(sigma * sigma * dt * bend / regression)
-    mean = regression * np.exp(np.sqrt(spread) * unit * bridge - spread / 2)
-    results = end, mean, (end - x - inflow + u * mean) / sigma, (mean - regression) / (sigma * np.sqrt(bend))
+    mean = regression * np.exp(np.sqrt(spread) * unit * bridge - 0.5 * spread)
+    noise = (end - x - inflow + u * mean) * (1 / sigma)
+    results = end, mean, noise, (mean - regression) * (1 / (sigma * np.sqrt(bend)))
     return np.where(quiet, without_noise(), results) if np.any(quiet) else results
 
 

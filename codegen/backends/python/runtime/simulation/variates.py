@@ -25,12 +25,12 @@ def _draw_gamma(shape: Any, normal: Array, draw: _Draw) -> Any:
     from scipy.special import gammaincinv
 
     centre = shape + 2 / 3
-    t = np.maximum(normal / np.sqrt(9 * centre), 1e-15 - 1)
+    t = np.maximum(normal * (9 * centre) ** -0.5, 1e-15 - 1)
     growth = t * (3 + t * (3 + t))
     values = centre * (1 + growth)
-    rejected = np.flatnonzero(draw.exponential() < centre * (growth - 3 * np.log1p(t)) - normal * normal / 2)
+    rejected = np.flatnonzero(draw.exponential() < centre * (growth - 3 * np.log1p(t)) - 0.5 * normal * normal)
     values[rejected] = gammaincinv(np.broadcast_to(shape + 1, t.shape)[rejected], draw.uniform()[rejected])
-    return values * np.exp(-draw.exponential() / np.maximum(shape, 1e-300))
+    return values * np.exp(draw.exponential() * (-1 / np.maximum(shape, 1e-300)))
 
 
 def _least_count(cdf: Callable[[Array, Any], Any], guess: Array, normal: Array) -> Array:
