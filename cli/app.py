@@ -1,6 +1,6 @@
 """The commands, and the one place where an error becomes a message and an exit status.
 
-Each command is the function `command` of its own module. It imports what is slow inside its body, so that
+Each command is the function `command` of a module in `commands`. It imports what is slow inside its body, so that
 `affinery --help` answers at once.
 """
 
@@ -50,7 +50,7 @@ def _options(
 
 
 for _name in COMMANDS:
-    _command = import_module(f".{_name}", __package__).command
+    _command = import_module(f".commands.{_name}", __package__).command
     # A formula may start with a minus sign, which verify must not take for an option, nor `-h*r` for -h.
     _settings = {"ignore_unknown_options": True, "help_option_names": ["--help"]} if _name == "verify" else {}
     _summary = " ".join((_command.__doc__ or "").split("\n\n")[0].split())

@@ -103,5 +103,5 @@ def test_the_shared_options_give_panels_and_curves(file, capsys):
 
 
 def test_declaring_the_command_imports_nothing_slow():
-    code = "import sys, affinery.cli.describe; sys.exit(any(name in sys.modules for name in ('pandas', 'matplotlib')))"
+    code = "import sys, affinery.cli.commands.describe; sys.exit(bool({'pandas', 'matplotlib'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

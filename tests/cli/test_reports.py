@@ -4,8 +4,8 @@ from importlib import import_module
 
 import pytest
 
-from affinery.cli.figures import plots
 from affinery.cli.reports import verification_page
+from affinery.cli.reports.figures import plots
 from affinery.derive.claims import Counterexample, Repair, Verdict, verify_formula
 
 ATTACK = """"'></title></style></svg><script>alert(1)</script><img src=x onerror=alert(1)> {{ 7*7 }}"""
@@ -96,7 +96,7 @@ def test_text_from_a_claims_file_stays_text():
         counterexample=Counterexample({ATTACK: ATTACK}, ATTACK, ATTACK),
         derived=ATTACK,
         difference=ATTACK,
-        repair=Repair(ATTACK, ATTACK, "proved", (0, 5), (0, 5)),
+        repair=Repair(ATTACK, ATTACK, "proved", ((0, 5),), ((0, 5),)),
         note=ATTACK,
     )
     page = Page(verification_page([verdict]))

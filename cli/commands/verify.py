@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.atomic import write_text
-from ..files.decoding import printable
-from ..files.pool import cores
-from .options import parse_time
-from .outputs import check_output
-from .terminal import Format, note, progress, show
+from ...files.atomic import write_text
+from ...files.decoding import printable
+from ...files.pool import cores
+from ..options import parse_time
+from ..outputs import check_output
+from ..terminal import Format, note, progress, show
 
 if TYPE_CHECKING:
-    from ..derive.claims import Verdict
-    from ..derive.claims.latex.paper import Paper
+    from ...derive.claims import Verdict
+    from ...derive.claims.latex.paper import Paper
 
 MAX_WORKERS = 8
 CACHED_EXPRESSIONS = 5_000
@@ -68,7 +68,7 @@ def command(
 ) -> None:
     """Judge a paper's formulas, and say how to mend those that are wrong. With no file, the shipped papers."""
     os.environ.setdefault("SYMPY_CACHE_SIZE", str(CACHED_EXPRESSIONS))  # SymPy reads it on import, as workers do
-    from ..derive.claims.latex.source.document import is_document
+    from ...derive.claims.latex.source.document import is_document
 
     inputs = files or []
     if unknown := [word for word in inputs if word.startswith("--")]:
@@ -124,8 +124,8 @@ def _judge_claims(
     outputs: dict[str, Path | None],
     with_working: bool,
 ) -> list["Verdict"]:
-    from ..derive.claims.read.read_claims import single_claim
-    from ..derive.claims.verification import judge_all, read_papers
+    from ...derive.claims.read.read_claims import single_claim
+    from ...derive.claims.verification import judge_all, read_papers
 
     if model is None:
         claims = read_papers(*inputs)
@@ -149,9 +149,9 @@ def _check_texts(
     time_limit: float,
     outputs: dict[str, Path | None],
 ) -> list["Paper"]:
-    from ..derive.claims.latex.paper import check_paper
-    from ..derive.claims.latex.source.document import given_formulas, is_document, read_document
-    from ..derive.language.read_spec import locate
+    from ...derive.claims.latex.paper import check_paper
+    from ...derive.claims.latex.source.document import given_formulas, is_document, read_document
+    from ...derive.language.read_spec import locate
 
     texts = [word for word in inputs if is_document(word)]
     if texts and len(texts) < len(inputs):
@@ -174,10 +174,10 @@ def _check_texts(
 
 
 def _write(verdicts: Sequence["Verdict"], papers: Sequence["Paper"], outputs: dict[str, Path | None]) -> None:
-    from ..derive.claims.errata import errata_page
-    from ..derive.claims.latex.claims_file import draft
-    from ..derive.claims.working.script import script
-    from .reports import verification_page
+    from ...derive.claims.errata import errata_page
+    from ...derive.claims.latex.claims_file import draft
+    from ...derive.claims.working.script import script
+    from ..reports import verification_page
 
     for option, out in outputs.items():
         if out is None:
@@ -204,7 +204,7 @@ def _table(items: list[str] | None, option: str) -> dict[str, str]:
 
 def _values(items: list[str] | None, model: str | None) -> dict[str, str]:
     """A time may have a unit, as in tau=6m."""
-    from ..derive.language.read_spec import read_spec
+    from ...derive.language.read_spec import read_spec
 
     values = _table(items, "--at")
     for name, value in values.items():
@@ -215,7 +215,7 @@ def _values(items: list[str] | None, model: str | None) -> dict[str, str]:
 
 def _working(verdict: "Verdict") -> Iterator[str]:
     """Of a display, that of each of its claims."""
-    from ..derive.claims.working.lines import working_lines
+    from ...derive.claims.working.lines import working_lines
 
     claims = getattr(verdict, "claims", [verdict])
     for claim in claims:

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import generated, specs
-from .terminal import Format, show
+from ... import generated, specs
+from ..terminal import Format, show
 
 
 def command(format: Annotated[Format, typer.Option(help="How to print the list.")] = Format.table) -> None:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analytics import instruments
-from ..analytics.instruments.methods import Method
-from ..analytics.instruments.valuation import Simulated, entries
-from ..analytics.lattices.states import State
-from ..analytics.protocol import Model
-from ..files.keywords import as_keyword, as_known
-from .options import parse_number, parse_numbers, parse_time, parse_times
+from ...analytics import instruments
+from ...analytics.instruments.methods import Method
+from ...analytics.instruments.valuation import Simulated, entries
+from ...analytics.lattices.states import State
+from ...analytics.protocol import Model
+from ...files.keywords import as_keyword, as_known
+from ..options import parse_number, parse_numbers, parse_time, parse_times
 
 Row = dict[str, object]
 

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .generators import KEY_YIELDS, ONE_FACTOR, KeyOptions, load_generator
-from .options import (
+from ..options import (
     CurveOption,
     ModelArgument,
     ParamsOption,
@@ -22,15 +21,16 @@ from .options import (
     parse_time,
     parse_times,
 )
-from .outputs import check_output
-from .terminal import Format, note, progress, show
-from .yield_options import Reading
+from ..outputs import check_output
+from ..terminal import Format, note, progress, show
+from ..yield_options import Reading
+from .simulate_generators import KEY_YIELDS, ONE_FACTOR, KeyOptions, load_generator
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..analytics.protocol import Model
-    from ..analytics.simulation.generation import Generator
+    from ...analytics.protocol import Model
+    from ...analytics.simulation.generation import Generator
 
 DEFAULT_YEARS = 30
 TABLE_DATES = 10
@@ -105,7 +105,7 @@ def command(
     key_yields            --curve --keys --set sigma=0.15 [phi correlation levels step frequency factors]
     key_yields            --history FILE [--keys --curve --from --to --frequency]
     """
-    from ..analytics import write_scenarios
+    from ...analytics import write_scenarios
 
     check_output("--out", out, filter(None, (curve, history)))
     options = KeyOptions(keys, history, Reading(start, end, frequency), arbitrage_free, rates)

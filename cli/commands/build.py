@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from ..files.modules import RUNTIME
-from ..files.pool import cores, pool
-from .options import ParamsOption
-from .terminal import complain, note, progress
+from ...files.modules import RUNTIME
+from ...files.pool import cores, pool
+from ..options import ParamsOption
+from ..terminal import complain, note, progress
 
 if TYPE_CHECKING:
-    from ..codegen import Compiled
+    from ...codegen import Compiled
 
 T = TypeVar("T")
 MAX_WORKERS = 8
@@ -50,10 +50,10 @@ def command(
     ] = None,
 ) -> None:
     """Derive a model, emit its pricer, check that against mpmath, and write it."""
-    from .. import specs
-    from ..codegen import build, is_current
-    from ..codegen.driver import destination, is_generated, left_behind, suffixes
-    from ..derive import read_spec
+    from ... import specs
+    from ...codegen import build, is_current
+    from ...codegen.driver import destination, is_generated, left_behind, suffixes
+    from ...derive import read_spec
 
     chosen = list(dict.fromkeys(models or specs.models()))
     if backend is Backend.c and not models:
@@ -109,9 +109,9 @@ def _announce(target: Path, result: "bool | Compiled | ArithmeticError") -> bool
 
 
 def _defaults(params: Path | None, models: Sequence[str]) -> dict[str, Any] | None:
-    from ..derive import read_spec
-    from ..files.keywords import as_keyword
-    from ..files.parameters import read_parameters
+    from ...derive import read_spec
+    from ...files.keywords import as_keyword
+    from ...files.parameters import read_parameters
 
     if params is None:
         return None
@@ -124,7 +124,7 @@ def _defaults(params: Path | None, models: Sequence[str]) -> dict[str, Any] | No
 
 def _attempt(work: Callable[[str], T], model: str) -> T | ArithmeticError:
     """A model that fails the guard must not stop the others."""
-    from ..codegen import GuardError
+    from ...codegen import GuardError
 
     try:
         return work(model)

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from ..files.atomic import write_text
-from ..files.decoding import printable
-from .outputs import check_output
-from .terminal import note
+from ...files.atomic import write_text
+from ...files.decoding import printable
+from ..outputs import check_output
+from ..terminal import note
 
 
 class Notation(StrEnum):
@@ -37,7 +37,7 @@ def command(
     ] = 30.0,
 ) -> None:
     """Show what follows from a model: pricing equations, closed forms, rates, volatilities and moments."""
-    from ..derive import fact_sheet
+    from ...derive import fact_sheet
 
     check_output("--out", out, [model])
     check_output("--html", html, [model])
@@ -57,7 +57,7 @@ def command(
     else:
         print(text)
     if html:
-        from .reports import fact_sheet_page
+        from ..reports import fact_sheet_page
 
         note(f"{sheet.name}: comparing the pricer with mpmath")
         write_text(html, fact_sheet_page(model, sheet))

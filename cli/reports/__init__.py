@@ -14,13 +14,13 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from ..derive.claims import Display, Verdict
-from ..derive.claims.repair.marks import differences, tokens
-from ..derive.claims.working.lines import working_lines
-from ..derive.language.syntax import Span
-from ..derive.printing.notation import mathml
-from ..derive.sheet.facts import fact_sheet
-from ..derive.sheet.layout import FactSheet
+from ...derive.claims import Display, Verdict
+from ...derive.claims.repair.marks import differences, tokens
+from ...derive.claims.working.lines import working_lines
+from ...derive.language.syntax import Span
+from ...derive.printing.notation import mathml
+from ...derive.sheet.facts import fact_sheet
+from ...derive.sheet.layout import FactSheet
 from .math_font import font_face
 
 STANDINGS = ("proved", "confirmed", "definition", "erratum", "refuted", "undecided", "unread")
@@ -67,7 +67,7 @@ def verification_page(verdicts: Sequence[Verdict], remarks: Sequence[str] = ()) 
 
 def fact_sheet_page(model: str | os.PathLike[str], sheet: FactSheet | None = None) -> str:
     """A model's equations, results, curves and the guard's errors. Raises `GuardError` if its pricer fails."""
-    from ..codegen import compile_model
+    from ...codegen import compile_model
     from .figures import plots
 
     sheet = sheet or fact_sheet(model)

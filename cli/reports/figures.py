@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..analytics.protocol import Array, Model
-from ..analytics.simulation import scenarios
+from ...analytics.protocol import Array, Model
+from ...analytics.simulation import scenarios
 
 YEARS = 10
 POINTS = 60

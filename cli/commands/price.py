@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .options import CurveOption, ModelArgument, ParamsOption, SetOption, StateOption, load_model, load_state
-from .outputs import check_output, deliver
-from .terminal import Format, note, show
+from ..options import CurveOption, ModelArgument, ParamsOption, SetOption, StateOption, load_model, load_state
+from ..outputs import check_output, deliver
+from ..terminal import Format, note, show
 
 if TYPE_CHECKING:
-    from ..analytics.instruments.methods import Method
-    from ..analytics.protocol import Model
+    from ...analytics.instruments.methods import Method
+    from ...analytics.protocol import Model
 
 
 class Instrument(StrEnum):
@@ -161,7 +161,7 @@ def command(
 
 
 def _method(scheme: Scheme | None, **offered: int | None) -> "Method | None":
-    from ..analytics import Cosine, Grid, MonteCarlo, Tree
+    from ...analytics import Cosine, Grid, MonteCarlo, Tree
 
     sizes = {name: size for name, size in offered.items() if size is not None}
     if scheme is None and sizes.keys() & {"paths", "seed"}:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..files.parameters import require_known
-from .options import load_curve, parse_numbers, parse_times
-from .terminal import note
-from .yield_options import Reading
+from ...files.parameters import require_known
+from ..options import load_curve, parse_numbers, parse_times
+from ..terminal import note
+from ..yield_options import Reading
 
 if TYPE_CHECKING:
-    from ..analytics.simulation import KeyYields, LognormalShortRate
+    from ...analytics.simulation import KeyYields, LognormalShortRate
 
 ONE_FACTOR, KEY_YIELDS = "lognormal_short_rate", "key_yields"
 _SETTINGS = {
@@ -43,8 +43,8 @@ class KeyOptions:
 def load_generator(
     name: str, settings: list[str] | None, curve: str | None, options: KeyOptions
 ) -> "KeyYields | LognormalShortRate":
-    from ..analytics.simulation import KeyYields, LognormalShortRate
-    from ..analytics.yields import resample
+    from ...analytics.simulation import KeyYields, LognormalShortRate
+    from ...analytics.yields import resample
 
     terms = _settings(name, settings)
     if options.history is None:

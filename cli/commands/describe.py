@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.atomic import replacing
-from .options import parse_times
-from .outputs import check_output, deliver
-from .terminal import Format, note, show
-from .yield_options import Reading, reported_zeros, with_yield_options
+from ...files.atomic import replacing
+from ..options import parse_times
+from ..outputs import check_output, deliver
+from ..terminal import Format, note, show
+from ..yield_options import Reading, reported_zeros, with_yield_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..analytics.yields.components import Components
-    from ..analytics.yields.statistics import Description
+    from ...analytics.yields.components import Components
+    from ...analytics.yields.statistics import Description
 
 
 class Part(StrEnum):
@@ -55,9 +55,9 @@ def command(
     reading: Reading,
 ) -> None:
     """Describe a yield file: moments of yields, spreads and changes, and principal components, in percent."""
-    from ..analytics.calibration.observations import nearest
-    from ..analytics.yields import describe_yields, plot_yields, principal_components, resample
-    from ..analytics.yields.cells.maturities import maturity_label
+    from ...analytics.calibration.observations import nearest
+    from ...analytics.yields import describe_yields, plot_yields, principal_components, resample
+    from ...analytics.yields.cells.maturities import maturity_label
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot: {plot} must end in .png, .svg or .pdf")
@@ -100,7 +100,7 @@ def command(
 
 
 def _moment_tables(description: "Description", sample: "pd.DataFrame") -> _Tables:
-    from ..analytics.yields.cells.maturities import maturity_label
+    from ...analytics.yields.cells.maturities import maturity_label
 
     span = f"{sample.index[0]:%Y-%m-%d} to {sample.index[-1]:%Y-%m-%d}"
     titles = {
@@ -140,7 +140,7 @@ def _show(tables: _Tables, format: Format) -> None:
 
 def _flat(frame: "pd.DataFrame") -> "pd.DataFrame":
     """A table with its index as the first columns, and with maturities and dates as text."""
-    from ..analytics.yields.cells.maturities import maturity_label
+    from ...analytics.yields.cells.maturities import maturity_label
 
     spell = {"maturity": maturity_label, "date": "{:%Y-%m-%d}".format}.get(str(frame.index.name))
     return (frame.rename(index=spell) if spell else frame).rename_axis(columns=None).reset_index()

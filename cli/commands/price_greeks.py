@@ -4,14 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..files.keywords import as_written
+from ...files.keywords import as_written
+from ..options import parse_times
+from ..terminal import note
+from ..yield_options import Reading
 from .calibrate_quotes import fit_to_quotes
-from .options import parse_times
-from .terminal import note
-from .yield_options import Reading
 
 if TYPE_CHECKING:
-    from ..analytics import Fit, Model
+    from ...analytics import Fit, Model
 
 Row = dict[str, object]
 
@@ -31,8 +31,8 @@ def fitted(model: "Model", state: dict[str, float], quotes: Path, fix: str | Non
 
 def greek_rows(source: "Model | Fit", table: Callable[["Model"], list[Row]], keys: str | None) -> list[Row]:
     """A row for the price in the one row of `table`, and one for each derivative, also as a change for 1 bp."""
-    from ..analytics import Fit, greeks
-    from ..analytics.yields.cells.maturities import maturity_label
+    from ...analytics import Fit, greeks
+    from ...analytics.yields.cells.maturities import maturity_label
 
     def price(model: "Model") -> Any:
         rows = table(model)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .terminal import note
+from ..terminal import note
 
 
 class Kind(StrEnum):
@@ -22,7 +22,7 @@ def command(
     """Write a commented starter spec, which builds as it stands."""
     import shlex
 
-    from .. import specs
+    from ... import specs
 
     path = specs.new(name, kind.value)
     print(path)

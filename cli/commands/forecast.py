@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import (
+from ..options import (
     CurveOption,
     ModelArgument,
     ParamsOption,
@@ -17,11 +17,11 @@ from .options import (
     parse_numbers,
     parse_times,
 )
-from .outputs import check_output, deliver
-from .terminal import Format, note, show
+from ..outputs import check_output, deliver
+from ..terminal import Format, note, show
 
 if TYPE_CHECKING:
-    from ..analytics.forecasts import Forecast
+    from ...analytics.forecasts import Forecast
 
 _USUAL_HORIZONS = (0, 0.25, 0.5, 1, 2, 5)
 _DRAWN = 60
@@ -50,8 +50,8 @@ def command(
 
     Bare times are years. The table is in percent; CSV and JSON hold years and annual decimals.
     """
-    from ..analytics import forecast
-    from ..analytics.simulation.charts import chart_format
+    from ...analytics import forecast
+    from ...analytics.simulation.charts import chart_format
 
     inputs = [path for path in (model, params, curve) if path]
     check_output("--out", out, inputs)
@@ -85,7 +85,7 @@ def command(
 
 
 def _show(found: "Forecast", format: Format) -> None:
-    from ..analytics.yields.cells.maturities import maturity_label
+    from ...analytics.yields.cells.maturities import maturity_label
 
     if format is not Format.table:
         show(found.table.reset_index().to_dict("records"), format)  # type: ignore[arg-type]

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.keywords import as_written
-from .calibrate_quotes import fit_to_quotes
-from .options import (
+from ...files.keywords import as_written
+from ..options import (
     CurveOption,
     ModelArgument,
     ParamsOption,
@@ -23,14 +22,15 @@ from .options import (
     parse_time,
     parse_times,
 )
-from .terminal import Format, note, show
-from .yield_options import Reading, reported_zeros, with_yield_options
+from ..terminal import Format, note, show
+from ..yield_options import Reading, reported_zeros, with_yield_options
+from .calibrate_quotes import fit_to_quotes
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..analytics.calibration import Fit
-    from ..analytics.protocol import Model
+    from ...analytics.calibration import Fit
+    from ...analytics.protocol import Model
 
 
 class Method(StrEnum):
@@ -106,8 +106,8 @@ def command(
     reading: Reading,
 ) -> None:
     """Estimate a model's parameters. --set and --params give starting values; exit status 1 means no convergence."""
-    from ..analytics import calibration
-    from ..analytics.simulation.charts import chart_format
+    from ...analytics import calibration
+    from ...analytics.simulation.charts import chart_format
 
     inputs = [*(files or []), *(path for path in (moments, quotes) if path)]
     _check_outputs([path for path in (out, plot, filtered) if path], [*inputs, Path(model), Path(curve or model)])
@@ -191,7 +191,7 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 def _years(text: str, option: str) -> list[float]:
     """Maturities as any command lists them, or as a file's headings name them: `10 years`."""
-    from ..analytics.calibration.observations import years_of
+    from ...analytics.calibration.observations import years_of
 
     years = []
     for item in _items([text]):
@@ -203,7 +203,7 @@ def _years(text: str, option: str) -> list[float]:
 
 
 def _every_period(model: "Model") -> list[float]:
-    from ..analytics.calibration.history.regression import LONGEST
+    from ...analytics.calibration.history.regression import LONGEST
 
     return [count * model.period for count in range(1, round(LONGEST / model.period) + 1)]
 
@@ -212,9 +212,9 @@ def _yields(
     reading: Reading, files: list[Path], maturities: str | None, date: str | None, grid: list[float] | None
 ) -> "pd.DataFrame":
     """A file of a curve's parameters gives the `maturities` asked for, or else those of `grid`."""
-    from ..analytics.calibration.observations import nearest
-    from ..analytics.yields import resample
-    from ..analytics.yields.zeros import on_date
+    from ...analytics.calibration.observations import nearest
+    from ...analytics.yields import resample
+    from ...analytics.yields.zeros import on_date
 
     wanted = _years(maturities, "--maturities") if maturities else None
     quotes = reading.quotes(files, grid and (wanted or grid))
@@ -259,7 +259,7 @@ def _report(fit: "Fit", format: Format) -> None:
 
 def _show_comparison(fit: "Fit") -> None:
     """Print the data against the model, with maturities and rates as `describe` prints them."""
-    from ..analytics.yields.cells.maturities import maturity_label
+    from ...analytics.yields.cells.maturities import maturity_label
 
     table = fit.comparison.copy()
     if table.index.name == "maturity":

@@ -1,0 +1,1 @@
+"""A module for each command. One named `price_tables`, say, is a part of `price`."""
