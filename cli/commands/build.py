@@ -1,5 +1,7 @@
 """`affinery build`."""
 
+import atexit
+import gc
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from enum import StrEnum
@@ -50,6 +52,7 @@ def command(
     ] = None,
 ) -> None:
     """Derive a model, emit its pricer, check that against mpmath, and write it."""
+    _collect_seldom()
     from ... import specs
     from ...codegen import build, is_current
     from ...codegen.driver import destination, is_generated, left_behind, suffixes
@@ -91,6 +94,13 @@ def command(
     raise typer.Exit(int(failed))
 
 
+def _collect_seldom() -> None:
+    """SymPy makes many objects and few cycles, so by default the garbage collector takes a tenth of a build."""
+    gc.set_threshold(100_000)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)  # spares a last collection of everything
+
+
 def _announce(target: Path, result: "bool | Compiled | ArithmeticError") -> bool:
     """Say what became of one model, and return whether all is well."""
     if isinstance(result, ArithmeticError):
@@ -124,6 +134,7 @@ def _defaults(params: Path | None, models: Sequence[str]) -> dict[str, Any] | No
 
 def _attempt(work: Callable[[str], T], model: str) -> T | ArithmeticError:
     """A model that fails the guard must not stop the others."""
+    _collect_seldom()
     from ...codegen import GuardError
 
     try:

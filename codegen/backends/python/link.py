@@ -64,9 +64,11 @@ def _library() -> tuple[dict[str, _Definition], dict[str, tuple[str, str]]]:
 
 def _free(node: ast.AST) -> frozenset[str]:
     """The names that a definition reads and does not bind itself."""
-    bound = {part.arg for part in ast.walk(node) if isinstance(part, ast.arg)}
-    bound |= {part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store)}
-    return names_in(node) - {name for name in bound if not name.startswith("_")}
+    parts = list(ast.walk(node))
+    names = [part for part in parts if type(part) is ast.Name]
+    bound = {part.arg for part in parts if type(part) is ast.arg}
+    bound |= {name.id for name in names if type(name.ctx) is ast.Store}
+    return frozenset(name.id for name in names if name.id not in bound or name.id.startswith("_"))
 
 
 def _reached(names: Iterable[str], definitions: dict[str, _Definition]) -> set[str]:
