@@ -10,7 +10,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from ...derive.affine.derivation import MEASURES
+from ...derive.affine.derivation import MEASURES, Measure
 from ...derive.witness import Steps
 from ...derive.witness.estimates import Array
 from ...files.keywords import as_keyword
@@ -72,8 +72,9 @@ def check_gradients(trial: Trial) -> None:
             Reference(trial.reference.derivation, shifted(trial.reference.sample, way, h)) for h in (SMALL, -SMALL)
         ]
     _check_prices(trial, way, sides)
-    if trial.ordinary and trial.has("transition_gradients"):
-        _check_transition(trial, way, sides)
+    measure = MEASURES[trial.number % 2]
+    if trial.ordinary and trial.has("transition_gradients") and trial.reference.derivation.has_transform(measure):
+        _check_law(trial, way, sides, measure)
 
 
 def _difference(sides: list[Reference], quantity: Any) -> Array | None:
@@ -84,11 +85,16 @@ def _difference(sides: list[Reference], quantity: Any) -> Array | None:
 
 
 def _check_prices(trial: Trial, way: dict[str, float], sides: list[Reference]) -> None:
-    (curve, t), tau, state, bound = trial.setting, trial.year, trial.states[0], trial.promise.gradients
-    points, shift = trial.reference.points([(t, tau)]), trial.shift(curve, t, tau)
+    curve, t = trial.setting
+    tau = trial.year
+    points = trial.reference.points([(t, tau)])
+    shift = trial.shift(curve, t, tau)
     if not points or shift is None:
         return
-    (point,), model, at = points, trial.model(curve), f"{curve or ''}, tau {tau}".strip(", ")
+    (point,) = points
+    model, state = trial.model(curve), trial.states[0]
+    bound = trial.promise.gradients
+    at = f"{curve or ''}, tau {tau}"
     sizes = point.level_sizes + np.eye(len(point.levels))[0] * shift[1]
     if (abs(trial.basis([None, state])) @ sizes).max() > 300:
         return
@@ -117,28 +123,52 @@ def _check_prices(trial: Trial, way: dict[str, float], sides: list[Reference]) -
             return mp.fdot(coefficients(side), side.basis(moved))
 
         keywords, basis = trial.keywords(given, t), trial.basis([given])[0]
-        gradient, price = model.discount_gradient(tau, **keywords), np.exp(-point.levels @ basis - shift[0])
+        gradient = model.discount_gradient(tau, **keywords)
+        price = np.exp(-point.levels @ basis - shift[0])
         terms = np.array([-gradient[name] * move / price for name, move in (way | moves).items()])
         size = abs(terms).sum() + sizes @ abs(basis)
         trial.ledger.compare("discount_gradient", terms.sum, _difference(sides, exponent), size, bound, at)
 
 
-def _check_transition(trial: Trial, way: dict[str, float], sides: list[Reference]) -> None:
-    model, horizon, measure = trial.model(trial.curves[0]), trial.year, MEASURES[trial.number % 2]
-    t, basis = trial.setting[1] if trial.reference.knots else 0, trial.basis([None, *trial.states])
-    if not (trial.reference.derivation.has_transform(measure) and trial.reference.points([(t, horizon)])):
+def _check_law(trial: Trial, way: dict[str, float], sides: list[Reference], measure: Measure) -> None:
+    """The gradients of the state's moments and cgf, and of an option's variance, a year ahead."""
+    model = trial.model(trial.curves[0])
+    t, horizon = trial.law_date, trial.year
+    if not trial.reference.points([(t, horizon)]):
         return
+    basis = trial.basis([None, *trial.states])
     keywords = trial.dated(t) | {"measure": measure}
+    moves = [way[name] for name in model.parameters]
+    bound = trial.promise.gradients
     levels, spreads = law_at(model.transition(horizon, **keywords), basis)[2:]
     along = direction_in(trial, levels, spreads)
     if (slopes := _difference(sides, lambda side: side.cumulants(measure, [*along, 0], t, horizon))) is None:
         return
-    c, M, V0, V1 = (
-        part * [way[name] for name in model.parameters] for part in model.transition_gradients(horizon, **keywords)
-    )
+    c, M, V0, V1 = (part * moves for part in model.transition_gradients(horizon, **keywords))
     means = np.einsum("i,ikp,sk->sip", along, np.concatenate([c[:, None], M], axis=1), basis)
     variances = np.einsum("i,j,ijkp,sk->sijp", along, along, np.concatenate([V0[:, :, None], V1], axis=2), basis)
     terms = [part.reshape(len(basis), -1) for part in (means, variances)]
     sizes = np.add([abs(part).sum(axis=1) for part in terms], [levels @ abs(along), spreads @ abs(along) @ abs(along)])
     found = np.array([part.sum(axis=1) for part in terms])
-    trial.ledger.compare("transition_gradients", found.copy, slopes @ basis.T, sizes, trial.promise.gradients, measure)
+    trial.ledger.compare("transition_gradients", found.copy, slopes @ basis.T, sizes, bound, measure)
+
+    def compare(method: str, arguments: Any, named: Any, reference: Any, size: float) -> None:
+        if trial.has(method) and (slope := _difference(sides, reference)) is not None:
+            parts = getattr(model, method)(*arguments, **named) * moves
+            trial.ledger.compare(method, parts.sum, slope, abs(parts).sum() + size, bound, measure)
+
+    # Small enough that the cgf exists, and is moderate.
+    loading = along / max(100, float(levels[0] @ abs(along)))
+
+    def cgf(side: Reference) -> Any:
+        return -mp.fdot(side.solve(measure, [0, *-loading, 0], 0, horizon, 22)[:-1], side.basis(side.initial))
+
+    compare("cgf_gradients", (horizon, loading), {"measure": measure}, cgf, 1)
+
+    def variance(side: Reference) -> Any:
+        B = side.levels(t + horizon, horizon, 22)[1:]
+        return max(mp.mpf(0), mp.fdot(side.cumulants(measure, [*B, 0], t, horizon)[1], side.basis(side.initial)))
+
+    for bond in trial.reference.points([(t + horizon, horizon)]) or ():
+        size = bond.level_sizes[1:] @ spreads[0] @ bond.level_sizes[1:]
+        compare("option_variance_gradients", (horizon, 2 * horizon), keywords, variance, size)

@@ -88,6 +88,11 @@ class Trial:
         curve = self.curves[self.number % len(self.curves)]
         return curve, self.quarter if self.number and (curve or self.reference.knots) else 0
 
+    @property
+    def law_date(self) -> Any:
+        """The valuation date for the state's law, which a curve does not change."""
+        return self.setting[1] if self.reference.knots else 0
+
     @cached_property
     def states(self) -> list[State]:
         return state_samples(self.spec, self.reference.values(), self.today, self.number)
