@@ -11,6 +11,15 @@ from pathlib import Path
 from contest import describe_machine
 from measure import report
 
+SPECS = Path(__file__).resolve().parents[1] / "tests" / "specs"
+ONE_FACTOR = {
+    "with jumps": "vasicek_jump",
+    "with a quadratic short rate": SPECS / "quadratic.toml",
+    "with knots, in discrete time": SPECS / "steps_discrete.toml",
+    "with knots and dated jumps": SPECS / "dated.toml",
+    "with regimes, in continuous time": SPECS / "chain_continuous.toml",
+}
+
 
 def gaussian_spec(count: int) -> str:
     """Mean-reverting factors, each correlated with every other."""
@@ -45,13 +54,16 @@ def seconds(*arguments: str) -> float:
 def main() -> None:
     describe_machine("numpy", "sympy")
     for name in ("vasicek_discrete", "vasicek", "cir"):
-        report(name, seconds(name), "about 5")
+        report(name, seconds(name), "at most 6")
+    for kind, model in ONE_FACTOR.items():
+        report(f"one factor {kind}", seconds(str(model)), "at most 6")
+    report("two factors with marked jumps", seconds(str(SPECS / "marks.toml")))
     if find_spec("numba"):
         report("vasicek with --backend numba", seconds("vasicek", "--backend", "numba"))
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "five_factors.toml")
         spec.write_text(gaussian_spec(5), "utf-8")
-        report("five correlated Gaussian factors", seconds(str(spec)), "under 60")
+        report("five correlated Gaussian factors", seconds(str(spec)), "at most 16.5")
     report("the whole catalogue", seconds("--shared-runtime"), "about 120 on two cores")
 
 

@@ -44,6 +44,10 @@ class Fault:
     """Parameters at which the fault shows, if it needs any."""
 
     @property
+    def backend(self) -> str:
+        return "c" if self.stage == "C" else "numpy"
+
+    @property
     def applies(self) -> bool:
         path = ROOT / self.file
         return path.is_file() and path.read_text("utf-8").count(self.old) == 1
@@ -93,6 +97,8 @@ def questions(model: Any) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield f"coefficient_gradients {t}", partial(model.coefficient_gradients, 7 * year, t=t)
         yield f"transform {t}", partial(model.transform, year, np.multiply(loading, 1 + 1j), **given)
         yield f"discount_gradient {t}", partial(model.discount_gradient, 7 * year, t=t)
+    yield "cgf_gradients", lambda: model.cgf_gradients(year, loading)
+    yield "option_variance_gradients", lambda: model.option_variance_gradients(year, 7 * year)
     yield "zero_option_gradient", partial(_option, model, year, 7 * year, "put", {}, "zero_option_gradient")
     dated = {"t": 0} if getattr(model, "knots", ()) else {}
     for measure in ("real-world", "risk-neutral"):
@@ -149,7 +155,23 @@ def answers(spec: str, at: dict[str, float]) -> Answers:
     return found
 
 
-def examine(source: str, spec: str, at: dict[str, float], build: bool) -> tuple[Answers, str | None]:
+def answers_in_c(spec: str, at: dict[str, float]) -> Answers:
+    """The same of the pricer in C, which takes one number at a time."""
+    from affinery.codegen.backends.c.emit import emit
+    from affinery.codegen.backends.c.library import Library
+    from affinery.derive import derive
+
+    library = Library(emit(derive(spec)))
+    found = {}
+    for label, model in (("own", library(**at)), ("fitted", library(curve=Hump(), **at))):
+        for name in ("discount", "spot", "forward"):
+            found[f"{name}, {label}"] = np.array([getattr(model, name)(tau, t=2) for tau in (1, 7, 30)])
+        if hasattr(model, "zero_option"):
+            found[f"put, {label}"] = _flat(_option(model, 1, 7, "put", {}))
+    return found
+
+
+def examine(source: str, spec: str, at: dict[str, float], backend: str, build: bool) -> tuple[Answers, str | None]:
     """In a new process, on the copy of the source: the pricer's answers, and why a build is refused, if it is."""
     sys.path.insert(0, source)
     sys.dont_write_bytecode = build
@@ -157,10 +179,10 @@ def examine(source: str, spec: str, at: dict[str, float], build: bool) -> tuple[
 
     assert Path(codegen.__file__).is_relative_to(source), "the copy of the source was not imported"
     with warnings.catch_warnings(action="ignore"):
-        found = answers(spec, at)
+        found = answers_in_c(spec, at) if backend == "c" else answers(spec, at)
     try:
         if build:
-            codegen.compile_model(spec)
+            codegen.compile_model(spec, backend=backend)
     except codegen.GuardError as error:
         return found, str(error).partition("failed the guard: ")[2]
     return found, None
@@ -205,13 +227,14 @@ def main(words: list[str]) -> int:
         for fault in faults:
             own = Path(folder, f"{fault.model}.toml") if fault.model in models else ROOT / fault.model
             spec = str(own) if own.is_file() else fault.model
-            if (key := f"{spec} {fault.at}") not in sound:
-                sound[key], refusal = pool.submit(examine, folder, spec, fault.at, "--control" in sys.argv).result()
+            submit = partial(pool.submit, examine, folder, spec, fault.at, fault.backend)
+            if (key := f"{spec} {fault.at} {fault.backend}") not in sound:
+                sound[key], refusal = submit("--control" in sys.argv).result()
                 if refusal:
                     print(f"{fault.model} is refused with no fault planted: {refusal}")
                     return 1
             with planted(fault, copy):
-                job = pool.submit(examine, folder, spec, fault.at, True)
+                job = submit(True)
                 # A fault that stops a pricer from being emitted at all is no test of the guard, and is not counted.
                 faulty, refusal = ({}, repr(job.exception())) if job.exception() else job.result()
             moved = changed(sound[key], faulty)
