@@ -112,19 +112,13 @@ def _checks(trial: Trial) -> list[Check]:
     """Bonds are checked at every sample. The rest is checked at the ordinary ones and at a share of the others."""
     if trial.spec.functions:
         return [check_functions] if trial.number < 8 else []
-    witnessed = [check_equations] * trial.ordinary
-    if not trial.spec.affine:
-        return [*witnessed, check_dynamics]
-    if trial.reference.sample.kind == "approach":
+    if trial.reference.sample.kind == "approach" and trial.spec.affine:
         return [check_bonds]
+    checks: list[Check] = [check_equations, check_dynamics] if trial.ordinary else [check_dynamics]
+    if not trial.spec.affine:
+        return checks
+    checks += [check_bonds, check_forward_dynamics]
     costly = [check_moments, check_transforms, check_gradients, check_options]
     turn = 3 + len(trial.reference.derivation.B)
-    chosen = [check for i, check in enumerate(costly) if trial.ordinary or (trial.number + i) % turn == 0]
-    return [
-        *witnessed,
-        check_dynamics,
-        check_bonds,
-        check_forward_dynamics,
-        *chosen,
-        *[check_spellings] * (trial.number == 1),
-    ]
+    checks += [check for i, check in enumerate(costly) if trial.ordinary or (trial.number + i) % turn == 0]
+    return [*checks, check_spellings] if trial.number == 1 else checks

@@ -17,33 +17,33 @@ _LATER = {False: (0.5, 1.25, 4.5, 5.25), True: (4, 5, 6, 9, 15, 49, 50, 52, 53, 
 
 def check_bonds(trial: Trial) -> None:
     year, quarter, reference = trial.year, trial.quarter, trial.reference
-    # Very long maturities are the costly ones, so they go to the samples at which they say most.
-    long = reference.sample.kind in ("default", "singular") and trial.number < 3 + 8 // len(trial.spec.states)
-    longest = 1200 if long else 120 if trial.spec.discrete else 30
-    ladder = [tau for tau in (PERIODS if trial.spec.discrete else YEARS) if tau <= longest]
-    if reference.knots:  # each maturity then has a solution of its own
-        ladder = [
-            0,
-            quarter,
-            year,
-            4 * year,
-            5 * year,
-            *[(10 if trial.spec.discrete else 30) * year] * (not trial.number),
-        ]
+    ladder = _maturities(trial)
     if reference.sample.kind == "approach":
         _check_cases(trial, trial.curves[0], 0, [quarter, 5 * year, ladder[-1]], large=True)
         return
     # Points are sized together, which is far cheaper than one by one as the other checks come to them.
     reference.each_point((0, tau) for tau in (*ladder, *(() if reference.knots else _LATER[trial.spec.discrete])))
+    on_curve = [0, quarter, 5 * year] if reference.knots else [0, quarter, 5 * year, 30 * year]
     for curve in trial.curves:
         # Large arrays cost most, so past the ordinary samples the two dates on a curve take turns at them.
         turn = trial.number // 2 % 2
-        today = [0, quarter, 5 * year, *[30 * year] * (not reference.knots)] if curve else ladder
-        _check_cases(trial, curve, 0, today, large=trial.ordinary or not curve or not turn)
+        _check_cases(trial, curve, 0, on_curve if curve else ladder, large=trial.ordinary or not curve or not turn)
         if curve or reference.knots or (trial.promise.curves and trial.ordinary):
             _check_cases(trial, curve, year, [0, 4 * year], large=trial.ordinary or bool(turn))
             if trial.ordinary:
                 _check_cases(trial, curve, [4 * year, quarter, 0], [year, 4 * year, year], large=trial.number == 1)
+
+
+def _maturities(trial: Trial) -> list[Any]:
+    year = trial.year
+    if trial.reference.knots:  # each maturity then has a solution of its own
+        few = [0, trial.quarter, year, 4 * year, 5 * year]
+        return few if trial.number else [*few, 120 if trial.spec.discrete else 30]
+    ladder = PERIODS if trial.spec.discrete else YEARS
+    # Very long maturities are the costly ones, so they go to the samples at which they say most.
+    if trial.reference.sample.kind in ("default", "singular") and trial.number < 3 + 8 // len(trial.spec.states):
+        return list(ladder)
+    return [tau for tau in ladder if tau <= 30 * year]
 
 
 def _check_cases(trial: Trial, curve: Curve | None, t: Any, maturities: Sequence[Any], *, large: bool) -> None:
@@ -58,16 +58,17 @@ def _check_cases(trial: Trial, curve: Curve | None, t: Any, maturities: Sequence
     t = np.array([date[0] for date, _ in rows]) if np.ndim(t) else t
     tau = np.array([date[1] for date, _ in rows])
     levels, level_sizes, slopes, slope_sizes = np.array([row for _, row in rows]).transpose(1, 2, 0)
-    model, bound, at = trial.model(curve), trial.promise.bonds, str(curve or "")
+    model = trial.model(curve)
+    bound = trial.promise.bonds
+    at = str(curve or "")
     states = [None, *trial.states[: 1 if trial.reference.knots else None]]
     basis, suffix = trial.basis(states), " on a curve" * bool(curve)
     exponents, terms = basis @ levels, abs(basis) @ level_sizes
     forwards = Expected([tau], states, basis @ slopes, abs(basis) @ slope_sizes, t)
 
     if trial.has("coefficients"):
-        _check_coefficients(
-            trial, model, Expected([tau], [None], levels.T, level_sizes.T, t), f"coefficients{suffix}", at
-        )
+        coefficients = Expected([tau], [None], levels.T, level_sizes.T, t)
+        _check_coefficients(trial, model, coefficients, f"coefficients{suffix}", at)
     if trial.has("forward"):
         trial.check(f"forward{suffix}", model.forward, forwards, bound, at, large=every)
     if trial.has("short_rate") and tau[0] == 0:
@@ -82,7 +83,8 @@ def _check_cases(trial: Trial, curve: Curve | None, t: Any, maturities: Sequence
         # A pricer may choose its form from the longest maturity that it is given, so the longest go apart.
         finite, usual = (abs(exponents) < 600).all(axis=0), tau <= 30 * trial.year
         for kept in (finite & usual, finite & ~usual):
-            prices, when = np.exp(-exponents[:, kept]), t[kept] if np.ndim(t) else t
+            prices = np.exp(-exponents[:, kept])
+            when = t[kept] if np.ndim(t) else t
             expected = Expected([tau[kept]], states, prices, prices * np.maximum(1, terms[:, kept]), when)
             trial.check(f"discount{suffix}", model.discount, expected, bound, at, large=large)
 
@@ -116,12 +118,14 @@ def _check_coefficients(trial: Trial, model: Any, expected: Expected, name: str,
     if trial.promise.arrays:
         routes["as an array"] = partial(joined, tau, expected.t)
     for route, actual in routes.items():
-        trial.ledger.compare(name, actual, expected.values, expected.sizes, bound, f"{at}, {route}".strip(", "))
+        trial.ledger.compare(name, actual, expected.values, expected.sizes, bound, f"{at}, {route}")
 
 
 def _check_short_rate(trial: Trial, model: Any, expected: Expected, name: str, at: str) -> None:
     """With no maturity to give it a shape, it is asked for one state at a time and then for all."""
-    values, sizes, bound = expected.values[:, 0], expected.sizes[:, 0], trial.promise.bonds
+    values = expected.values[:, 0]
+    sizes = expected.sizes[:, 0]
+    bound = trial.promise.bonds
     states = expected.states
     each = [trial.keywords(state, expected.t) for state in states]
     trial.ledger.compare(name, lambda: [model.short_rate(**keywords) for keywords in each], values, sizes, bound, at)

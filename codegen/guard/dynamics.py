@@ -54,7 +54,8 @@ def check_dynamics(trial: Trial) -> None:
 def _loadings(spec: Spec, functions: tuple[sp.Expr, ...]) -> sp.Matrix:
     """Of each function of the state on each shock, where the shocks are 0.
 
-    Marks count at their means, and in discrete time so does the next regime. A jump of a chain counts whole.
+    Marks count at their means, and in discrete time so does the next regime. A jump of a chain counts whole. This
+    repeats `Derivation.basis_loadings` on purpose, so that a slip there is caught.
     """
     following = {x: move if spec.discrete else x + move for x, move in zip(spec.states, spec.motion, strict=True)}
     switches = {shock for chain in spec.chains for shock in chain.shocks}
@@ -93,7 +94,10 @@ def _check_unit_volatility(trial: Trial, model: Any) -> None:
     """Against the integral of one over the witness's volatility, whose own error is allowed for."""
     if not _is_transformed(trial.reference.derivation):
         return
-    witness, bound, (start,), (end,) = trial.reference.witness, trial.promise.solved, trial.today, trial.states[0]
+    witness = trial.reference.witness
+    bound = trial.promise.solved
+    (start,) = trial.today
+    (end,) = trial.states[0]
     ends = [np.sqrt(witness.covariance([x]).item()) for x in (start, end)]
     if not (min(ends) > 1e-12 and 0.01 < ends[0] / ends[1] < 100):
         return

@@ -124,10 +124,13 @@ def _forward_drift(trial: Trial, levels: Array, slopes: Array, state: State) -> 
 
 def _check_forward_drift(trial: Trial) -> None:
     """A forward rate's expected change, from what its value must be for two neighbouring bonds to be priced."""
-    witness, state = trial.reference.witness, trial.states[0] if trial.number else trial.today
+    witness = trial.reference.witness
+    state = trial.states[0] if trial.number else trial.today
     if not (points := trial.reference.points([(0, trial.year)])) or points[0].level_sizes[0] > 30:
         return
-    B, slopes, x = points[0].levels[1:], points[0].slopes[1:], np.array(state)[:, None]
+    B = points[0].levels[1:]
+    slopes = points[0].slopes[1:]
+    x = np.array(state)[:, None]
     bond, rate = _on_basis(trial, -B), _on_basis(trial, slopes)
     with _unless_silent(trial, "the forward rate's drift"):
         change = witness.expectation(lambda y: rate(y) - rate(x), state)
@@ -149,14 +152,8 @@ def _check_forward_equation(trial: Trial) -> None:
         for point in trial.reference.points([(0, tau - lag)]) or ():
             slopes, at = point.slopes[1:], f"tau {tau}"
             volatility = Estimate(stated.volatility(tau), 0)
-            _hold(
-                trial,
-                "the forward rate's volatility",
-                moves @ slopes,
-                abs(moves) @ point.slope_sizes[1:],
-                volatility,
-                at,
-            )
+            size = abs(moves) @ point.slope_sizes[1:]
+            _hold(trial, "the forward rate's volatility", moves @ slopes, size, volatility, at)
             with _unless_silent(trial, "the forward rate's drift"):
                 derived, size = _forward_drift(trial, point.levels[1:], slopes, state)
                 _hold(trial, "the forward rate's drift", derived, size, stated.drift(tau), at)

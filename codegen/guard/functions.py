@@ -40,20 +40,18 @@ class _Gaussian:
         """The drift, and the size of its terms."""
         own = self.equation.volatility(tau, t)
         bond = self.equation.exposure(tau, t) - self.lag * own / 2
-        size = abs(own) @ (
-            abs(self.covariance) @ abs(bond) + abs(self.neutral_mean) + 1e-3 * self.covariance.diagonal() ** 0.5
-        )
-        return own @ (self.covariance @ bond - self.neutral_mean), size
+        terms = abs(self.covariance) @ abs(bond) + abs(self.neutral_mean) + 1e-3 * self.covariance.diagonal() ** 0.5
+        return own @ (self.covariance @ bond - self.neutral_mean), abs(own) @ terms
 
     def exposures(self, expiry: float, maturity: float, t: float = 0) -> tuple[Array, Array, Array]:
         """A rule's weights over the dates until expiry; at each, the exposures of the forward price and of the cash."""
-        nodes, weights = legendre(24)
-        dates, weights = (
-            (np.arange(expiry), np.ones(int(expiry))) if self.lag else (expiry * (nodes + 1) / 2, expiry * weights / 2)
-        )
-        near, far = (
-            np.array([self.equation.exposure(end - s - self.lag, t + s) for s in dates]) for end in (expiry, maturity)
-        )
+        if self.lag:
+            dates, weights = np.arange(expiry), np.ones(int(expiry))
+        else:
+            nodes, widths = legendre(24)
+            dates, weights = expiry * (nodes + 1) / 2, expiry * widths / 2
+        near = np.array([self.equation.exposure(expiry - s - self.lag, t + s) for s in dates])
+        far = np.array([self.equation.exposure(maturity - s - self.lag, t + s) for s in dates])
         return weights, far - near, near
 
     def covariances(self, expiry: float, maturity: float, t: float = 0) -> Array:
@@ -69,13 +67,14 @@ class _Gaussian:
 def check_functions(trial: Trial) -> None:
     spec, year, bound = trial.spec, trial.year, trial.promise.solved
     functions = {name: partial(_stand_in, number, year) for number, name in enumerate(spec.functions)}
-    trial = replace(
-        trial, _models={}, construct=partial(trial.construct, **{as_keyword(name): f for name, f in functions.items()})
-    )
+    keywords = {as_keyword(name): function for name, function in functions.items()}
+    trial = replace(trial, _models={}, construct=partial(trial.construct, **keywords))
     law = _Gaussian(Witness(spec, trial.reference.witness.parameters, functions))
     curve = trial.curves[trial.number % len(trial.curves)]
     assert curve is not None
-    model, expiry, maturity = trial.model(curve), 2 * year, 5 * year
+    model = trial.model(curve)
+    expiry = 2 * year
+    maturity = 5 * year
 
     def check(name: str, terms: Any, values: Any, sizes: Any, t: float = 0) -> None:
         if trial.has(name):
@@ -128,9 +127,8 @@ def _check_exposures(trial: Trial, model: Any, law: _Gaussian, expiry: int, matu
     gap = ((far - near) * scheme.risk_prices).sum() - weights @ forward @ premia
     trial.ledger.corroborate("a simulated price's premium", gap, 1e-4 * weights @ abs(forward) @ abs(premia) + 1e-14)
     if not law.lag:
-        slope = (
-            scheme.exposures(scheme.size, maturity + 1e-4)[0] - scheme.exposures(scheme.size, maturity - 1e-4)[0]
-        ) / 2e-4
+        after, before = (scheme.exposures(scheme.size, maturity + h)[0] for h in (1e-4, -1e-4))
+        slope = (after - before) / 2e-4
     else:
         slope = scheme.exposures(scheme.size, maturity + 1)[0] - far
     trial.ledger.corroborate("a simulated forward rate's exposure", rate - slope, 1e-6 * abs(slope).max())

@@ -19,7 +19,8 @@ _TENOR = 4
 
 def check_moments(trial: Trial) -> None:
     """At one horizon for each sample. Past the ordinary samples, the measures take turns too."""
-    horizon, t = (1, 3, 10)[trial.number % 3] * trial.year, trial.setting[1] if trial.reference.knots else 0
+    horizon = (1, 3, 10)[trial.number % 3] * trial.year
+    t = trial.law_date
     for measure in MEASURES if trial.ordinary else [MEASURES[trial.number // 2 % 2]]:
         if trial.reference.derivation.has_transform(measure):
             with suppress(OutOfReachError):
@@ -87,15 +88,20 @@ def law_at(transition: Any, basis: Array) -> tuple[Array, Array, Array, Array]:
 
 def direction_in(trial: Trial, levels: Array, spreads: Array) -> Array:
     """A random combination in which every entry's variance counts alike."""
-    draw, deviations = random.Random(trial.number), np.sqrt(spreads.diagonal(axis1=1, axis2=2).max(axis=0))
+    draw = random.Random(trial.number)
+    deviations = np.sqrt(spreads.diagonal(axis1=1, axis2=2).max(axis=0))
     scales = np.maximum(deviations, 1e-6 * levels.max(axis=0))
     return np.array([draw.uniform(0.5, 1) * draw.choice((-1, 1)) / (scale or 1) for scale in scales])
 
 
 def _check_transition(trial: Trial, measure: Measure, t: float, horizon: Any) -> None:
     """Along one combination of the basis and the accumulated rate. The pricer's own numbers only set its scales."""
-    model, states, bound = trial.model(trial.curves[0]), [None, *trial.states], trial.promise.solved
-    basis, at, keywords = trial.basis(states), f"horizon {horizon}, {measure}", trial.dated(t) | {"measure": measure}
+    model = trial.model(trial.curves[0])
+    states = [None, *trial.states]
+    bound = trial.promise.solved
+    basis = trial.basis(states)
+    at = f"horizon {horizon}, {measure}"
+    keywords = trial.dated(t) | {"measure": measure}
     cumulants(trial, measure, np.ones(basis.shape[1]) / 100, t, horizon)  # before the pricer is asked to go so far
     means, covariances, levels, spreads = law_at(model.transition(horizon, integral=True, **keywords), basis)
     way = direction_in(trial, levels, spreads)
@@ -110,15 +116,14 @@ def _check_transition(trial: Trial, measure: Measure, t: float, horizon: Any) ->
 
     # Those numbers are now known to be right, so they serve for the other routes.
     means, covariances, levels, spreads = means[:, :-1], covariances[:, :-1, :-1], levels[:, :-1], spreads[:, :-1, :-1]
+    expected, sizes = _flat(means, covariances), _flat(levels, spreads)
     routes = {
         "alone": lambda: model.transition(horizon, **keywords),
         "among others": lambda: [part[1] for part in model.transition([trial.quarter, horizon, 0], **keywords)],
     }
     for route, transition in routes.items():
         found = partial(lambda call: _flat(*law_at(call(), basis)[:2]), transition)
-        trial.ledger.compare(
-            "transition", found, _flat(means, covariances), _flat(levels, spreads), bound, f"{at}, {route}"
-        )
+        trial.ledger.compare("transition", found, expected, sizes, bound, f"{at}, {route}")
     if trial.has("moments"):
         weights = np.array(trial.reference.derivation.state_weights, float)
         values = _flat(means @ weights.T, weights @ covariances @ weights.T)
@@ -147,8 +152,8 @@ def _check_stationary(trial: Trial, model: Any, measure: Measure, horizon: Any) 
     conditioning = np.linalg.cond(np.eye(len(c)) - M) + 1 / (1 - abs(np.linalg.eigvals(M)).max())
     expected = _flat(weights @ mean, weights @ covariance @ weights.T)
     sizes = _flat(weights @ levels[0], weights @ spreads[0] @ weights.T) * conditioning
-    found = partial(lambda: _flat(*model.moments(measure=measure)))
-    trial.ledger.compare("moments", found, expected, sizes, trial.promise.solved, f"stationary, {measure}")
+    found = _flat(*model.moments(measure=measure))
+    trial.ledger.compare("moments", found.copy, expected, sizes, trial.promise.solved, f"stationary, {measure}")
 
 
 def check_transforms(trial: Trial) -> None:
@@ -159,15 +164,17 @@ def check_transforms(trial: Trial) -> None:
     near = trial.shift(curve, t, expiry)
     if near is None or (bond := _future_bond(trial, curve, t)) is None:
         return
-    model, states, bound, at = trial.model(curve), [None, *trial.states], trial.promise.solved, str(curve or "")
+    model = trial.model(curve)
+    states = [None, *trial.states]
+    bound = trial.promise.solved
+    at = str(curve or "")
     _, B, size = bond
 
     def compare(name: str, method: Any, loading: Array, value: Any, date: float) -> None:
         """Through the exponential, whatever the branches of the logarithms."""
         if value is not None:
-            expected = Expected(
-                [[expiry]], states, np.exp(value)[:, None], (np.exp(value.real) * (size + abs(value)))[:, None], date
-            )
+            sizes = np.exp(value.real) * (size + abs(value))
+            expected = Expected([[expiry]], states, np.exp(value)[:, None], sizes[:, None], date)
             trial.check(name, lambda horizon, **state: np.exp(method(horizon, loading, **state)), expected, bound, at)
 
     way = _spanning(trial, np.array(B), states)

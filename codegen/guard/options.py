@@ -53,7 +53,8 @@ def black(log_strikes: Any, variance: float) -> Array:
 def check_options(trial: Trial) -> None:
     if not trial.has("zero_option"):
         return
-    (curve, t), state = trial.setting, None if trial.number == 2 else trial.states[0]
+    curve, t = trial.setting
+    state = None if trial.number == 2 else trial.states[0]
     expiry, tenor = _expiry(trial), 4 * trial.year
     points = trial.reference.points([(t, expiry), (t + expiry, tenor), (t, expiry + tenor)])
     near, far = trial.shift(curve, t, expiry), trial.shift(curve, t, expiry + tenor)
@@ -77,18 +78,12 @@ def check_options(trial: Trial) -> None:
         if variance < 1e-26 or _is_lognormal(log_moment, variance):
             check_routes(trial, contract, DEVIATIONS * deviation, black(DEVIATIONS * deviation, variance))
         elif getattr(trial.model(curve), "gaussian", False):
-            raise GuardError(
-                f"the model is said to be Gaussian, but its bonds are not lognormal at {trial.ledger.where}"
-            )
+            raise GuardError(f"the model is called Gaussian, but its bonds are not lognormal at {trial.ledger.where}")
         elif variance > 1e-12 and (strip := _replicated(trial, contract, variance, log_moment)):
             places = np.searchsorted(strip[0], DEVIATIONS * deviation).clip(0, len(strip[0]) - 1)
             (_check_once if costly else check_routes)(trial, contract, strip[0][places], strip[1][places])
-        if (
-            trial.number < 2 - costly
-            and variance > 1e-8
-            and trial.has("zero_option_gradient")
-            and not _has_atoms(trial.spec)
-        ):
+        has_gradient = variance > 1e-8 and trial.has("zero_option_gradient") and not _has_atoms(trial.spec)
+        if has_gradient and trial.number < (1 if costly else 2):
             _check_gradient(trial, contract, contract.bond / contract.cash * math.exp(deviation / 3))
 
 
@@ -113,12 +108,9 @@ def _unless_refused(trial: Trial) -> Iterator[None]:
     try:
         yield
     except (GuardError, ValueError) as error:
-        # In a corner, a jump may take a variance below 0. Bonds keep their formulas there, but the state has no law.
-        refusals = [
-            "price it by simulation",
-            "solver's limit",
-            *["no price exists at this expiry"] * (not trial.ordinary),
-        ]
+        refusals = ["price it by simulation", "solver's limit"]
+        if not trial.ordinary:  # a jump may take a variance below 0, where bonds have formulas but the state no law
+            refusals.append("no price exists at this expiry")
         if not any(refusal in str(error) for refusal in refusals):
             raise
         if not trial.number:
@@ -158,7 +150,7 @@ def check_routes(trial: Trial, contract: Contract, log_strikes: Array, shares: A
     for kind, prices in (("call", [*calls, contract.bond * 0.01]), ("put", [*puts, 0])):
         method = partial(_priced, trial.model(contract.curve).zero_option, kind)
         expected = Expected(terms, [contract.state], [prices], np.maximum(1, terms[2]), contract.t)
-        large = trial.number == (kind == "put")
+        large = trial.number == (1 if kind == "put" else 0)
         trial.check("zero_option", method, expected, trial.promise.options, f"{contract}, {kind}", large=large)
 
 
@@ -171,13 +163,10 @@ def _check_once(trial: Trial, contract: Contract, log_strikes: Array, shares: Ar
     if trial.ordinary and (trial.promise.arrays or not np.ndim(places)):
         price = trial.model(contract.curve).zero_option
         given = strikes[places] if np.ndim(places) else strikes[places].item()
-        actual = partial(
-            price, contract.expiry, contract.maturity, given, kind, **trial.keywords(contract.state, contract.t)
-        )
-        sizes = np.maximum(1, given)
-        trial.ledger.compare(
-            "zero_option", actual, prices[kind][places], sizes, trial.promise.options, f"{contract}, {kind}"
-        )
+        keywords = trial.keywords(contract.state, contract.t)
+        actual = partial(price, contract.expiry, contract.maturity, given, kind, **keywords)
+        expected, sizes = prices[kind][places], np.maximum(1, given)
+        trial.ledger.compare("zero_option", actual, expected, sizes, trial.promise.options, f"{contract}, {kind}")
 
 
 def _priced(zero_option: Any, kind: str, expiry: Any, maturity: Any, strike: Any, **keywords: Any) -> Any:
@@ -198,8 +187,11 @@ def _replicated(trial: Trial, contract: Contract, variance: float, log_moment: A
     Black's prices, whose sum is known, are taken out so that the integrand has no kink at the money. The error is
     stated as the mean error in a price that would explain it. Returns the strip: log strikes, and shares of the bond.
     """
-    bound, s, at = trial.promise.options, 0.5 + 1.5j / math.sqrt(variance), str(contract)
-    (low, high), moment = (_worthless(log_moment, math.sqrt(variance), sign) for sign in (-1, 1)), log_moment(s)
+    bound = trial.promise.options
+    s = 0.5 + 1.5j / math.sqrt(variance)
+    at = str(contract)
+    low, high = (_worthless(log_moment, math.sqrt(variance), sign) for sign in (-1, 1))
+    moment = log_moment(s)
     if low is None or high is None or moment is None:
         return None
     k = np.linspace(low, high, 8193 if _has_atoms(trial.spec) else 513)

@@ -1,7 +1,8 @@
 """What a model's numbers should be: the derived equations, solved to many digits with no closed or stable form.
 
 Everything is read off two kinds of solution. Prices come from the pricing equations. Moments are derivatives of the
-transform at 0, so they owe nothing to the equations that a module has for them.
+transform at 0, so they owe nothing to the equations that a module has for them. The solver is the Taylor one, on
+purpose: it shares nothing with the pricers' collocation.
 """
 
 import itertools
@@ -30,7 +31,7 @@ AGREEMENT = 1e-16
 SMALL = mp.mpf(2) ** -40
 """The step of a central difference, relative to the scale of its variable."""
 DIFFERENCE_DIGITS = 70
-"""The working precision that leaves room for three such differences, one within another."""
+"""The working precision that allows for three such differences, one within another."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,10 @@ class Reference:
 
     def __init__(self, derivation: Derivation, sample: Sample, steps: int = 40) -> None:
         """`steps` limits those of Taylor series to a solution."""
-        self.derivation, self.spec, self.sample, self._steps = derivation, derivation.spec, sample, steps
+        self.derivation = derivation
+        self.spec = derivation.spec
+        self.sample = sample
+        self._steps = steps
         self.priced = bool(self.spec.affine and self.spec.states)
         self._values: dict[float, dict[sp.Expr, Number]] = {}
         self._sizes: dict[float, Sizes] = {}
@@ -110,14 +114,15 @@ class Reference:
     def _formulas(self, witness: Witness) -> list[Number]:
         """Today's state, and then on each segment the equations near B = 0 and the dynamics in that state."""
         derivation, spec = self.derivation, self.spec
-        formulas = list(derivation.increments if self.priced else [derivation.short_rate] * bool(spec.states))
+        formulas = list(derivation.increments) if self.priced else []
+        if spec.states and not self.priced:
+            formulas.append(derivation.short_rate)
         if spec.states and not spec.discrete:
             formulas += [*derivation.drift("real-world"), *derivation.loadings]
         with self.precision():
             numbers = evaluate_all(spec.initial, self._evaluated(witness, 0))
-            point = dict(zip(spec.states, numbers, strict=True)) | dict.fromkeys(
-                derivation.B if self.priced else (), 1e-9
-            )
+            point = dict(zip(spec.states, numbers, strict=True))
+            point |= dict.fromkeys(derivation.B if self.priced else (), 1e-9)
             point |= {mark.symbol: 1 for mark in spec.marks}
             for date in (0, *witness.knots):
                 numbers += evaluate_all(formulas, self._evaluated(witness, date) | point)
@@ -216,7 +221,7 @@ class Reference:
     def transform(self, weight: Weight, loading: Sequence[Any], t: float, horizon: Any, digits: int) -> list[Number]:
         """A and B of the mean, or the price, of exp(-loading·basis) at the horizon. Fifteen digits run in doubles."""
         with mp.workdps(15) if digits == 15 else self.precision(digits):
-            start = [0, *loading, *[0] * (weight != "kernel")]
+            start = [0, *loading] if weight == "kernel" else [0, *loading, 0]
             return self.solve(weight, start, t, horizon, digits)[: len(loading) + 1]
 
     def cumulants(self, measure: Measure, way: Sequence[float], t: float, horizon: Any) -> tuple[Any, Any]:
@@ -258,13 +263,14 @@ class Reference:
         raise ArithmeticError("no two runs agree")
 
     def _chaos(self, t: float, tau: Any, levels: Sequence[Number], slopes: Sequence[Number]) -> list[Number]:
-        """A recursion that never settles may multiply each rounding: a tenth of what it makes of its first step."""
+        """A recursion that never converges may multiply each rounding: a tenth of what it makes of its first step."""
         restless = any(tau * abs(slope) > 10 * abs(level) for level, slope in zip(levels[1:], slopes[1:], strict=True))
         if not (self.spec.discrete and restless):
             return [mp.mpf(0)] * len(levels)
         with self.precision():
             nudge = [0, *(1e-25 * b for b in self.levels(t, 1, PRECISIONS[-1])[1:])]
-            moved, exact = self.solve("kernel", nudge, t, tau, PRECISIONS[-1]), self.levels(t, tau, PRECISIONS[-1])
+            moved = self.solve("kernel", nudge, t, tau, PRECISIONS[-1])
+            exact = self.levels(t, tau, PRECISIONS[-1])
             return [abs(a - b) * 1e24 for a, b in zip(moved, exact, strict=True)]
 
     def _with_slopes(self, t: float, tau: Any, digits: int) -> tuple[list[Number], list[Number]]:
@@ -285,7 +291,9 @@ class Reference:
 
     def _sized(self, t: Array, tau: Array, levels: Array, slopes: Array, chaos: Array) -> list[Point | None]:
         """Rows run over A and each B, and columns over the maturities. A point out of the range of doubles is None."""
-        level_sizes, slope_sizes, exponents = chaos, chaos + chaos[1:].max(axis=0), np.zeros_like(tau)
+        level_sizes = chaos
+        slope_sizes = chaos + chaos[1:].max(axis=0)
+        exponents = np.zeros_like(tau)
         values = dict(zip(self.derivation.B, levels[1:], strict=True))
         with np.errstate(all="ignore"):
             for start, end in itertools.pairwise([0, *self.knots, np.inf]):
@@ -302,16 +310,9 @@ class Reference:
                     level_sizes, slope_sizes = level_sizes + crossed, slope_sizes + crossed
             growth = np.where(levels[1:] != 0, tau * abs(slopes[1:] / levels[1:]) / 10, 1).max(axis=0).clip(1, 100)
             held = (level_sizes.max(axis=0) < (1e15 if self.spec.discrete else 1e60)) & (exponents < 600)
-        columns = zip(
-            held & np.isfinite(slope_sizes).all(axis=0),
-            levels.T,
-            slopes.T,
-            level_sizes.T,
-            slope_sizes.T,
-            growth,
-            strict=True,
-        )
-        return [Point(*column) if sound else None for sound, *column in columns]
+        held &= np.isfinite(slope_sizes).all(axis=0)
+        points = map(Point, levels.T, slopes.T, level_sizes.T, slope_sizes.T, growth)
+        return [point if sound else None for point, sound in zip(points, held, strict=True)]
 
     def _segment_sizes(self, date: float, tau: Array, levels: Array, slopes: Array) -> Array:
         derivation, discrete, size = self.derivation, self.spec.discrete, self.sizes(date)
@@ -327,9 +328,8 @@ class Reference:
             last_step = whole * (tau > 0) * discrete  # a recursion gives B itself, as a sum of these terms
             sizes[b] = np.max([abs(level), tau * abs(slope), driven * np.where(growth, memory, tau), last_step], axis=0)
         terms = [size(rate, values, sizes) + 0 * tau for rate in derivation.increments]
-        return np.array(
-            [[np.maximum(abs(levels[0]), tau * terms[0] / 2), *sizes.values()], np.maximum(terms, abs(slopes))]
-        )
+        A_size = np.maximum(abs(levels[0]), tau * terms[0] / 2)
+        return np.array([[A_size, *sizes.values()], np.maximum(terms, abs(slopes))])
 
 
 def _agree(first: Sequence[Number], second: Sequence[Number]) -> bool:

@@ -27,7 +27,10 @@ State = tuple[float, ...]
 
 SPAN = 10
 """An unbounded parameter is sampled to this multiple of its default, or to 1 if that is 0."""
-EDGES, SINGULAR, CORNERS, APPROACHES = 14, 8, 3, 4
+EDGES = 14
+SINGULAR = 8
+CORNERS = 3
+APPROACHES = 4
 """How many samples of each kind, at most. Where there are more ends than that, a sample takes several at once."""
 KNOTS = {False: ((0.125, 1.0, 4.5), (0.625, 3.0)), True: ((1, 12, 50), (2, 30))}
 """For the parameters that step, in turn; in years, and in periods. Some fall on the dates that are priced."""
@@ -155,7 +158,10 @@ class Domain:
 
 def parameter_samples(derivation: Derivation, domain: Domain, is_tame: Callable[[Sample], bool]) -> list[Sample]:
     """The defaults, two sets from the interior, then singular sets, corners and ends. Always the same."""
-    spec, draw, defaults, moved = derivation.spec, random.Random(0), domain.defaults, domain.moved
+    spec = derivation.spec
+    draw = random.Random(0)
+    defaults = domain.defaults
+    moved = domain.moved
     ends = [(parameter.symbol, value) for parameter in spec.parameters for value in _ends(parameter)]
     inside = [_interior(domain, draw, is_tame) for _ in range(2)]
     singular = _singular(derivation, domain, [(defaults, 0), (inside[0], -1e-7)], SINGULAR)
@@ -202,7 +208,8 @@ def _inside(parameter: Parameter, draw: random.Random) -> float:
     reach = min(_scale(parameter), *(abs(default - end) or _scale(parameter) for end in (low, high)))
     if 0.8 < default < 1:  # most likely a persistence, whatever domain is declared
         reach = min(reach, 1 - default)
-    sign = 1 if default == low else -1 if default == high else draw.choice((-1, 1))
+    inwards = {high: -1, low: 1}
+    sign = inwards.get(default) or draw.choice((-1, 1))
     return default + sign * draw.uniform(0.1, 0.5) * reach
 
 

@@ -14,10 +14,13 @@ from .trial import Trial
 def check_spellings(trial: Trial) -> None:
     """A copy made by `replace`, whole arrays in place of their entries, and gradients and transforms of arrays."""
     curve, t = trial.setting
-    model, state, year = trial.model(curve), trial.states[0], trial.year
+    model = trial.model(curve)
+    state = trial.states[0]
+    year = trial.year
     if not (trial.has("replace") and trial.reference.points([(t, year), (t, 4 * year), (0, t + 4 * year)])):
         return
-    keywords, fit = trial.keywords(state, t), {"curve": curve.given} if curve else {}
+    keywords = trial.keywords(state, t)
+    fit = {"curve": curve.given} if curve else {}
 
     def same(name: str, actual: Callable[[], Any], expected: Any, route: str) -> None:
         trial.ledger.compare(name, actual, expected, np.abs(expected).max(initial=0), trial.promise.gradients, route)

@@ -60,7 +60,7 @@ def step_samples(domain: Domain) -> Iterator[Sample]:
     """
     spec = domain.spec
     yield default_sample(spec)
-    for numbers in dict.fromkeys(tuple(n.items()) for n in (_with_risk_priced(domain), _with_jumps_plain(domain))):
+    for numbers in dict.fromkeys(tuple(n.items()) for n in (_with_risk_priced(domain), _with_frequent_jumps(domain))):
         if (sample := domain.in_time("interior", dict(numbers))).values != default_sample(spec).values:
             yield sample
 
@@ -82,7 +82,7 @@ def _with_risk_priced(domain: Domain) -> Numbers:
     return numbers
 
 
-def _with_jumps_plain(domain: Domain) -> Numbers:
+def _with_frequent_jumps(domain: Domain) -> Numbers:
     """About one jump a path, and little diffusion: among ordinary paths, jumps that are small or rare are hidden."""
     spec, numbers = domain.spec, _with_risk_priced(domain)
     jumps = [shock for shock in spec.shocks if isinstance(shock.law, Jumps)]
@@ -167,7 +167,9 @@ def _simulate(
 
 def _check_fit(trial: Trial, measure: Measure) -> None:
     """On the same random numbers, a curve scales the deflator by exactly what it adds to the price of a zero."""
-    curve, other, horizon = shaped(trial.year), trial.curves[0] and flat(trial.year), _horizon(trial.spec)
+    curve = shaped(trial.year)
+    other = trial.curves[0] and flat(trial.year)
+    horizon = _horizon(trial.spec)
     shift, other_shift = trial.shift(curve, _start(trial), horizon), trial.shift(other, _start(trial), horizon)
     if shift and other_shift:
         ratio = _simulate(trial, measure, 3, curve, 8).deflators / _simulate(trial, measure, 3, other, 8).deflators
@@ -175,7 +177,8 @@ def _check_fit(trial: Trial, measure: Measure) -> None:
 
 
 def _check_law(trial: Trial, measure: Measure, run: _Run, *, priced: bool) -> None:
-    moves, slack = run.states[-1] - run.states[0], SLACK + 10 * _share_on_boundary(trial, run.states)
+    moves = run.states[-1] - run.states[0]
+    slack = SLACK + 10 * _share_on_boundary(trial, run.states)
     frequencies = _frequencies(run.states)[0 if priced else 1 :]
     try:
         truth = _characteristic_function(trial, frequencies, priced)
@@ -206,7 +209,9 @@ def _controlled_mean(waves: Array, logarithms: Array, normals: Array) -> Estimat
 
 def _characteristic_function(trial: Trial, frequencies: Array, priced: bool) -> Estimate:
     """The mean, or the price, of exp(i u·move) for each row u."""
-    reference, horizon, today = trial.reference, _horizon(trial.spec), np.array(trial.today)
+    reference = trial.reference
+    horizon = _horizon(trial.spec)
+    today = np.array(trial.today)
     if reference.priced and (priced or reference.derivation.has_transform("real-world")):
         shift = trial.shift(trial.curves[0] if priced else None, _start(trial), horizon)
         weights = np.array(reference.derivation.state_weights, float)

@@ -38,7 +38,8 @@ class Basis:
         return (*self.linear, *self.products, *self.indicators)
 
     @property
-    def is_plain(self) -> bool:
+    def is_states(self) -> bool:
+        """Whether the basis is just the states."""
         return not self.products and not self.spec.chains
 
     @cached_property
@@ -102,9 +103,8 @@ class Basis:
     def _in_one_regime(self, expression: sp.Expr) -> Parts:
         spec = self.spec
         # The recursions and covariances of a quadratic model are long, and must not be multiplied out.
-        is_long = (
-            expression.atoms(sp.Dummy) or sp.count_ops(expression) > 120 if spec.discrete and self.products else False
-        )
+        may_be_long = spec.discrete and self.products
+        is_long = may_be_long and (expression.atoms(sp.Dummy) or sp.count_ops(expression) > 120)
         if (spec.arrays or spec.intermediates) and not is_long:
             expression = simplified(expression, spec)
         if not self.products:

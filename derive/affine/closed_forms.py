@@ -161,9 +161,9 @@ def _riccati(
     if y**2 in terms and terms.keys() <= {sp.S.One, y, y**2}:
         level = terms.get(sp.S.One, sp.S.Zero)
         riccati = Riccati(tidy(-terms.get(y, sp.S.Zero)), tidy(-level * terms[y**2]))
-        return (
-            {y: ClosedForm(nothing, {riccati: level} if level != 0 else {})} if riccati.root != 0 or level == 0 else {}
-        )
+        if level == 0:
+            return {y: ClosedForm(nothing)}
+        return {y: ClosedForm(nothing, {riccati: level})} if riccati.root != 0 else {}
     rest = dict(terms)
     solutions: dict[Riccati, sp.Expr] = {}
     integrals: dict[Riccati, sp.Expr] = {}

@@ -167,7 +167,9 @@ class Derivation:
     @cached_property
     def pricing(self) -> System:
         """The recursions, or Riccati equations, for A and then each B."""
-        first, *rest = self.increments
+        return self._system(*self.increments)
+
+    def _system(self, first: sp.Expr, *rest: sp.Expr) -> System:
         rhs = (first + self.A if self.spec.discrete else first, *rest)
         return System((self.A, *self.B), rhs, (sp.S.Zero,) * len(rhs), self.spec.discrete)
 
@@ -184,9 +186,7 @@ class Derivation:
     @_remembered
     def transform(self, measure: Measure) -> System:
         """The equations of -log E[exp(-B·basis)], with no discounting, for a start that is not 0."""
-        first, *rest = self._undiscounted(measure)[None]
-        rhs = (first + self.A if self.spec.discrete else first, *rest)
-        return System((self.A, *self.B), rhs, (sp.S.Zero,) * len(rhs), self.spec.discrete)
+        return self._system(*self._undiscounted(measure)[None])
 
     @property
     def provisos(self) -> tuple[sp.Expr, ...]:
@@ -201,7 +201,7 @@ class Derivation:
     @cached_property
     def gaussian(self) -> bool:
         """Whether the state is normal under the risk-neutral measure."""
-        if not self.spec.affine or not self._basis.is_plain:
+        if not self.spec.affine or not self._basis.is_states:
             return False
 
         def degree(part: sp.Expr) -> int:
@@ -254,7 +254,7 @@ class Derivation:
     @property
     def has_wide_basis(self) -> bool:
         """Then its moments are many and of high degree, so that it takes too long to look for shorter forms."""
-        return not self._basis.is_plain and len(self.basis) > 4
+        return not self._basis.is_states and len(self.basis) > 4
 
     @_remembered
     def step_moments(self, measure: Measure) -> Moments:
@@ -288,7 +288,7 @@ class Derivation:
         covariance = sp.ImmutableMatrix(count, count, lambda i, j: upper[min(i, j), max(i, j)])
 
         def at_mean(entry: sp.Expr) -> sp.Expr:
-            if self._basis.is_plain:
+            if self._basis.is_states:
                 return entry.xreplace(dict(zip(spec.states, mean, strict=True)))
             return sp.Add(*(part * x for part, x in zip(self.parts(entry)[0], (1, *mean), strict=True)))
 

@@ -51,7 +51,8 @@ def dated_exponent(
 ) -> Exponent:
     """log E[the kernel's factor × exp(u·the change in x)], across one of a jump's dates."""
     assert isinstance(shock.law, Law)
-    change, weight = _change_at_jump(_power(spec, u, basis), shock, spec), 1 + jump_in(kernel, shock, spec)
+    change = _change_at_jump(_power(spec, u, basis), shock, spec)
+    weight = 1 + jump_in(kernel, shock, spec)
     provisos: list[sp.Expr] = []
     if weight == 1 or isinstance(weight, sp.exp):
         value = log_mean_over_all(change + (0 if weight == 1 else weight.exp), (*spec.marks, shock), provisos)
@@ -249,7 +250,8 @@ def levy_rate(function: sp.Expr, increment: sp.Symbol, law: Levy, provisos: list
     total = sp.S.Zero
     for coefficient, order, power in _powers_times_exponentials(function, increment):
         terms = by_monomial(power, [increment])
-        level, slope = terms.pop(sp.S.One, sp.S.Zero), sp.factor_terms(terms.pop(increment, sp.S.Zero))
+        level = terms.pop(sp.S.One, sp.S.Zero)
+        slope = sp.factor_terms(terms.pop(increment, sp.S.Zero))
         if terms:
             raise NoExpectationError(next(iter(terms)))
         provisos += law.unit.provisos(slope) if slope != 0 else ()

@@ -51,7 +51,8 @@ class Trial:
     def exponents(self, priced: bool) -> dict[Step, Exponent]:
         if priced not in self._exponents:
             spec, functions = self.basis.spec, self.basis.functions
-            u, kernel = [-b for b in self.B], spec.kernel if priced else sp.S.Zero
+            u = [-b for b in self.B]
+            kernel = spec.kernel if priced else sp.S.Zero
             found: dict[Step, Exponent] = {None: exponent(spec, u, kernel, functions)}
             for shock in spec.shocks:
                 if shock.dates is not None:
@@ -107,7 +108,9 @@ class Trial:
         shown = with_definitions(term.xreplace(words), spec)
         if obstacle.is_remainder and len(shown) > MAX_SHOWN:
             shown = f"{next(iter(by_monomial(term, self.basis.linear))).xreplace(words)} times a long coefficient"
-        place = ("forward",) if spec.volatilities else spec.place_of(held[0]) if alone else ("kernel",)
+        place = spec.place_of(held[0]) if alone else ("kernel",)
+        if spec.volatilities:
+            place = ("forward",)
         cause = (
             f"the model is not affine: {obstacle.wording} {shown}. {advice}, or set affine = false for dynamics alone"
         )
@@ -115,13 +118,13 @@ class Trial:
 
 
 def closed_trial(spec: Spec) -> Trial:
-    """The guess with the smallest basis that holds. If none does, the plainest, whose failure says most."""
-    plain = Trial(Basis(spec))
+    """The guess with the smallest basis that holds. If none does, the first, whose failure says most."""
+    linear = Trial(Basis(spec))
     if not (spec.affine and spec.states and spec.volatilities is None):
-        return plain
-    priced = _widened(plain, [True])
-    if priced is None or priced is plain:
-        return plain
+        return linear
+    priced = _widened(linear, [True])
+    if priced is None or priced is linear:
+        return linear
     # Forecasts may need products that prices do not, where the real-world drift joins two states.
     try:
         return _widened(priced, [True, False]) or priced
@@ -137,12 +140,9 @@ def _widened(first: Trial, measures: list[bool]) -> Trial | None:
         if basis is None:
             return None
         if len(sp.Tuple(*basis.products).free_symbols) > limit:
-            advice = f"As a quadratic model it is past the limit of {limit} states in products"
-            advice += (
-                ". Check that the kernel makes up for the variance of its prices of risk"
-                if spec.discrete
-                else ". Use fewer"
-            )
+            remedy = "Check that the kernel makes up for the variance of its prices of risk"
+            advice = f"As a quadratic model it is past the limit of {limit} states in products. "
+            advice += remedy if spec.discrete else "Use fewer"
             raise trial.refusal(obstacle, advice)
         trial = Trial(basis)
     return trial

@@ -223,7 +223,8 @@ class Expansion:
         if kind == "composed":
             return partial(self._composed, operands[-1], x, [0], [[1]])
         # f(x)' = f'(x)·x', where f' is f itself for exp, and otherwise has a series of its own.
-        ramp, slope = series[operands[1]], own if kind == "exp" else series[operands[2][0]]
+        ramp = series[operands[1]]
+        slope = own if kind == "exp" else series[operands[2][0]]
         return lambda n: sum(map(mul, ramp[:0:-1], slope)) / n
 
     def _composed(self, function: sp.Expr, x: Series, terms: Series, powers: list[Series], n: int) -> Any:

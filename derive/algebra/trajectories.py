@@ -66,7 +66,10 @@ class Trajectory:
             self._arithmetic = FLOATS if real else COMPLEX_FLOATS
         else:
             self._arithmetic = DECIMALS if real else MPMATH
-        self._start, self._real, self._digits, self._max_steps = start, real, digits, max_steps
+        self._start = start
+        self._real = real
+        self._digits = digits
+        self._max_steps = max_steps
         self._context = decimal.Context(prec=mp.mp.dps + 8, Emax=10**9, Emin=-(10**9))
         with decimal.localcontext(self._context):
             if (key := (self._arithmetic, mp.mp.dps)) not in self._converted:

@@ -1,4 +1,7 @@
-"""The spec's formulas as numbers. What holds parameters alone is done once, in mpmath, and the rest on arrays."""
+"""The spec's formulas as numbers. What holds parameters alone is done once, in mpmath, and the rest on arrays.
+
+This is a second evaluator on purpose: the witness shares nothing with what it tests, `algebra.evaluation` included.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,13 +1,14 @@
 """Expectations over one period, or over an instant, from the spec's equations as they stand."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
+from sympy.utilities.iterables import connected_components
 
 from ..language.laws import Brownian, Jumps, Law, Levy
 from ..language.spec import DT, Shock, Spec
@@ -214,7 +215,7 @@ class Witness:
                 if error <= 100 * ROUNDING * size:
                     break
         if not (np.isfinite(error) and error <= 0.1 * size):
-            raise NoEstimateError("the mean over the shocks does not settle")
+            raise NoEstimateError("the mean over the shocks does not converge")
         return Estimate(means[-1], error)
 
     def _terms(self, integrand: Callable[[Values], Any], laws: Mapping[sp.Symbol, Any], x: Array) -> Iterator[Array]:
@@ -280,19 +281,11 @@ class Witness:
             probes[shock] = np.append(probes[shock], usual[shock] + 1)
         rounding = 20 * ROUNDING * (1 + abs(centre))
         total = Estimate(centre, rounding)
-        for group in _groups(self._laws, [*dependent, *_interacting(exponent, probes)]):
+        for group in connected_components((list(self._laws), [*dependent, *_interacting(exponent, probes)])):
             laws = {shock: law for shock, law in self._laws.items() if shock in group}
             mean = self._mean(lambda shocks: np.exp(exponent({**usual, **shocks}) - centre), laws, x)
             total += Estimate(np.log(mean.value), mean.error / abs(mean.value) + rounding)
         return total
-
-
-def _groups(shocks: Iterable[sp.Symbol], links: Iterable[tuple[sp.Symbol, sp.Symbol]]) -> list[set[sp.Symbol]]:
-    groups = [{shock} for shock in shocks]
-    for link in links:
-        joined = [group for group in groups if not group.isdisjoint(link)]
-        groups = [group for group in groups if group not in joined] + [set().union(*joined)]
-    return groups
 
 
 def _interacting(exponent: Callable[[Values], Any], nodes: Mapping[sp.Symbol, Array]) -> list[tuple[Any, Any]]:
@@ -300,7 +293,9 @@ def _interacting(exponent: Callable[[Values], Any], nodes: Mapping[sp.Symbol, Ar
     pairs = list(itertools.combinations(nodes, 2))
     if not pairs:
         return []
-    rng, corners, trials = np.random.default_rng(0), np.array([[0, 1, 0, 1], [0, 0, 1, 1]]), 8
+    rng = np.random.default_rng(0)
+    corners = np.array([[0, 1, 0, 1], [0, 0, 1, 1]])
+    trials = 8
     shocks = {}
     for shock, own in nodes.items():
         moved = np.array([corners[pair.index(shock)] if shock in pair else [0] * 4 for pair in pairs])

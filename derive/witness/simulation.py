@@ -151,7 +151,9 @@ def _walk(witness: Witness, grid: Array, start: Array, paths: int, seed: int, co
     spec = witness.spec
     drawing = cache(lambda segment: Draws(segment.formulas, paths, 7 if coarse else 14))
     stride = 2 if coarse and not spec.discrete else 1
-    states, kernels, shocks = [np.repeat(start[:, None], paths, 1)], [np.ones(paths)], []
+    states = [np.repeat(start[:, None], paths, 1)]
+    kernels = [np.ones(paths)]
+    shocks = []
     for step in range(0, len(grid) - 1, stride):
         now = witness.at(grid[step])
         if spec.discrete:
