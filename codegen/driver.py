@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-from unittest.mock import patch
 
 from ..derive import Derivation, Spec, derive, read_spec
 from ..derive.language.defaults import with_defaults
@@ -83,8 +82,12 @@ def _guarded(derivation: Derivation, emitted: Emitted, workers: int = 1) -> Repo
     construct = from_functions({name: getattr(module, name) for name in emitted.only}) if emitted.only else module.Model
     methods = import_text(RUNTIME, emitted.runtime, emitted.runtime) if emitted.runtime else module
     # A module returns an inverted price whose own error bound is below `_DOUBT`. Here it must own up to any above 1e-9.
-    with patch.dict(vars(methods), _DOUBT=1e-9):
+    usual = vars(methods).get("_DOUBT")
+    vars(methods)["_DOUBT"] = 1e-9
+    try:
         return guard(derivation, construct, promise, workers)
+    finally:
+        vars(methods)["_DOUBT"] = usual
 
 
 def load(model: Model, *, backend: str = "numpy") -> ModuleType:

@@ -1716,6 +1716,17 @@ class _Primitive:
 _PARTS = 32.0
 
 
+def _polynomials_at(coefficients: Array, which: Array, x: Array) -> Any:
+    """The last two axes run over ascending powers and over polynomials. A few points take all their powers at once."""
+    if len(x) < 256:
+        return (coefficients.take(which, axis=-1) * np.vander(x, _STAGES, increasing=True).T).sum(axis=-2)
+    total = coefficients[:, :, -1].take(which, axis=-1)
+    for degree in range(_STAGES - 2, -1, -1):
+        total *= x
+        total += coefficients[:, :, degree].take(which, axis=-1)
+    return total
+
+
 class _Solution:
     """One solve from y = 0, carried as far as it is asked for. Its steps do not depend on the order of the asking.
 
@@ -1755,11 +1766,7 @@ class _Solution:
         starts, widths, values, slopes = self.extend(flat.max(initial=0))
         step = np.maximum(np.searchsorted(starts, flat) - 1, 0)
         share = (flat - starts[step]) / widths[step]
-        x, mean_slope = 2 * share - 1, slopes[:, :, -1].take(step, axis=-1)
-        for degree in range(_STAGES - 2, -1, -1):
-            mean_slope *= x
-            mean_slope += slopes[:, :, degree].take(step, axis=-1)
-        out = values.take(step, axis=-1) + share * mean_slope
+        out = values.take(step, axis=-1) + share * _polynomials_at(slopes, step, 2 * share - 1)
         early = np.flatnonzero((flat > 0) & (flat < widths[0] / 32))
         if early.size:
             powers = (np.frexp(flat[early])[1] + 4) // 5
@@ -2513,7 +2520,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "0fbf3762f2d4"
+_EDITION = "aaf6834e634e"
 
 
 class _Model:
