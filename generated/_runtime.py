@@ -1773,7 +1773,7 @@ class _Solution:
             for power in np.unique(powers).tolist():
                 places = early[powers == power]
                 out[..., places] = self.within(power)(flat[places])
-        return out.reshape(*out.shape[:2], *tau.shape)
+        return np.reshape(out, (*out.shape[:2], *tau.shape))
 
     def within(self, power: int) -> "_Solution":
         """The solve for maturities up to this power of 32."""
@@ -2520,7 +2520,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "aaf6834e634e"
+_EDITION = "d87a0e3231b1"
 
 
 class _Model:

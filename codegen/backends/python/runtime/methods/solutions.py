@@ -73,7 +73,7 @@ class _Solution:
             for power in np.unique(powers).tolist():
                 places = early[powers == power]
                 out[..., places] = self.within(power)(flat[places])
-        return out.reshape(*out.shape[:2], *tau.shape)
+        return np.reshape(out, (*out.shape[:2], *tau.shape))
 
     def within(self, power: int) -> "_Solution":
         """The solve for maturities up to this power of 32."""
