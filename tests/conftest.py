@@ -1,3 +1,5 @@
+import gc
+import os
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,15 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# The tests hold many models at once, which would overflow SymPy's cache and keep the garbage collector busy.
+os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    """What has been imported by now is never garbage."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):
