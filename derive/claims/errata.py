@@ -9,9 +9,9 @@ from .verdicts import Verdict
 _INTRODUCTION = """\
 # Errata
 
-Each formula below is refuted as it stands in the text that was checked, and its correction holds. The texts were
-machine-read copies and the transcriptions are model-labelled, so a slip may be an author's, a typesetter's or a
-scanner's. `affinery verify --errata FILE` writes this page from the claims.
+Each formula below is refuted as printed, and its correction holds. `sides` gives the values of its two sides at the
+counterexample `at`. A language model transcribed the texts from machine-read copies, so a slip may be an author's, a
+typesetter's or a scanner's. `affinery verify --errata FILE` writes this page from the claims.
 """
 _GRADES = {
     "algebra": "The statement does not follow from the model, and the text does not have it right elsewhere.",
