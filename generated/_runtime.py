@@ -1206,7 +1206,8 @@ def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], floa
     """Doubling panels out to where the integrand has died away, with their samples, and a bound on what is left."""
     edges = np.append(0, 2.0 ** np.arange(-1, 47))
     batches: list[tuple[Array, Array, Array]] = []
-    for first, last in ((0, 14), (14, 18), (18, 24), (24, 32), (32, 48)):
+    first, last = 0, 14
+    while first < last:
         try:
             batches.append(_sampled(transform, edges[first:last], edges[first + 1 : last + 1]))
         except ValueError:  # with perfectly correlated shocks, the solver cannot follow the equations this far out
@@ -1225,8 +1226,8 @@ def _support(transform: _Transform, tolerance: float) -> tuple[list[Array], floa
             low, high = edges[edges < end], np.append(edges[1:][edges[1:] < end], end)
             return [low, high, *_sampled(transform, low, high)], left.min()
         count = 1 + np.flatnonzero(tail > tolerance).max(initial=0) // _NODES
-        if count + 3 <= last:
-            break
+        # Three empty panels show that it has died away. They are the dearest, so no more are sampled.
+        first, last = last, min(count + 3 if count < last else last * 4 // 3, 48)
     return [edges[:count], edges[1 : count + 1], u[:count], logs[:, :count], factors[:, :, :count]], tail[-1]
 
 
@@ -2520,7 +2521,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "d87a0e3231b1"
+_EDITION = "3617769ef4f8"
 
 
 class _Model:

@@ -8,13 +8,14 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Decimal, getcontext
 from functools import cache, lru_cache, partial
 from operator import itemgetter, mul
 from typing import Any
 
 import mpmath as mp
 import sympy as sp
+from mpmath.libmp import from_rational, mpf_log
 
 from .evaluation import Computed, Number, evaluate, guarded_exp
 
@@ -40,6 +41,14 @@ def _decimal(number: Number) -> Decimal:
     return Decimal(int(-mantissa if sign else mantissa)) * Decimal(2) ** int(exponent)
 
 
+def _decimal_log(number: Decimal) -> Decimal:
+    """By mpmath's routine, which takes a third of the time of `Decimal.ln`."""
+    if not (number > 0 and abs(number.adjusted()) < 300):
+        return number.ln()
+    bits = 4 * getcontext().prec
+    return _decimal(mp.make_mpf(mpf_log(from_rational(*number.as_integer_ratio(), 2 * bits), bits)))
+
+
 def _real_log(number: float) -> float:
     if not number > 0:
         raise ArithmeticError("the solution does not exist this far")
@@ -54,7 +63,7 @@ DECIMALS = Arithmetic(
     _decimal,
     lambda x: mp.mpf(str(x)),
     Decimal.exp,
-    Decimal.ln,
+    _decimal_log,
     lambda x: x.adjusted() + math.log10(abs(x.scaleb(-x.adjusted()))),
 )
 FLOATS = Arithmetic(lambda x: float(_decimal(x)), mp.mpf, math.exp, _real_log, lambda x: math.log10(abs(x)))
