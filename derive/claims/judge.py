@@ -69,10 +69,16 @@ def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True, wit
     )
     if finding.failure is None or reading is None or statement is None:
         return verdict
-    failure = finding.failure
-    verdict = replace(verdict, counterexample=_counterexample(failure, statement))
+    verdict = replace(verdict, counterexample=_counterexample(finding.failure, statement))
     if not repair or claim.rows or statement.sign != "=":
         return verdict
+    return _with_repair(verdict, finding, time_limit)
+
+
+def _with_repair(verdict: Verdict, finding: Finding, time_limit: float) -> Verdict:
+    """For a refuted equation: what the model gives for its left side, and the smallest edit that makes it hold."""
+    reading, statement, failure = finding.reading, finding.statement, finding.failure
+    assert reading is not None and statement is not None and failure is not None
     if statement.tolerance is not None and (mended := _rounded(reading, failure, time_limit)):
         return replace(verdict, repair=mended)
     derived, difference, missing = (
@@ -85,7 +91,7 @@ def judge(claim: Claim, time_limit: float = TIME_LIMIT, repair: bool = True, wit
 
     def judged(formula: str) -> Outcome:
         """An edit may drop the model from a claim, change how its dates are read or hide a faint error: no repair."""
-        again = decide(claim.reworded(formula), time_limit / 2)
+        again = decide(reading.claim.reworded(formula), time_limit / 2)
         hidden = again.outcome == "confirmed" and not finding.evident
         if hidden or again.reading is None or again.reading.ledger.modelled < reading.ledger.modelled:
             return "undecided"

@@ -202,6 +202,10 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
         x = sp.Dummy(positive=True)
         return Provided(_limit(explicit(expression).xreplace({variable: point + x}), x, sp.S.Zero))
     x = sp.Dummy(positive=True)
+    return _at_infinity(explicit(expression).xreplace({variable: x if point > 0 else -x}), x, typical)
+
+
+def _at_infinity(formula: sp.Expr, x: sp.Symbol, typical: Mapping[sp.Expr, object]) -> Provided:
     provisos: dict[sp.Expr, sp.Dummy] = {}
     restored: dict[sp.Dummy, sp.Expr] = {}
 
@@ -226,7 +230,6 @@ def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Map
         restored[symbol] = sign * scale
         return sp.exp(sign * multiple * symbol * x) * base ** tidy(exponent - slope * x)
 
-    formula = explicit(expression).xreplace({variable: x if point > 0 else -x})
     formula = formula.replace(lambda e: (e.is_Pow or isinstance(e, sp.exp)) and e.as_base_exp()[1].has(x), signed)
     kept = [proviso for proviso in provisos if not proviso.is_positive]
     try:
