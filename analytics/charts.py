@@ -3,12 +3,12 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..files.atomic import replacing
-from .simulation.charts import chart_format
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,3 +70,10 @@ def _dated(series: "pd.Series[float]") -> "pd.Series[float]":
 
 def by_maturity(title: str, data: "pd.Series[float]", model: "pd.Series[float]", scale: float = 100) -> Chart:
     return Chart(title, "Maturity, years", scale * data.to_frame("data"), scale * model.to_frame("model"))
+
+
+def chart_format(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"{os.fspath(path)}: a chart's name must end in .png, .svg or .pdf")
+    return suffix[1:]

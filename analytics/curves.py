@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .inputs import floats, plain, warn_of_percent
-from .protocol import Array, Values
+from .protocol import Array, DiscountCurve, Values
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -131,7 +131,7 @@ class Curve:
         tau = _horizon(tau, "tau")
         rate = self._interpolant(tau, 1)
         if self.spread:
-            rate = rate + forward_spread(tau, *np.transpose(self.spread))
+            rate = rate + _forward_spread(tau, *np.transpose(self.spread))
         return plain(rate)
 
     def forward_rate(self, start: ArrayLike, end: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
@@ -216,7 +216,39 @@ class Curve:
         return exponent
 
 
-def forward_spread(tau: Array, keys: Array, sizes: Array) -> Array:
+@dataclass(frozen=True)
+class SpreadCurve:
+    """`curve` with its zero rates higher by the broken line through `keys` and `heights`, flat at both ends."""
+
+    curve: float | DiscountCurve
+    keys: tuple[float, ...]
+    heights: tuple[float, ...]
+
+    def discount(self, tau: ArrayLike) -> Values:
+        times = np.asarray(tau, dtype=float)
+        return plain(prices_on(self.curve, times) * np.exp(-times * np.interp(times, self.keys, self.heights)))
+
+    def forward(self, tau: ArrayLike) -> Values:
+        times = np.asarray(tau, dtype=float)
+        rates = self.curve.forward(times) if hasattr(self.curve, "forward") else self.curve
+        return plain(rates + _forward_spread(times, np.array(self.keys), np.array(self.heights)))
+
+
+def prices_on(curve: float | DiscountCurve, maturities: Array) -> Array:
+    """Prices of zeros on a curve, or at a flat, continuously compounded rate."""
+    flat = maturities.ravel()
+    if hasattr(curve, "discount"):
+        prices = np.asarray(curve.discount(flat), dtype=float)
+    elif isinstance(curve, int | float | np.number):
+        prices = np.exp(-float(curve) * flat)
+    else:
+        raise ValueError(f"curve must be a flat rate or an object with discount(tau), not {curve!r}")
+    if not np.all(np.isfinite(prices) & (prices > 0)):
+        raise ValueError("curve must give positive, finite discount factors")
+    return prices.reshape(maturities.shape)
+
+
+def _forward_spread(tau: Array, keys: Array, sizes: Array) -> Array:
     """What forward rates gain when zero rates gain the broken line through `keys` and `sizes`."""
     slopes = np.concatenate([[0], np.diff(sizes) / np.diff(keys), [0]])
     return np.asarray(np.interp(tau, keys, sizes) + tau * slopes[np.searchsorted(keys, tau, side="right")])

@@ -12,14 +12,13 @@ from scipy.special import ndtri
 
 from .calibration import Fit
 from .calibration.history.states import basis_at
-from .calibration.observations import in_units, years_of
-from .calibration.search.unknowns import is_linear
+from .calibration.observations import in_units
 from .charts import Chart, draw
 from .inputs import floats
 from .instruments.schedules import todays_state
-from .protocol import Array, Model, dated
+from .protocol import Array, Model, dated, is_gaussian
 from .simulation import Scenarios, scenarios
-from .yields.cells.maturities import maturity_label
+from .yields.cells.maturities import maturity_label, years_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,7 +92,7 @@ def forecast(
     notes: tuple[str, ...] = ()
     if exact:
         mean, sd = np.array([_moments(model, today, date, tau) for date in dates]).swapaxes(0, 1)
-    if exact and model.gaussian and is_linear(model):
+    if exact and is_gaussian(model):
         quantiles = mean + sd * ndtri(odds)[:, None, None]
     else:
         samples = _simulate(model, today, dates, tau, paths, seed)

@@ -10,6 +10,7 @@ functions at the end of this file.
 """
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, Literal, Protocol, Self, TypeGuard, cast
 
 import numpy as np
@@ -265,3 +266,26 @@ def basis_values(model: Model, states: Array) -> Array:
         return states
     values = cast(Any, model).basis_values(**dict(zip(model.states, states, strict=True)))
     return np.moveaxis(np.asarray(values, dtype=float), -1, 0)
+
+
+def is_linear(model: Model) -> bool:
+    """Whether log prices are linear in the states themselves, with no squares and no regimes."""
+    return model.affine and basis_of(model) == model.states
+
+
+def is_gaussian(model: Model) -> bool:
+    """Whether log prices are normal."""
+    return model.gaussian and is_linear(model)
+
+
+def is_diffusion(model: Model) -> bool:
+    """Whether the state is one number that moves continuously."""
+    continuous = model.time == "continuous" and not model.has_jumps and not regimes_of(model)
+    return continuous and len(model.states) == 1
+
+
+def regime_combinations(model: Model) -> list[dict[str, int]]:
+    """Every joint value of the states that are Markov chains. A model with no chain has one, which is empty."""
+    chains = regimes_of(model)
+    ranges = (range(1, count + 1) for count in chains.values())
+    return [dict(zip(chains, values, strict=True)) for values in product(*ranges)]

@@ -13,12 +13,12 @@ from ..files.keywords import as_keyword, as_known
 from ..files.parameters import require_known
 from .calibration import Fit
 from .calibration.quotes.fitting import QuoteFit, parameter_responses
-from .curves import Curve
+from .curves import Curve, SpreadCurve
 from .instruments import SimulationWarning
 from .instruments.schedules import ascending, number
 from .instruments.valuation import simulations
 from .protocol import Array, Model
-from .shifts import ModelCurve, SpreadCurve, on_curve
+from .shifts import ModelCurve, on_curve
 
 KEY_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 30)
 _MOST_NODES = 20

@@ -6,12 +6,11 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .curves import forward_spread
+from .curves import prices_on
 from .inputs import plain, warn_of_percent
 from .instruments import term_structure, zero_price
 from .instruments.schedules import future_dates, todays_state
 from .protocol import DiscountCurve, Model, Values
-from .simulation.dynamics import prices_on
 
 
 def on_curve(model: Model, curve: float | DiscountCurve) -> Model:
@@ -28,24 +27,6 @@ def on_curve(model: Model, curve: float | DiscountCurve) -> Model:
     if not hasattr(curve, "discount"):
         warn_of_percent("curve", curve, period=model.period)
     return cast(Model, _Shifted(model.replace(curve=None), curve))
-
-
-@dataclass(frozen=True)
-class SpreadCurve:
-    """`curve` with its zero rates higher by the broken line through `keys` and `heights`, flat at both ends."""
-
-    curve: float | DiscountCurve
-    keys: tuple[float, ...]
-    heights: tuple[float, ...]
-
-    def discount(self, tau: ArrayLike) -> Values:
-        times = np.asarray(tau, dtype=float)
-        return plain(prices_on(self.curve, times) * np.exp(-times * np.interp(times, self.keys, self.heights)))
-
-    def forward(self, tau: ArrayLike) -> Values:
-        times = np.asarray(tau, dtype=float)
-        rates = self.curve.forward(times) if hasattr(self.curve, "forward") else self.curve
-        return plain(rates + forward_spread(times, np.array(self.keys), np.array(self.heights)))
 
 
 @dataclass(frozen=True)

@@ -58,9 +58,9 @@ class Reading:
 
         `maturities`, in years, are those at which to evaluate a file of Svensson's parameters.
         """
-        from ..analytics.yields import read_yields
+        from ..analytics.yields.reading import read_panel
 
-        return read_yields(paths, **(self._options() | {"maturities": maturities}))
+        return read_panel(paths, self._options() | {"maturities": maturities})
 
     def panel(self, paths: Path | Sequence[Path], maturities: "ArrayLike | None" = None) -> "pd.DataFrame":
         """Continuously compounded zero yields on the chosen dates, for the maturities quoted on them."""

@@ -10,12 +10,12 @@ from ..charts import Chart
 from ..curves import Curve
 from ..instruments import zero_price
 from ..instruments.schedules import todays_state
-from ..protocol import Array, Model
+from ..protocol import Array, Model, regime_combinations
 from . import tangents
 from .fit import Fit, conclude, degenerate, root_mean_square, tabulate
 from .observations import in_units, require_own_curve, zero_panel
 from .search.optimum import DIFFERENCED, Criterion, search
-from .search.unknowns import Names, Point, Unknown, anchors, at, choose, differences, regime_combinations
+from .search.unknowns import Names, Point, Unknown, anchors, at, choose, differences
 
 Rates: TypeAlias = "Curve | pd.DataFrame | pd.Series[float] | Mapping[float, float]"
 

@@ -5,10 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..instruments.schedules import future_date, future_dates
-from ..protocol import Array, Model
+from ..protocol import Array, Model, is_linear
 from . import tangents
 from .observations import require_affine, require_homogeneous, require_own_curve
-from .search.unknowns import is_linear
 from .tangents import Piece, between
 
 

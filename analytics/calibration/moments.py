@@ -10,7 +10,7 @@ from ...files.parameters import require_known
 from ..charts import Chart, by_maturity
 from ..protocol import Array, Model, Values
 from ..yields import describe_yields
-from ..yields.cells.maturities import maturity_label
+from ..yields.cells.maturities import maturity_label, nearest
 from ..yields.sampling import changes
 from . import tangents
 from .fit import Fit, conclude, tabulate
@@ -19,7 +19,6 @@ from .observations import (
     calendar,
     in_units,
     maturities_of,
-    nearest,
     require_affine,
     require_homogeneous,
     require_own_curve,

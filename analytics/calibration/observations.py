@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..protocol import Array, Model, knots_of
 from ..yields import zero_yields
-from ..yields.cells.maturities import PER_YEAR, maturity_label, parse_term
+from ..yields.cells.maturities import maturity_label, years_of
 from ..yields.sampling import sampling_interval
 
 FEWEST_DATES = 5
@@ -74,32 +74,11 @@ def maturities_of(panel: pd.DataFrame) -> list[float]:
     return [float(years) for years in panel.columns]
 
 
-def years_of(label: object) -> float:
-    """A maturity in years, from a number of years or a label such as `3M` or `10 years`."""
-    if not isinstance(label, str):
-        return float(label)  # type: ignore[arg-type]
-    term = parse_term(label)
-    if term is None or term.unit in ("j", "parameter"):
-        raise ValueError(f"{label!r} is not a maturity such as 3M, 10Y or 2.5 (years)")
-    return term.count / PER_YEAR[term.unit or "years"]
-
-
 def series_of(label: object) -> tuple[float, float | None]:
     """The maturity of a yield, or the two of a spread written `5Y-1M`."""
     if isinstance(label, str) and (spread := re.fullmatch(r"(.*?\d.*?)[-−–]\s*(\d.*)", label)):
         return years_of(spread[1].strip()), years_of(spread[2].strip())
     return years_of(label), None
-
-
-def nearest(maturities: ArrayLike, years: float) -> int:
-    """The position of a maturity among those of the data."""
-    known = np.asarray(maturities, dtype=float)
-    index = int(np.abs(known - years).argmin())
-    if not abs(known[index] - years) <= 1e-3:
-        raise ValueError(
-            f"the data have no {maturity_label(years)} yield, only {', '.join(map(maturity_label, known[:40]))}"
-        )
-    return index
 
 
 def in_units(model: Model, years: ArrayLike) -> Array:

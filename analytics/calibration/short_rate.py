@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import exprel
 
 from ..charts import Chart
-from ..protocol import Array, Model, regimes_of
+from ..protocol import Array, Model, is_linear, regimes_of
 from . import tangents
 from .fit import Fit, conclude, root_mean_square, tabulate
 from .observations import Calendar, calendar, require_decimals, require_homogeneous, require_own_curve, zero_panel
 from .search.optimum import likelihood, search
-from .search.unknowns import Names, Point, at, choose, differences, is_linear, remembered
+from .search.unknowns import Names, Point, at, choose, differences, remembered
 from .tangents import Piece
 
 

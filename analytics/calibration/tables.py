@@ -13,14 +13,14 @@ from typing import TypeVar
 import pandas as pd
 
 from ...files.parameters import require_known
-from ..yields.cells.maturities import has_maturity, maturity_label, unit_named
+from ..yields.cells.maturities import has_maturity, maturity_label, unit_named, years_of
 from ..yields.cells.text import Cells, fold, has_digit, is_gap, is_number, number, words
 from ..yields.layout.sheets import Sheet, read_sheets
 from ..yields.options import remedy, unreadable
 from .moments import SCALES
-from .observations import series_of, years_of
-from .quotes.fitting import COLUMNS, MOST_QUOTES, TIMES
+from .observations import series_of
 from .quotes.matrices import read_matrix
+from .quotes.terms import COLUMNS, MOST_QUOTES, TIMES
 
 T = TypeVar("T")
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol import Array, Measure, Model, Values, regimes_of
-from .search.unknowns import Point, columns, regime_combinations
+from ..protocol import Array, Measure, Model, Values, regime_combinations, regimes_of
+from .search.unknowns import Point, columns
 
 Piece = NDArray[Any]
 

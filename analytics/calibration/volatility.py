@@ -6,23 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..charts import by_maturity
-from ..protocol import Array, Model
-from ..yields.cells.maturities import maturity_label
+from ..protocol import Array, Model, is_linear
+from ..yields.cells.maturities import maturity_label, years_of
 from ..yields.sampling import adjusted_changes, sampling_interval
 from ..yields.statistics import well_covered
 from . import tangents
 from .fit import Fit, conclude, tabulate
-from .observations import (
-    FEWEST_DATES,
-    in_units,
-    maturities_of,
-    require_affine,
-    require_homogeneous,
-    years_of,
-    zero_panel,
-)
+from .observations import FEWEST_DATES, in_units, maturities_of, require_affine, require_homogeneous, zero_panel
 from .search.optimum import Criterion, search
-from .search.unknowns import Names, Point, at, choose, is_linear
+from .search.unknowns import Names, Point, at, choose
 
 _PERCENT_SQUARED = 1e4
 

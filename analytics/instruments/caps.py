@@ -5,9 +5,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattices.states import State, is_gaussian
-from ..protocol import Array, Model, Values, dated
-from .european.book import Book, Leg
+from ..lattices.states import State
+from ..protocol import Array, Model, Values, dated, is_gaussian
+from .european.book import Book
+from .european.legs import Leg
 from .european.lognormal import UNDERFLOW
 from .market_formulas import time_value
 from .methods import Method, right_prices, simulation, zero_prices

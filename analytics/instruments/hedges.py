@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import plain
-from ..lattices.states import State, covariance_root, is_linear
-from ..protocol import Array, Model, Values, dated, regimes_of
+from ..lattices.states import State, covariance_root
+from ..protocol import Array, Model, Values, dated, is_linear, regimes_of
 from ..simulation import scenarios
 from .bonds import Bond, flows_after, zero_price
 from .schedules import future_date, numbers, one_each, todays_state

@@ -8,10 +8,11 @@ from ..lattices import Cosine, Grid, Tree, refinement
 from ..lattices.lattice import Unsuitable
 from ..lattices.refinement import Checked, LatticeMethod
 from ..lattices.right import Right
-from ..lattices.states import State, is_linear
-from ..protocol import Array, Model
+from ..lattices.states import State
+from ..protocol import Array, Model, is_linear
 from . import monte_carlo
-from .european.book import Book, Leg
+from .european.book import Book
+from .european.legs import Leg
 from .monte_carlo import MonteCarlo
 from .valuation import Valuation
 

@@ -11,7 +11,8 @@ from ..lattices.states import State
 from ..protocol import Array, Model
 from ..simulation.regression import least_squares, standardised
 from ..simulation.sampling import fix_seed
-from .european.book import Book, Leg
+from .european.book import Book
+from .european.legs import Leg
 from .sampled import Sampled, blocks, group_sums, sample
 from .valuation import Valuation
 

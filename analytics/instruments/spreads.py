@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import plain
-from ..lattices.states import State, basis_moments, covariance_root, is_gaussian
-from ..protocol import Array, Model, Values
+from ..lattices.states import State, basis_moments, covariance_root
+from ..protocol import Array, Model, Values, is_gaussian
 from .bonds import zero_price
 from .european.book import MOST_ERROR
 from .european.lognormal import stateless_exposures

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import plain
-from ..lattices.states import State, is_gaussian
-from ..protocol import Model, Values
+from ..lattices.states import State
+from ..protocol import Model, Values, is_gaussian
 from .bonds import zero_price
 from .caps import caplet_legs, caplet_valuation
-from .european.book import Book, Leg
+from .european.book import Book
+from .european.legs import Leg
 from .market_formulas import Options, require_black, shifted_rates
 from .methods import last_leg, right_prices
 from .schedules import future_date, number, rates, regular_dates, schedule, todays_state

@@ -2,6 +2,7 @@
 
 Values on a box of nodes are a cosine series, and the transform prices each cosine exactly, whatever the law of the
 shocks and the length of the step. This is Fang and Oosterlee's method with coefficients from a discrete transform.
+It values any payoff at every node, as early exercise needs, where `european.series` values one kind at today's state.
 """
 
 from collections.abc import Iterator
@@ -13,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct
 
-from ..protocol import Array, Model, dated, knots_of
+from ..protocol import Array, Model, dated, is_linear, knots_of
 from .kinks import smooth_maximum
 from .lattice import Unsuitable, Weighted, pieces, require_count
 from .reach import affine_reach
-from .states import State, basis_moments, is_linear
+from .states import State, basis_moments
 
 Complex = NDArray[np.complex128]
 

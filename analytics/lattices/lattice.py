@@ -8,8 +8,7 @@ import math
 from numbers import Integral
 from typing import Protocol
 
-from ..protocol import Array, Model
-from .states import is_diffusion
+from ..protocol import Array, Model, is_diffusion
 
 
 class Unsuitable(ValueError):

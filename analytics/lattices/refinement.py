@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from ..inputs import warn
-from ..protocol import Array, Model
+from ..protocol import Array, Model, is_diffusion, is_gaussian, is_linear
 from . import cosine, gaussian, grid, induction
 from .cosine import Cosine
 from .grid import Grid
 from .lattice import Lattice, Unsuitable, Weighted
 from .reach import diffusion_reach
 from .right import Right
-from .states import State, basis_moments, dynamics, is_diffusion, is_gaussian, is_linear, segments
+from .states import State, basis_moments, dynamics, segments
 from .tree import Tree
 
 LatticeMethod = Tree | Grid | Cosine | None

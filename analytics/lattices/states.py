@@ -1,29 +1,13 @@
-"""What a method must know of a model's state: its kind, its moments and its local dynamics."""
+"""What a method must know of a model's state: its moments and its local dynamics."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..protocol import Array, Model, basis_of, basis_values, dated, knots_of, regimes_of
+from ..protocol import Array, Model, basis_values, dated, knots_of
 
 State = Mapping[str, Any]
-
-
-def is_linear(model: Model) -> bool:
-    """Whether log prices are linear in the states themselves, with no squares and no regimes."""
-    return model.affine and basis_of(model) == model.states
-
-
-def is_gaussian(model: Model) -> bool:
-    """Whether log prices are normal."""
-    return model.gaussian and is_linear(model)
-
-
-def is_diffusion(model: Model) -> bool:
-    """Whether the state is one number that moves continuously."""
-    continuous = model.time == "continuous" and not model.has_jumps and not regimes_of(model)
-    return continuous and len(model.states) == 1
 
 
 def basis_moments(model: Model, state: State, horizon: float | Array) -> tuple[Array, Array]:

@@ -1,7 +1,5 @@
 """Fan charts: the bands within which most paths stay."""
 
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,10 +37,3 @@ def fan_figure(dynamics: Dynamics, quantiles: Array, label: str) -> "Figure":
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure
-
-
-def chart_format(path: str | os.PathLike[str]) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"{os.fspath(path)}: a chart's name must end in .png, .svg or .pdf")
-    return suffix[1:]

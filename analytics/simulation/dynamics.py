@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..curves import prices_on
 from ..protocol import Array, DiscountCurve, Steps
 from .sampling import Design
 
@@ -83,20 +84,6 @@ def follow(
                     deflator[date] = product
     if not (np.isfinite(state).all() and (deflator is None or np.isfinite(deflator[-1]).all())):
         raise ValueError("a path overflowed before the horizon: the model explodes at these parameters")
-
-
-def prices_on(curve: float | DiscountCurve, maturities: Array) -> Array:
-    """Prices of zeros on a curve, or at a flat, continuously compounded rate."""
-    flat = maturities.ravel()
-    if hasattr(curve, "discount"):
-        prices = np.asarray(curve.discount(flat), dtype=float)
-    elif isinstance(curve, int | float | np.number):
-        prices = np.exp(-float(curve) * flat)
-    else:
-        raise ValueError(f"curve must be a flat rate or an object with discount(tau), not {curve!r}")
-    if not np.all(np.isfinite(prices) & (prices > 0)):
-        raise ValueError("curve must give positive, finite discount factors")
-    return prices.reshape(maturities.shape)
 
 
 def describe_curve(curve: float | DiscountCurve | None, times: Array) -> object:

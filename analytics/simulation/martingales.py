@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..curves import prices_on
 from ..protocol import Array, DiscountCurve
-from .dynamics import Dates, Dynamics, prices_on
+from .dynamics import Dates, Dynamics
 from .estimates import Estimate, Tally
 from .paths import Scenarios, Shift
 

@@ -1,14 +1,14 @@
 """Sensitivities of a present value, by central differences on common random numbers (Tilley, section 6)."""
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..protocol import Array, DiscountCurve, Model, dated, knots_of, regimes_of
-from .dynamics import Dates, prices_on
+from ..curves import SpreadCurve
+from ..protocol import Array, Model, dated, knots_of, regime_combinations, regimes_of
+from .dynamics import Dates
 from .estimates import Estimate
 from .generation import scenarios
 from .generators.key_yields import KeyYields
@@ -85,9 +85,9 @@ def sensitivities(
 
     def shifted(amount: float, count: int | None = None) -> Array:
         """The values with spot rates moved by the tents of the first `count` keys, or in parallel."""
-        spread = _Spread(np.zeros(1), np.full(1, amount))
+        spread = SpreadCurve(0.0, (0.0,), (amount,))
         if count is not None:
-            spread = _Spread(corners, np.where(np.arange(corners.size) < count, amount, 0.0))
+            spread = SpreadCurve(0.0, tuple(corners), tuple(np.where(np.arange(corners.size) < count, amount, 0.0)))
         if model.curve is not None and (isinstance(model, KeyYields | LognormalShortRate) or not model.affine):
             return path_values(simulate(model.replace(curve=replace(spread, curve=model.curve))), cash_flows)
         return path_values(_on_spread(base, spread), cash_flows)
@@ -121,19 +121,7 @@ def sensitivities(
     )
 
 
-@dataclass(frozen=True)
-class _Spread:
-    """A curve whose spot rates are higher by a broken line, which is flat beyond its ends."""
-
-    corners: Array
-    heights: Array
-    curve: float | DiscountCurve = 0.0
-
-    def discount(self, tau: Array) -> Array:
-        return np.asarray(prices_on(self.curve, tau) * np.exp(-tau * np.interp(tau, self.corners, self.heights)))
-
-
-def _on_spread(paths: Scenarios, spread: _Spread) -> Scenarios:
+def _on_spread(paths: Scenarios, spread: SpreadCurve) -> Scenarios:
     def bonds(dates: Dates, maturities: Array) -> Array:
         times = paths.times[dates, None]
         return spread.discount(times + maturities) / spread.discount(times)
@@ -186,9 +174,7 @@ def _variance(model: Model, state: dict[str, Any]) -> float:
     if model.needs_curve:  # its state is a sum of unit shocks
         return float(np.square(model.forward_volatility(1)).sum())
     dates = (0.0, *knots_of(model))
-    regimes = regimes_of(model)
-    choices = itertools.product(*(range(1, count + 1) for count in regimes.values()))
-    states = [state | dict(zip(regimes, choice, strict=True)) for choice in choices]
+    states = [state | regime for regime in regime_combinations(model)]
     return sum(_shock_variance(model, date, each) for date in dates for each in states)
 
 

@@ -107,7 +107,7 @@ def command(
 ) -> None:
     """Estimate a model's parameters. --set and --params give starting values; exit status 1 means no convergence."""
     from ...analytics import calibration
-    from ...analytics.simulation.charts import chart_format
+    from ...analytics.charts import chart_format
 
     inputs = [*(files or []), *(path for path in (moments, quotes) if path)]
     _check_outputs([path for path in (out, plot, filtered) if path], [*inputs, Path(model), Path(curve or model)])
@@ -191,7 +191,7 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 
 def _years(text: str, option: str) -> list[float]:
     """Maturities as any command lists them, or as a file's headings name them: `10 years`."""
-    from ...analytics.calibration.observations import years_of
+    from ...analytics.yields.cells.maturities import years_of
 
     years = []
     for item in _items([text]):
@@ -212,8 +212,8 @@ def _yields(
     reading: Reading, files: list[Path], maturities: str | None, date: str | None, grid: list[float] | None
 ) -> "pd.DataFrame":
     """A file of a curve's parameters gives the `maturities` asked for, or else those of `grid`."""
-    from ...analytics.calibration.observations import nearest
     from ...analytics.yields import resample
+    from ...analytics.yields.cells.maturities import nearest
     from ...analytics.yields.zeros import on_date
 
     wanted = _years(maturities, "--maturities") if maturities else None

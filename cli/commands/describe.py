@@ -55,9 +55,8 @@ def command(
     reading: Reading,
 ) -> None:
     """Describe a yield file: moments of yields, spreads and changes, and principal components, in percent."""
-    from ...analytics.calibration.observations import nearest
     from ...analytics.yields import describe_yields, plot_yields, principal_components, resample
-    from ...analytics.yields.cells.maturities import maturity_label
+    from ...analytics.yields.cells.maturities import maturity_label, nearest
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot: {plot} must end in .png, .svg or .pdf")

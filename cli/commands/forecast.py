@@ -51,7 +51,7 @@ def command(
     Bare times are years. The table is in percent; CSV and JSON hold years and annual decimals.
     """
     from ...analytics import forecast
-    from ...analytics.simulation.charts import chart_format
+    from ...analytics.charts import chart_format
 
     inputs = [path for path in (model, params, curve) if path]
     check_output("--out", out, inputs)

@@ -13,11 +13,11 @@ from scipy.special import ndtri
 
 from ....files.atomic import write_text
 from ...charts import Chart, draw
-from ...protocol import Array, Model, regimes_of
+from ...protocol import Array, Model, regime_combinations, regimes_of
 from ...yields.cells.maturities import maturity_label
 from ..observations import maturities_of
 from ..search.solution import independent_errors
-from ..search.unknowns import Point, at, regime_combinations
+from ..search.unknowns import Point, at
 from . import premia
 
 if TYPE_CHECKING:

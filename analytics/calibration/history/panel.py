@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...protocol import Array, Model, regimes_of
+from ...protocol import Array, Model, is_linear, regimes_of
 from ...yields.cells.maturities import maturity_label
 from .. import tangents
 from ..fit import Fit, FitWarning, conclude, degenerate, root_mean_square, tabulate
@@ -24,7 +24,7 @@ from ..observations import (
 )
 from ..search.optimum import likelihood, search
 from ..search.solution import Solution, long_run_covariance
-from ..search.unknowns import Names, Point, Unknown, choose, is_linear, remembered
+from ..search.unknowns import Names, Point, Unknown, choose, remembered
 from .filtered import Filtered
 from .report import report
 from .switching import SwitchingPanel

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...protocol import Array, Model
+from ...protocol import Array, Model, is_gaussian
 from .. import tangents
-from ..search.unknowns import is_linear
 from .states import basis_at, named, probes
 
 _FEWEST_STEPS, _MOST_STEPS = 16, 4096
@@ -54,7 +53,7 @@ def term_premia(model: Model, tau: Array) -> Loadings:
 def risk_neutral_yields(model: Model, tau: Array) -> Loadings:
     """The yields that the real-world dynamics would give if risk had no price: expected rates less convexity."""
     tau = np.maximum(tau, tangents.shortest(model))
-    if model.gaussian and is_linear(model):
+    if is_gaussian(model):
         variances = model.transition(tau, integral=True)[2][:, -1, -1]
         convexity = np.column_stack([variances / 2, np.zeros((len(tau), len(model.states)))])
     elif model.time == "discrete":

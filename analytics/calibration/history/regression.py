@@ -14,14 +14,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from ...protocol import Array, Model
-from ...yields.cells.maturities import maturity_label
+from ...protocol import Array, Model, is_linear
+from ...yields.cells.maturities import maturity_label, years_of
 from .. import tangents
 from ..fit import Fit, conclude, root_mean_square, tabulate
-from ..observations import calendar, in_units, require_homogeneous, require_own_curve, years_of, zero_panel
+from ..observations import calendar, in_units, require_homogeneous, require_own_curve, zero_panel
 from ..search.optimum import Criterion, search
 from ..search.solution import Solution
-from ..search.unknowns import Point, at, choose, is_linear
+from ..search.unknowns import Point, at, choose
 from ..tangents import Piece
 from .filtered import Filtered, Track
 from .report import report

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from ...protocol import Array, Model, Values, basis_of, basis_values, regimes_of
-from ..search.unknowns import regime_combinations
+from ...protocol import Array, Model, Values, basis_of, basis_values, regime_combinations, regimes_of
 from .kalman import Pass, apply
 from .scores import pseudo_inverse
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...protocol import Array, Model, regimes_of
-from ..search.unknowns import Point, at, regime_combinations
+from ...protocol import Array, Model, regime_combinations, regimes_of
+from ..search.unknowns import Point, at
 from ..tangents import TINY, Piece
 from . import kalman, scores
 from .filtered import Track

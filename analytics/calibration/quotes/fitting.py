@@ -20,12 +20,11 @@ from ..search.optimum import DIFFERENCED, Criterion, search
 from ..search.solution import Solution
 from ..search.unknowns import Names, Point, Unknown, at, choose, remembered
 from .bootstrap import bootstrap, expiries_of, out_of_reach, stepped_volatilities, with_knots
-from .market import COLUMNS, MOST_QUOTES, TIMES, Market, QuoteTable, parameter_slopes
+from .market import Market, parameter_slopes
+from .terms import QuoteTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = ["COLUMNS", "MOST_QUOTES", "TIMES", "QuoteFit", "fit_quotes", "parameter_responses"]
 
 _EXACT = 1e-4 * BASIS_POINT
 """The miss in normal volatility up to which a quote is repriced."""

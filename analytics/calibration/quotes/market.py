@@ -1,99 +1,28 @@
-"""A table of option quotes: checked, turned into prices, and priced in any model as one book."""
+"""Option quotes as the market's prices, and priced in any model as one book."""
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from itertools import chain
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ....files.parameters import require_known
 from ...inputs import UnitWarning, warn
-from ...instruments import Bond, SimulationWarning, bond_option, cap, swaption, zero_price
-from ...instruments.caps import caplet_legs
-from ...instruments.european.book import Book, Leg
-from ...instruments.market_formulas import Options, shifted_rates, warn_of_black
-from ...instruments.schedules import MOST_DATES, rates, regular_dates
-from ...instruments.swaps import Periods
+from ...instruments import SimulationWarning
+from ...instruments.european.book import Book
+from ...instruments.market_formulas import Options, warn_of_black
+from ...instruments.schedules import rates
 from ...instruments.valuation import simulations
 from ...protocol import Array, Model
-from ..observations import in_units
-from ..search.unknowns import Point
+from ..search.unknowns import Point, at, differences
+from .terms import ON_ZEROS, QuoteTable, checked_terms, payment_times, require_priced, struck_quotes
 
-KINDS = ("call", "put", "cap", "floor", "payer", "receiver")
-UNITS = ("price", "normal_volatility", "black_volatility")
-TIMES = ("expiry", "maturity", "tenor", "interval")
-COLUMNS = ("kind", *TIMES, "strike", *UNITS, "shift", "accrual", "weight")
-MOST_QUOTES = 10_000
-
-_ON_ZEROS, _CAPS, _SWAPTIONS = ("call", "put"), ("cap", "floor"), ("payer", "receiver")
 _LOWEST_BLACK = 0.02
 
 
-@dataclass(frozen=True)
-class Quote:
-    """One instrument in the model's unit of time, with its `value` as it was given, in `unit`."""
-
-    kind: str
-    periods: Periods
-    strike: float
-    shift: float
-    unit: str
-    value: float
-    weight: float
-    priced_as: str
-    """Its kind. A swaption's volatility is that of the one out of the money, whose price loses no digits."""
-
-    @property
-    def last_expiry(self) -> float:
-        return float(self.periods.times[-2 if self.kind in _CAPS else 0])
-
-    def legs(self) -> Leg:
-        sign, times = 1 if self.priced_as in ("call", "floor", "receiver") else -1, self.periods.times
-        if self.kind in _CAPS:
-            return caplet_legs(self.periods, np.array(self.strike), sign)
-        if self.kind in _ON_ZEROS:
-            return Leg(times[0], times, sign * np.array([-self.strike, 1]))
-        flows = np.empty(len(times))
-        flows[0], flows[1:] = -sign, sign * self.strike * self.periods.accruals
-        flows[-1] += sign
-        return Leg(times[0], times, flows)
-
-    def price(self, model: Model, state: Point) -> float:
-        times = self.periods.times
-        if self.kind in _ON_ZEROS:
-            return float(bond_option(model, Bond(times[1:]), times[0], self.strike, self.kind, state=state))
-        pricer = cap if self.kind in _CAPS else swaption
-        return float(pricer(model, times, self.strike, self.priced_as, accruals=self.periods.accruals, state=state))
-
-
-@dataclass(frozen=True)
-class QuoteTable:
-    """Quotes as they were given: the cells of each row that are not blank, and the rows' labels."""
-
-    rows: list[dict[str, Any]]
-    labels: pd.Index
-
-    @classmethod
-    def of(cls, quotes: pd.DataFrame | Sequence[Mapping[str, Any]]) -> Self:
-        if isinstance(quotes, list | tuple) and all(type(row) is dict for row in quotes):
-            records = quotes
-            labels: pd.Index = pd.RangeIndex(len(quotes), name="quote")
-        else:
-            table = pd.DataFrame(quotes)
-            names = table.columns.tolist()
-            cells = table.head(MOST_QUOTES).to_numpy(dtype=object).tolist()
-            records = [dict(zip(names, row, strict=True)) for row in cells]
-            labels = table.index.rename(table.index.name or "quote")
-        columns = dict.fromkeys(chain.from_iterable(records))
-        require_known([str(column) for column in columns], COLUMNS, "quotes have no column")
-        if not 0 < len(labels) <= MOST_QUOTES:
-            raise ValueError(f"a fit takes from 1 to {MOST_QUOTES:,} quotes, not {len(labels):,}")
-        return cls([{name: cell for name, cell in row.items() if pd.isna(cell) is not True} for row in records], labels)
+def parameter_slopes(function: Callable[[Model], Array], model: Model, names: Sequence[str]) -> Array:
+    """`differences` of a function of the model, in steps long enough for the noise of a lattice."""
+    return differences(lambda point: function(at(model, point)), model.parameters, names, share=1e-4)
 
 
 class Market:
@@ -109,10 +38,10 @@ class Market:
         self.labels = table.labels
         self.simulated = False
         rows = table.rows
-        terms = self._each(lambda index: _terms(model, rows[index]))
-        times = self._each(lambda index: _times(model, *terms[index][::2]))
-        self.quotes, options, forwards = _struck(model, state, terms, times)
-        self._each(lambda index: _require_priced(self.quotes[index], options, index))
+        terms = self._each(lambda index: checked_terms(model, rows[index]))
+        times = self._each(lambda index: payment_times(model, *terms[index][::2]))
+        self.quotes, options, forwards = struck_quotes(model, state, terms, times)
+        self._each(lambda index: require_priced(self.quotes[index], options, index))
         self._value(options, forwards)
 
         self._first_legs = options.groups.searchsorted(np.arange(len(rows)))
@@ -164,7 +93,7 @@ class Market:
         units, levels = np.array([quote.unit for quote in quotes]), forwards / model.period
         self.values = np.array([quote.value for quote in quotes])
         signs = np.array([1 if quote.priced_as in ("cap", "payer") else -1 for quote in quotes])
-        rates(model, "strike", [quote.strike for quote in quotes if quote.kind not in _ON_ZEROS])
+        rates(model, "strike", [quote.strike for quote in quotes if quote.kind not in ON_ZEROS])
         self._intrinsic = options.totals(np.maximum(signs[groups] * (options.forwards - options.strikes), 0))
         self.vegas = options.totals(np.sqrt(options.expiries / (2 * np.pi))) * _per_period(model, "normal_volatility")
         self.prices, self.unit_vegas = self.values.copy(), np.ones(len(quotes))
@@ -191,141 +120,6 @@ class Market:
         return prices
 
 
-def parameter_slopes(function: Callable[[Model], Array], model: Model, names: Sequence[str]) -> Array:
-    """Central differences by the named parameters, along a new last axis."""
-    share, here = 1e-4, cache(lambda: function(model))
-
-    def side(name: str, move: float) -> tuple[float, Array]:
-        try:
-            return move, function(model.replace(**{name: point[name] + move}))
-        except ValueError:  # the edge of the domain
-            return 0.0, here()
-
-    def difference(name: str, step: float) -> tuple[Array, float]:
-        """The slope, and the function's relative change."""
-        up, above = side(name, step)
-        down, below = side(name, -step)
-        change = above - below
-        size = np.fmax.reduce(np.abs(change), initial=0) / np.fmax.reduce(np.abs(above), initial=1e-300)
-        return change / (up - down or step), float(size)
-
-    point, slopes = model.parameters, []
-    for name in names:
-        step = share * (abs(point[name]) or 1e-3)
-        slope, size = difference(name, step)
-        # A parameter near 0, as a price of risk may be, gives no measure of its own scale. Rounding would then swamp
-        # its effect, and make it look independent of parameters that can stand in for it.
-        if 0 < size < share / 100:
-            slope, _ = difference(name, step * min(share / 10 / size, 1e4))
-        slopes.append(slope)
-    return np.array(slopes).T
-
-
 def _per_period(model: Model, unit: str) -> float:
     """What an annual volatility is multiplied by in the model's unit of time."""
     return float(model.period ** (0.5 if unit == "black_volatility" else 1.5))
-
-
-def _terms(model: Model, row: dict[str, Any]) -> tuple[str, str, dict[str, float]]:
-    """A row's kind, the unit in which it is quoted, and its numbers."""
-    kind = str(row.get("kind", "")).lower()
-    if kind not in KINDS:
-        require_known([kind], KINDS, "there is no kind")
-    terms = {}
-    for name, cell in row.items():
-        if name == "kind":
-            continue
-        try:
-            if isinstance(cell, np.datetime64 | np.timedelta64):
-                raise TypeError
-            terms[name] = value = float(cell)
-        except (TypeError, ValueError):
-            raise ValueError(f"{name} must be a number{', in years' * (name in TIMES)}, not {cell!r:.60}") from None
-        if not math.isfinite(value) or (value <= 0 and name not in ("expiry", "strike", "shift")):
-            raise ValueError(f"{name} must be a {'positive' if math.isfinite(value) else 'finite'} number, not {value}")
-    units = [unit for unit in UNITS if unit in terms]
-    if len(units) != 1:
-        raise ValueError(f"give exactly one of {', '.join(UNITS)}")
-    if kind in _ON_ZEROS and units != ["price"]:
-        raise ValueError("an option on a zero is quoted by its price")
-    if model.curve is None and (units != ["price"] or "strike" not in terms):
-        raise ValueError("a volatility, or a strike at the money, needs today's curve; fit the model to one (--curve)")
-    limits = {"price": 1, "normal_volatility": 0.2, "black_volatility": 5, "strike": 2 if kind in _ON_ZEROS else 1}
-    for name, most in limits.items():
-        if terms.get(name, 0) >= most:
-            black = "; a Black volatility goes under black_volatility" * (name == "normal_volatility")
-            raise ValueError(
-                f"{name} is {terms[name]:g}; write decimals, for a notional of 1, or in a file add % or bp{black}"
-            )
-    if not 0.9 < terms.get("accrual", 1) < 1.1:
-        raise ValueError(f"accrual is what a whole year accrues, as 1.0139 for Act/360, not {terms['accrual']:g}")
-    return kind, units[0], terms
-
-
-def _times(model: Model, kind: str, terms: Mapping[str, float]) -> Array:
-    if "expiry" not in terms or ("maturity" in terms) == ("tenor" in terms):
-        raise ValueError("give an expiry, and either a maturity or a tenor")
-    expiry = terms["expiry"]
-    maturity = terms["maturity"] if "maturity" in terms else expiry + terms["tenor"]
-    if not 0 <= expiry < maturity:
-        raise ValueError(f"the expiry, {expiry:g}, must be from 0 and before the maturity, {maturity:g}")
-    usual = max(0.25 if kind in _CAPS else 1, model.period if model.time == "discrete" else 0)
-    years = [expiry, maturity, maturity - expiry if kind in _ON_ZEROS else terms.get("interval", usual)]
-    start, end, step = in_units(model, years) if model.time == "discrete" else years
-    if (end - start) / step >= MOST_DATES:
-        raise ValueError(f"the instrument has more than the limit of {MOST_DATES:,} payments")
-    return regular_dates(start, end, step)
-
-
-def _struck(
-    model: Model, state: Point, terms: list[tuple[str, str, dict[str, float]]], times: list[Array]
-) -> tuple[list[Quote], Options, Array]:
-    """The quotes with their strikes; the options on rates that the market's formulas price; and each swap rate.
-
-    A cap has an option for each period, and anything else one in all. Their rates hold Black's shift.
-    """
-    dates, counts = np.concatenate(times), np.array([len(each) - 1 for each in times])
-    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
-        zeros = np.asarray(zero_price(model, dates, state=state))
-    owners, firsts = np.repeat(np.arange(len(times)), counts), np.cumsum(counts) - counts
-    starts = np.arange(len(owners)) + owners
-    accruals = (dates[starts + 1] - dates[starts]) * np.array([row.get("accrual", 1) for _, _, row in terms])[owners]
-    annuities, falls = accruals * zeros[starts + 1], zeros[starts] - zeros[starts + 1]
-    swap_rates = np.add.reduceat(falls, firsts) / np.add.reduceat(annuities, firsts)
-
-    quotes, ones = [], np.ones(counts.max())
-    for (kind, unit, row), schedule, first, rate in zip(
-        terms, times, firsts.tolist(), swap_rates.tolist(), strict=True
-    ):
-        count = len(schedule) - 1
-        strike = row["strike"] * model.period if "strike" in row else rate
-        if kind in _ON_ZEROS:
-            strike = row.get("strike", 1 / (1 + rate * accruals[first]))
-        shift = row.get("shift", 0) * model.period * (unit == "black_volatility")
-        periods = Periods(schedule, accruals[first : first + count], ones[:count])
-        priced_as = kind
-        if kind in _SWAPTIONS and unit != "price":
-            priced_as = "payer" if strike >= rate else "receiver"
-        quotes.append(Quote(kind, periods, strike, shift, unit, row[unit], row.get("weight", 1), priced_as))
-
-    opening = np.array([quote.kind in _CAPS for quote in quotes])[owners]
-    opening[firsts] = True
-    places = np.flatnonzero(opening)
-    groups, levels = owners[places], np.add.reduceat(annuities, places)
-    strikes, shifts = np.array([(quote.strike, quote.shift) for quote in quotes]).T
-    forwards = np.add.reduceat(falls, places) / levels + shifts[groups]
-    return (
-        quotes,
-        Options(levels, forwards, (strikes + shifts)[groups], dates[starts[places]], groups),
-        swap_rates + shifts,
-    )
-
-
-def _require_priced(quote: Quote, options: Options, index: int) -> None:
-    """Refuse a quote that expires today, or whose rates Black's formula cannot take."""
-    if quote.last_expiry == 0:
-        raise ValueError("the option expires today, so its price says nothing about the model")
-    if quote.unit == "black_volatility":
-        lowest = options.forwards[options.groups.searchsorted(index) : options.groups.searchsorted(index + 1)].min()
-        if min(lowest, quote.strike + quote.shift) <= 0:
-            shifted_rates(lowest - quote.shift, quote.strike, "black", quote.shift)

@@ -5,12 +5,11 @@ import re
 
 import pandas as pd
 
-from ...yields.cells.maturities import has_maturity
+from ...yields.cells.maturities import has_maturity, years_of
 from ...yields.cells.text import fold, is_gap, is_number, number, words
 from ...yields.layout.sheets import Sheet
 from ...yields.options import unreadable
-from ..observations import years_of
-from .fitting import MOST_QUOTES
+from .terms import MOST_QUOTES
 
 _HEADING = re.compile(r"(?P<periods>annual_)?(?:normal|black)_(?P<tenor>[\d.]+)")
 _FORMULAS = {

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from ....files.decoding import in_latin
 from ....files.keywords import as_keyword, as_known, as_written
 from ....files.parameters import require_known
 from ....files.settings import entries
-from ...protocol import Array, Model, basis_of, dated, regimes_of
+from ...protocol import Array, Model, dated
 
 T = TypeVar("T")
 Point = Mapping[str, float]
@@ -79,18 +78,6 @@ def _keywords(names: Names, known: Collection[str]) -> list[str]:
     return keywords
 
 
-def regime_combinations(model: Model) -> list[dict[str, int]]:
-    """Every joint value of the states that are Markov chains. A model with no chain has one, which is empty."""
-    chains = regimes_of(model)
-    ranges = (range(1, count + 1) for count in chains.values())
-    return [dict(zip(chains, values, strict=True)) for values in product(*ranges)]
-
-
-def is_linear(model: Model) -> bool:
-    """Whether yields are linear in the states themselves, with no regimes and no products of states."""
-    return basis_of(model) == model.states
-
-
 def at(model: Model, point: Point) -> Model:
     """The model with the parameters of `point`."""
     return model.replace(**{name: point[name] for name in model.parameters})
@@ -110,8 +97,11 @@ def remembered(function: Callable[..., T]) -> Callable[..., T]:
     return lambda point, *names: cached(tuple(point.items()), *map(tuple, names))
 
 
-def differences(function: Callable[[Point], Array], point: Point, names: Sequence[str]) -> Array:
-    """Central differences along a new last axis, for what has no derived derivative; one-sided at a domain's edge."""
+def differences(function: Callable[[Point], Array], point: Point, names: Sequence[str], share: float = 1e-5) -> Array:
+    """Central differences along a new last axis, for what has no derived derivative; one-sided at a domain's edge.
+
+    A step is about `share` of the value that it moves.
+    """
 
     def side(name: str, step: float) -> tuple[float, Array]:
         try:
@@ -119,11 +109,23 @@ def differences(function: Callable[[Point], Array], point: Point, names: Sequenc
         except ValueError:
             return 0.0, function(point)
 
+    def difference(name: str, step: float) -> tuple[Array, float]:
+        """The slope, and the function's relative change."""
+        up, above = side(name, step)
+        down, below = side(name, -step)
+        change = np.fmax.reduce(np.abs(above - below), axis=None, initial=0)
+        size = np.fmax.reduce(np.abs(above), axis=None, initial=1e-300)
+        return (above - below) / (up - down or step), float(change / size)
+
     slopes = []
     for name in names:
-        step = 1e-5 * max(abs(point[name]), 1e-4)
-        (up, above), (down, below) = side(name, step), side(name, -step)
-        slopes.append((above - below) / (up - down or step))
+        step = share * (max(abs(point[name]), 1e-6) if point[name] else 1e-3)
+        slope, change = difference(name, step)
+        # A parameter near 0, as a price of risk may be, gives no measure of its own scale. Rounding would then swamp
+        # its effect, and make it look independent of parameters that can stand in for it.
+        if 0 < change < share / 100:
+            slope, _ = difference(name, step * min(share / 10 / change, 1e4))
+        slopes.append(slope)
     return np.stack(slopes, axis=-1)
 
 

@@ -7,6 +7,9 @@ even ones.
 
 The series checks itself. It gains terms until they settle, and its window doubles until it prices half a wave rightly,
 which it cannot do while there is mass outside.
+
+A model's own `zero_option` inverts the transform for one zero at a time, so it cannot price a sum of flows that move
+apart, and would need an inversion for each flow of those that move together.
 """
 
 from dataclasses import dataclass, fields

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...curves import prices_on
 from ...protocol import Array, DiscountCurve, Values
-from ..dynamics import prices_on
 
 SMALLEST_SCALE = 1e-8
 """Where no positive rate prices a bond, the rate stops at this multiple of its trial value."""

@@ -6,8 +6,9 @@ from itertools import product
 
 import numpy as np
 
+from ...curves import prices_on
 from ...protocol import Array, DiscountCurve
-from ..dynamics import Dates, Dynamics, prices_on
+from ..dynamics import Dates, Dynamics
 from ..sampling import Design
 from .key_curves import KeyCurves
 

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...curves import prices_on
 from ...protocol import Array, DiscountCurve, Measure
-from ..dynamics import Dates, Dynamics, describe_curve, prices_on
+from ..dynamics import Dates, Dynamics, describe_curve
 from ..sampling import Design
 from .key_curves import KeyCurves
 from .key_dynamics import KeyDynamics, KeyProcess, matching_drifts

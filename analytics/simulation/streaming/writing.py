@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....files.atomic import naming, replacing
+from ...charts import chart_format
+from ...curves import prices_on
 from ...protocol import Array, DiscountCurve, Measure, Model
-from ..charts import FAN_LEVELS, chart_format, fan_figure
-from ..dynamics import Dates, Dynamics, describe_curve, prices_on
+from ..charts import FAN_LEVELS, fan_figure
+from ..dynamics import Dates, Dynamics, describe_curve
 from ..estimates import Estimate, Tally
 from ..generation import Generator, bind, grid, unshifted
 from ..martingales import check_tally, report, require_curve, tally_deflated, with_zero

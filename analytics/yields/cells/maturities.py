@@ -6,6 +6,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..options import listing, remedy
 from .publishers import decode
 from .text import fold, is_number, number, words
@@ -240,3 +243,24 @@ def _count(text: str) -> float:
 def stem_of(text: str) -> str:
     """The words that tell one curve from another."""
     return " ".join(re.findall(r"[^\W_]+", _PLAIN_WORDS.sub(" ", text)))
+
+
+def years_of(label: object) -> float:
+    """A maturity in years, from a number of years or a label such as `3M` or `10 years`."""
+    if not isinstance(label, str):
+        return float(label)  # type: ignore[arg-type]
+    term = parse_term(label)
+    if term is None or term.unit in ("j", "parameter"):
+        raise ValueError(f"{label!r} is not a maturity such as 3M, 10Y or 2.5 (years)")
+    return term.count / PER_YEAR[term.unit or "years"]
+
+
+def nearest(maturities: ArrayLike, years: float) -> int:
+    """The position of a maturity among those of the data."""
+    known = np.asarray(maturities, dtype=float)
+    index = int(np.abs(known - years).argmin())
+    if not abs(known[index] - years) <= 1e-3:
+        raise ValueError(
+            f"the data have no {maturity_label(years)} yield, only {', '.join(map(maturity_label, known[:40]))}"
+        )
+    return index

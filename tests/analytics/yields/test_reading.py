@@ -413,3 +413,25 @@ def test_a_small_workbook_that_unpacks_to_a_large_one(tmp_path):
         archive.writestr("xl/sharedStrings.xml", bytes(sheets.MAX_BYTES + 1))
     with pytest.raises(ValueError, match="unpacks to more"):
         read_yields(tmp_path / "book.xlsx")
+
+
+THREE_MATURITIES = "Date,3M,2Y,10Y\n2024-01-31,5.2,4.3,4.0\n2024-02-29,,4.6,\n2024-03-28,5.3,4.5,4.2\n"
+
+
+def test_maturities_pick_among_the_quotes_of_a_file(read):
+    panel = read(THREE_MATURITIES, maturities=["10Y", 0.25])
+    assert panel.to_dict("list") == {0.25: [0.052, 0.053], 10: [0.04, 0.042]}
+    assert "3M, 10Y (as asked)" in panel.attrs["report"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"maturities": ["5Y"]}, "no 5Y yield, only 3M, 2Y, 10Y"),
+        ({"maturities": []}, "at least one"),
+        ({"maturities": ["10Y"], "rate_type": "forward"}, "none may be left out"),
+    ],
+)
+def test_maturities_that_a_file_cannot_give(read, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(THREE_MATURITIES, **options)

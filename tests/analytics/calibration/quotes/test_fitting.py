@@ -7,7 +7,8 @@ import pytest
 import QuantLib as ql
 
 from affinery.analytics.calibration import fit_quotes
-from affinery.analytics.calibration.quotes.market import Market, QuoteTable
+from affinery.analytics.calibration.quotes.market import Market
+from affinery.analytics.calibration.quotes.terms import QuoteTable
 from affinery.analytics.calibration.search.unknowns import at, differences
 from affinery.analytics.instruments import cap, cap_volatility, swaption, swaption_volatility
 from affinery.generated import cir, g2pp, hull_white, vasicek, vasicek_discrete, vasicek_jump
