@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .inputs import floats, plain, warn_of_percent
+from .inputs import float_or_array, floats, warn_of_percent
 from .protocol import Array, DiscountCurve, Values
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class Curve:
         """The price of a zero with face 1."""
         if isinstance(tau, _SCALARS) and 0 <= tau < _FAR and (exponent := self._one_exponent(tau)) > -700:
             return math.exp(-exponent)
-        return plain(np.exp(-self._exponent(_horizon(tau, "tau"))))
+        return float_or_array(np.exp(-self._exponent(_horizon(tau, "tau"))))
 
     def spot(self, tau: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
         """The yield of a zero; at 0, its limit."""
@@ -132,7 +132,7 @@ class Curve:
         rate = self._interpolant(tau, 1)
         if self.spread:
             rate = rate + _forward_spread(tau, *np.transpose(self.spread))
-        return plain(rate)
+        return float_or_array(rate)
 
     def forward_rate(self, start: ArrayLike, end: ArrayLike, *, compounding: Compounding = "continuous") -> Values:
         """The rate agreed today for a loan from `start` to `end`."""
@@ -140,7 +140,7 @@ class Curve:
         length = end - start
         _require(length >= 0, length, "end must not come before start", "but end - start is")
         average = (self._exponent(end) - self._exponent(start)) / np.where(length > 0, length, 1)
-        return plain(from_continuous(np.where(length > 0, average, self.forward(start)), length, compounding))
+        return float_or_array(from_continuous(np.where(length > 0, average, self.forward(start)), length, compounding))
 
     def par_yield(self, tau: ArrayLike, *, frequency: int = 2) -> Values:
         """The coupon rate at which a bond is worth 1, with the conventions of `from_par_yields`."""
@@ -148,7 +148,7 @@ class Curve:
         dates, accruals = _coupons(tau, frequency)
         annuity = np.sum(accruals * self.discount(dates), axis=-1)
         coupon = -np.expm1(-self._exponent(tau)) / np.where(tau > 0, annuity, 1)
-        return plain(np.where(tau > 0, coupon, self.forward(0)))
+        return float_or_array(np.where(tau > 0, coupon, self.forward(0)))
 
     def in_periods(self, period: float) -> Self:
         """The same prices for a discrete model, with time in periods of `period` years and rates per period."""
@@ -226,12 +226,12 @@ class SpreadCurve:
 
     def discount(self, tau: ArrayLike) -> Values:
         times = np.asarray(tau, dtype=float)
-        return plain(prices_on(self.curve, times) * np.exp(-times * np.interp(times, self.keys, self.heights)))
+        return float_or_array(prices_on(self.curve, times) * np.exp(-times * np.interp(times, self.keys, self.heights)))
 
     def forward(self, tau: ArrayLike) -> Values:
         times = np.asarray(tau, dtype=float)
         rates = self.curve.forward(times) if hasattr(self.curve, "forward") else self.curve
-        return plain(rates + _forward_spread(times, np.array(self.keys), np.array(self.heights)))
+        return float_or_array(rates + _forward_spread(times, np.array(self.keys), np.array(self.heights)))
 
 
 def prices_on(curve: float | DiscountCurve, maturities: Array) -> Array:

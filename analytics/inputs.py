@@ -37,7 +37,7 @@ def floats(name: str, given: ArrayLike, wanted: str = "numbers") -> Array:
     )
 
 
-def plain(values: ArrayLike) -> Values:
+def float_or_array(values: ArrayLike) -> Values:
     """A float for a scalar, otherwise the array."""
     array = np.asarray(values, dtype=float)
     return array if array.ndim else float(array)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .curves import prices_on
-from .inputs import plain, warn_of_percent
+from .inputs import float_or_array, warn_of_percent
 from .instruments import term_structure, zero_price
 from .instruments.schedules import future_dates, todays_state
 from .protocol import DiscountCurve, Model, Values
@@ -51,7 +51,7 @@ class _YearlyCurve:
 
     def discount(self, tau: ArrayLike) -> Values:
         try:
-            return plain(np.vectorize(self.source.discount, otypes=[float])(np.multiply(tau, self.period)))
+            return float_or_array(np.vectorize(self.source.discount, otypes=[float])(np.multiply(tau, self.period)))
         except RuntimeError as error:
             raise ValueError(f"curve: {error}") from None
 
@@ -81,4 +81,4 @@ class _Shifted:
         prices = prices_on(self.curve, future_dates(model, "tau", tau))
         if todays_state(model, state) != model.initial:
             prices = prices * zero_price(model, tau, state=state) / zero_price(model, tau)
-        return plain(prices)
+        return float_or_array(prices)

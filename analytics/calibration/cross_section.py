@@ -15,7 +15,7 @@ from . import tangents
 from .fit import Fit, conclude, degenerate, root_mean_square, tabulate
 from .observations import in_units, require_own_curve, zero_panel
 from .search.optimum import DIFFERENCED, Criterion, search
-from .search.unknowns import Names, Point, Unknown, anchors, at, choose, differences
+from .search.unknowns import Names, Point, Unknown, differences, initial_state_parameters, unknowns_of, with_parameters
 
 Rates: TypeAlias = "Curve | pd.DataFrame | pd.Series[float] | Mapping[float, float]"
 
@@ -43,14 +43,16 @@ def fit_curve(
     observed = zero_panel(_one_row(curve)).iloc[0]
     years = observed.index.to_numpy(dtype=float)
     tau = np.maximum(in_units(model, years), tangents.shortest(model) if model.time == "discrete" else 1e-4)
-    today, tied = dict(todays_state(model, state)), anchors(model)
+    today, tied = dict(todays_state(model, state)), initial_state_parameters(model)
     model = model.replace(**{name: today.pop(key) for key, name in tied.items()})
 
     def own(point: Point) -> dict[str, float]:
         return {name: point[name] for name in today}
 
     def yields(point: Point, tau: Array) -> Array:
-        return np.asarray(-np.log(zero_price(at(model, point), tau, state=own(point))) / tau / model.period)
+        return np.asarray(
+            -np.log(zero_price(with_parameters(model, point), tau, state=own(point))) / tau / model.period
+        )
 
     def residuals(point: Point) -> Array:
         return np.asarray((yields(point, tau) - observed.to_numpy()) / BASIS_POINT)
@@ -58,7 +60,7 @@ def fit_curve(
     def jacobian(point: Point, names: Sequence[str]) -> Array:
         if not model.affine:
             return differences(residuals, point, names)
-        trial = at(model, point)
+        trial = with_parameters(model, point)
         gradient = trial.discount_gradient(tau, **own(point))
         scale = -trial.discount(tau, **own(point)) * tau * model.period * BASIS_POINT
         return np.stack([gradient[name] / scale for name in names], axis=-1)
@@ -68,7 +70,7 @@ def fit_curve(
     regimes = [
         each for each in regime_combinations(model) if all((state or {}).get(n, v) == v for n, v in each.items())
     ]
-    unknowns = choose(model, fixed, free, today)
+    unknowns = unknowns_of(model, fixed, free, today)
     solutions = [
         search(
             criterion, unknowns | {name: Unknown(value, role="fixed") for name, value in regime.items()}, starts, seed
@@ -83,7 +85,7 @@ def fit_curve(
     charts = [Chart("Zero yield, % a year", "Maturity, years", 100 * comparison[["data"]], 100 * line)]
     statistics = {"rmse": root_mean_square(solution.residuals * BASIS_POINT), "observations": len(tau)}
     estimates = tabulate(solution, solution.regression_errors(), solution.spare)
-    found = at(model, solution.point).initial | own(solution.point)
+    found = with_parameters(model, solution.point).initial | own(solution.point)
     doubts = degenerate(model, estimates) if solution.converged else []
     return conclude("curve", model, solution, estimates, comparison, statistics, charts, state=found, doubts=doubts)
 

@@ -19,7 +19,7 @@ from ..charts import Chart, draw
 from ..protocol import Array, Model
 from .history.filtered import Filtered
 from .search.solution import Solution
-from .search.unknowns import Point, anchored, at
+from .search.unknowns import Point, with_initial_state, with_parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,11 +127,11 @@ def conclude(
     remarks: Sequence[str] = (),
 ) -> Fit:
     """Assemble a `Fit`, and issue a `FitWarning` for each reason to distrust it."""
-    fitted = at(model, solution.point)
+    fitted = with_parameters(model, solution.point)
     statuses: dict[str, str] = {name: solution.status[name] for name in solution.point}
     if state is not None:
         held = fitted.parameters
-        fitted = anchored(fitted, state)
+        fitted = with_initial_state(fitted, state)
         estimates = _frame(estimates)
         for name, value in fitted.parameters.items():
             if value != held[name]:

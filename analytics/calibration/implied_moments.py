@@ -8,7 +8,7 @@ from ..instruments.schedules import future_date, future_dates
 from ..protocol import Array, Model, is_linear
 from . import tangents
 from .observations import require_affine, require_homogeneous, require_own_curve
-from .tangents import Piece, between
+from .tangents import Piece, quadratic_forms
 
 
 def yield_moments(
@@ -46,8 +46,8 @@ def combination_moments(
     a, b = a @ weights.T, weights @ b
     step = tangents.transition(model, lag or 1, lifted)
     mean, covariance = tangents.stationary(*step)
-    variance = between(b, covariance, b)
-    autocovariance = between(b, step[1] @ covariance, b) if lag else variance
+    variance = quadratic_forms(b, covariance, b)
+    autocovariance = quadratic_forms(b, step[1] @ covariance, b) if lag else variance
     return a + (b @ mean[..., None])[..., 0], variance, autocovariance / variance
 
 
@@ -66,10 +66,10 @@ def shock_kurtosis(model: Model, tau: Array, weights: Array, lag: float) -> Arra
     b = weights @ tangents.loadings(model, tau)[1]
     c, M, V0, V1 = model.transition(lag)
     mean, covariance = tangents.stationary(c, M, V0, V1)
-    variance = between(b, V0 + V1 @ mean, b)
+    variance = quadratic_forms(b, V0 + V1 @ mean, b)
     u = 0.15 * np.sqrt(np.arange(1, 7) / 6)
     arguments = 1j * u[:, None, None] * (b / np.sqrt(variance)[:, None])
     logs = model.cgf(lag, arguments, **dict(zip(model.states, mean, strict=True))).real
     fourth = 24 * np.polynomial.polynomial.polyfit(u**2, logs / u[:, None] ** 2, 5)[1]
     steepness = np.einsum("ni,ijl,nj->nl", b, V1, b)
-    return np.asarray(fourth + 3 * between(steepness, covariance, steepness) / variance**2)
+    return np.asarray(fourth + 3 * quadratic_forms(steepness, covariance, steepness) / variance**2)

@@ -26,7 +26,7 @@ from .observations import (
     zero_panel,
 )
 from .search.optimum import Criterion, search
-from .search.unknowns import Names, Point, at, choose, differences
+from .search.unknowns import Names, Point, differences, unknowns_of, with_parameters
 
 SCALES = {"mean": 0.001, "sd": 0.001, "autocorrelation": 0.01, "shock_kurtosis": 1.0}
 """The statistics, and misses that count as equally bad when not all can be matched."""
@@ -114,18 +114,20 @@ def fit_moments(
     targets = np.array([known[moment] for moment in wanted])
 
     def residuals(point: Point) -> Array:
-        return np.asarray((_model_moments(at(model, point), wanted, lag) - targets) / scales)
+        return np.asarray((_model_moments(with_parameters(model, point), wanted, lag) - targets) / scales)
 
     def jacobian(point: Point, names: Sequence[str]) -> Array:
         if any(moment.statistic == "shock_kurtosis" for moment in wanted):
             return differences(residuals, point, names)
-        return tangents.slopes(_model_moments(at(model, point), wanted, lag, lifted=True) / scales, model, names)
+        return tangents.slopes(
+            _model_moments(with_parameters(model, point), wanted, lag, lifted=True) / scales, model, names
+        )
 
-    solution = search(Criterion(residuals, jacobian), choose(model, fixed, free), starts, seed)
+    solution = search(Criterion(residuals, jacobian), unknowns_of(model, fixed, free), starts, seed)
     errors = (
         np.full(len(solution.interior), np.nan) if influence is None else solution.sampling_errors(influence / scales)
     )
-    fitted = _model_moments(at(model, solution.point), list(known), lag)
+    fitted = _model_moments(with_parameters(model, solution.point), list(known), lag)
     comparison = pd.DataFrame(
         {"data": list(known.values()), "model": fitted, "matched": [moment in wanted for moment in known]},
         pd.Index(list(map(str, known)), name="moment"),

@@ -12,7 +12,7 @@ from . import tangents
 from .fit import Fit, conclude, root_mean_square, tabulate
 from .observations import Calendar, calendar, require_decimals, require_homogeneous, require_own_curve, zero_panel
 from .search.optimum import likelihood, search
-from .search.unknowns import Names, Point, at, choose, differences, remembered
+from .search.unknowns import Names, Point, cache_latest, differences, unknowns_of, with_parameters
 from .tangents import Piece
 
 
@@ -52,9 +52,9 @@ def fit_short_rate(
         raise ValueError("the short rate never changes, so it says nothing about the model")
     _require_reachable(model, rates)
 
-    @remembered
+    @cache_latest
     def innovations(point: Point) -> Array:
-        return (_exact if model.affine else _linearised)(at(model, point), observed, dates)
+        return (_exact if model.affine else _linearised)(with_parameters(model, point), observed, dates)
 
     def loglikelihood(point: Point) -> float:
         surprise, variance = innovations(point)
@@ -62,7 +62,7 @@ def fit_short_rate(
 
     def derivatives(point: Point, names: Sequence[str]) -> tuple[float, Array, Array]:
         if model.affine:
-            slopes = tangents.slopes(_exact(at(model, point), observed, dates, lifted=True), model, names)
+            slopes = tangents.slopes(_exact(with_parameters(model, point), observed, dates, lifted=True), model, names)
         else:
             slopes = differences(innovations, point, names)
         surprise, variance = innovations(point)[..., None]
@@ -70,7 +70,7 @@ def fit_short_rate(
         scores = scale * (surprise**2 / variance - 1) / 2 - location * surprise / np.sqrt(variance)
         return loglikelihood(point), scores, location.T @ location + scale.T @ scale / 2
 
-    solution = search(likelihood(loglikelihood, derivatives, len(rates)), choose(model, fixed, free), starts, seed)
+    solution = search(likelihood(loglikelihood, derivatives, len(rates)), unknowns_of(model, fixed, free), starts, seed)
     surprise, variance = innovations(solution.point)
     comparison = pd.DataFrame(
         {"data": observed[1:], "model": observed[1:] - surprise, "std": np.sqrt(variance)}, rates.index[1:]
@@ -82,7 +82,7 @@ def fit_short_rate(
         "residual_kurtosis": np.mean(standardised**4) / np.mean(standardised**2) ** 2 - 3,
         "dates": len(rates),
     }
-    last = _states(at(model, solution.point), observed[-1:])[0]
+    last = _states(with_parameters(model, solution.point), observed[-1:])[0]
     estimates = tabulate(solution, solution.sandwich_errors(derivatives))
     state = {model.states[0]: float(last[0])}
     return conclude("short-rate", model, solution, estimates, comparison, statistics, _charts(comparison), state=state)

@@ -87,7 +87,7 @@ def stationary(c: Piece, M: Piece, V0: Piece, V1: Piece) -> tuple[Piece, Piece]:
     return mean, np.linalg.solve(np.eye(k * k) - twice, shocks.reshape(*M.shape[:-2], -1, 1)).reshape(M.shape)
 
 
-def between(left: Piece, matrix: Piece, right: Piece) -> Piece:
+def quadratic_forms(left: Piece, matrix: Piece, right: Piece) -> Piece:
     """`left[n] @ matrix @ right[n]` for each row `n`."""
     return np.asarray(np.einsum("...ni,...ij,...nj->...n", left, matrix, right))
 

@@ -14,7 +14,7 @@ from . import tangents
 from .fit import Fit, conclude, tabulate
 from .observations import FEWEST_DATES, in_units, maturities_of, require_affine, require_homogeneous, zero_panel
 from .search.optimum import Criterion, search
-from .search.unknowns import Names, Point, at, choose
+from .search.unknowns import Names, Point, unknowns_of, with_parameters
 
 _PERCENT_SQUARED = 1e4
 
@@ -56,20 +56,22 @@ def fit_volatility(
     scale = observed.mean() / 100
 
     def residuals(point: Point) -> Array:
-        return np.asarray((_variances(at(model, point), years, state) - observed) / scale)
+        return np.asarray((_variances(with_parameters(model, point), years, state) - observed) / scale)
 
     def jacobian(point: Point, names: Sequence[str]) -> Array:
-        return tangents.slopes(_variances(at(model, point), years, state, lifted=True) / scale, model, names)
+        return tangents.slopes(
+            _variances(with_parameters(model, point), years, state, lifted=True) / scale, model, names
+        )
 
     # Over an instant the drift still adds a trace to the variance, which must not pass for an effect.
-    solution = search(Criterion(residuals, jacobian, rounding=1e-6), choose(model, fixed, free), starts, seed)
+    solution = search(Criterion(residuals, jacobian, rounding=1e-6), unknowns_of(model, fixed, free), starts, seed)
     estimates = regression = tabulate(solution, solution.regression_errors(), solution.spare)
     if influence is not None:
         estimates = tabulate(solution, solution.sampling_errors(influence / scale))
     estimates.insert(4, "regression_low", regression["low"])
     estimates.insert(5, "regression_high", regression["high"])
 
-    fitted = at(model, solution.point)
+    fitted = with_parameters(model, solution.point)
     comparison = pd.DataFrame(
         {"data": observed, "model": _variances(fitted, years, state)}, pd.Index(years, name="maturity")
     )
@@ -117,7 +119,7 @@ def _variances(model: Model, years: Array, state: Point, lifted: bool = False) -
     step = tangents.shortest(model)
     _, b = tangents.loadings(model, np.maximum(in_units(model, years) - step, step), lifted)
     _, _, V0, V1 = tangents.transition(model, step, lifted)
-    return tangents.between(b, V0 + V1 @ [state[name] for name in model.states], b) / step / model.period**3
+    return tangents.quadratic_forms(b, V0 + V1 @ [state[name] for name in model.states], b) / step / model.period**3
 
 
 def _state_at(model: Model, rate: float) -> Point:

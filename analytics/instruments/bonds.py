@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import plain, warn_of_percent
+from ..inputs import float_or_array, warn_of_percent
 from ..lattices.states import State
 from ..protocol import Array, Model, Values
 from .methods import Method, zero_prices
@@ -46,7 +46,7 @@ class Bond:
         when = numbers("date", date)
         earned = np.interp(when, np.append(self.start, self.dates), np.append(0, np.cumsum(self.interest)))
         paid = np.append(0, np.cumsum(self.interest))[np.searchsorted(self.dates, when, side="right")]
-        return plain(earned - paid)
+        return float_or_array(earned - paid)
 
     def settlement(self, dates: Array, price: ArrayLike) -> Array:
         """What a buyer at the clean `price` pays on `dates` for the later flows.

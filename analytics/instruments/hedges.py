@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import plain
+from ..inputs import float_or_array
 from ..lattices.states import State, covariance_root
 from ..protocol import Array, Model, Values, dated, is_linear, regimes_of
 from ..simulation import scenarios
@@ -74,7 +74,7 @@ def hedge_profit(
         moved = {name: start.get(name, 0) + change[index] for name, change in zip(moves, changes[1:], strict=True)}
         after = todays_state(model, {**start, **moved}, "the moved state")
         profits[index] = amounts @ (zero_price(model, dates, state=after) - zeros)
-    return plain(profits)
+    return float_or_array(profits)
 
 
 def _bonds(model: Model, target: Holding, hedges: Holding | Sequence[Holding]) -> list[Bond]:

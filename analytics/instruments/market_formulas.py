@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from ..inputs import UnitWarning, plain, warn
+from ..inputs import UnitWarning, float_or_array, warn
 from ..protocol import Array, Values
 from .european.crossings import newton
 from .schedules import numbers, side
@@ -34,7 +34,7 @@ def quoted_price(
     if quote == "normal":
         warn_of_black(volatilities, forwards)
     value = time_value(volatilities * np.sqrt(expiries), forwards, strikes, quote)
-    return plain(annuities * (np.maximum(sign * (forwards - strikes), 0) + value))
+    return float_or_array(annuities * (np.maximum(sign * (forwards - strikes), 0) + value))
 
 
 def implied_volatility(
@@ -62,7 +62,7 @@ def implied_volatility(
     if ((worth > 0) & (expiries == 0)).any():
         raise ValueError("expiry is 0, so no volatility gives a price above the intrinsic value")
     options = Options(np.ones(len(worth)), forwards, strikes, expiries, np.arange(len(worth)))
-    return plain(require_black(options.volatilities(worth, quote)).reshape(terms[0].shape))
+    return float_or_array(require_black(options.volatilities(worth, quote)).reshape(terms[0].shape))
 
 
 @dataclass(frozen=True)

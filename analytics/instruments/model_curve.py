@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import plain
+from ..inputs import float_or_array
 from ..lattices.states import State
 from ..protocol import Array, Model, Values
 from .methods import Method, zero_prices
@@ -41,7 +41,7 @@ def term_structure(
     short = _short_rate(model, start)
 
     def rate(fall: Array, length: Array) -> Values:
-        return plain(np.divide(fall, length, out=np.full(tau.shape, short), where=length > 0))
+        return float_or_array(np.divide(fall, length, out=np.full(tau.shape, short), where=length > 0))
 
     forward = rate(logs[1] - logs[2], dates[2] - dates[1])
     discount = zeros.mapped(lambda prices: prices[0]).result(model, bool(method))

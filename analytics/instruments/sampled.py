@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..lattices.states import State
 from ..protocol import Array, Model, basis_values, dated, knots_of, regimes_of
 from ..simulation.dynamics import follow
-from ..simulation.regression import least_squares, polynomials, tamed
+from ..simulation.regression import compress_tails, least_squares, polynomials
 from ..simulation.sampling import Design
 from .european.lognormal import stateless_exposures
 from .valuation import Valuation
@@ -43,7 +43,9 @@ def blocks(model: Model, state: State, dates: Array, paths: int, seed: int) -> I
     design = Design.choose(paths, max(size, 1), seed, "sobol")
     for block in design.blocks:
         draws, shape = design.draws(block, size, width), (len(dates), design.size(block))
-        states, deflators, motions = np.empty((len(state), *shape)), np.ones(shape), np.zeros((width, *shape))
+        states = np.empty((len(state), *shape))
+        deflators = np.ones(shape)
+        motions = np.zeros((width, *shape))
         states[:, 0] = np.array([state[name] for name in model.states])[:, None]
         for index, scheme in enumerate(schemes):
             factors = np.empty((2, shape[1]))
@@ -105,7 +107,7 @@ class Sampled(ABC):
         gains = self.deflator(until) * then - self.deflator(date) * now
         # Without volatility the gains are rounding errors, which a regression would magnify.
         certain = gains.std() <= 1e-9 * np.abs(flows).sum()
-        return np.empty((0, len(gains))) if certain else polynomials(tamed(now[None]), 3) * gains
+        return np.empty((0, len(gains))) if certain else polynomials(compress_tails(now[None]), 3) * gains
 
 
 def sample(model: Model, state: State, chances: Array, payments: Array, paths: int, seed: int) -> Sampled:
@@ -131,7 +133,7 @@ class _Stepped(Sampled):
             self.deflators *= (model.discount(dates, **state) / self.deflators.mean(axis=1))[:, None]
 
     def factors(self, date: float) -> Array:
-        return tamed(self._at(date))
+        return compress_tails(self._at(date))
 
     def regressors(self, date: float, degree: int) -> Array:
         """A regime is a label and no quantity, so each gets polynomials of its own in the other states."""
@@ -140,7 +142,9 @@ class _Stepped(Sampled):
             return super().regressors(date, degree)
         rows = dict(zip(self.model.states, self._at(date), strict=True))
         others = [row for name, row in rows.items() if name not in regimes]
-        powers = polynomials(tamed(np.array(others)), degree) if others else np.ones((1, self.deflators.shape[1]))
+        powers = (
+            polynomials(compress_tails(np.array(others)), degree) if others else np.ones((1, self.deflators.shape[1]))
+        )
         return np.vstack([powers * (rows[name] == value + 1) for name in regimes for value in range(regimes[name])])
 
     def _at(self, date: float) -> Array:
@@ -184,7 +188,9 @@ class _Forward(Sampled):
     """
 
     def __init__(self, model: Model, dates: Array, maturities: Array, paths: int, seed: int) -> None:
-        self.dates, self.maturities, self.today = dates, maturities, model.discount(maturities)
+        self.dates = dates
+        self.maturities = maturities
+        self.today = model.discount(maturities)
         loadings = []
         for start, end in pairwise(dates):
             later = maturities > end
@@ -202,7 +208,7 @@ class _Forward(Sampled):
         """The log prices of four zeros stand for the state."""
         later = self.maturities[(self.maturities > date) | (self.maturities == self.maturities[-1])]
         chosen = later[np.linspace(0, len(later) - 1, 4).astype(int)]
-        return tamed(np.log(self._deflated(date, chosen) / self.deflator(date)))
+        return compress_tails(np.log(self._deflated(date, chosen) / self.deflator(date)))
 
     def worth(self, date: float, payments: Array, flows: Array) -> Array:
         return np.asarray(flows @ self._deflated(date, payments) / self.deflator(date))

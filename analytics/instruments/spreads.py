@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import plain
+from ..inputs import float_or_array
 from ..lattices.states import State, basis_moments, covariance_root
 from ..protocol import Array, Model, Values, is_gaussian
 from .bonds import zero_price
-from .european.book import MOST_ERROR
+from .european.legs import MOST_ERROR
 from .european.lognormal import stateless_exposures
 from .european.series import Tails, tail_prices
 from .market_formulas import time_value
@@ -42,11 +42,11 @@ def spread_option(
     weights = sign * np.array([1, -1]) / tenors
     levels = sign * rates(model, "strike", strike)
     if expiry == 0:
-        return plain(np.maximum(-weights @ np.log(zero_price(model, tenors, state=start)) - levels, 0))
+        return float_or_array(np.maximum(-weights @ np.log(zero_price(model, tenors, state=start)) - levels, 0))
     if model.affine:
         prices = _affine(model, start, expiry, tenors, weights, levels.ravel())
         if not np.isnan(prices).any():
-            return plain(prices.reshape(levels.shape))
+            return float_or_array(prices.reshape(levels.shape))
 
     def payoff(level: float) -> Callable[[Array], Array]:
         return lambda zeros: np.asarray(-weights @ np.log(np.maximum(zeros, 1e-300)) - level)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..inputs import plain, warn
+from ..inputs import float_or_array, warn
 from ..protocol import Array, Model, Values
 
 _WATCHERS: ContextVar[tuple[list["Valuation"], ...]] = ContextVar("watchers", default=())
@@ -101,7 +101,7 @@ class Valuation:
     def result(self, model: Model, asked: bool) -> Values:
         """A float or an array. A simulated one has an `error`, and a warning unless simulation was `asked` for."""
         if not self.simulated:
-            return plain(self.prices)
+            return float_or_array(self.prices)
         for seen in _WATCHERS.get():
             seen.append(self)
         if not asked:
@@ -111,5 +111,5 @@ class Valuation:
                 SimulationWarning,
             )
         result = self.prices.view(SimulatedArray) if self.prices.ndim else Simulated(self.prices)
-        result.error = plain(self.errors)
+        result.error = float_or_array(self.errors)
         return result

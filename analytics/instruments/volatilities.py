@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import plain
+from ..inputs import float_or_array
 from ..lattices.states import State
 from ..protocol import Model, Values, is_gaussian
 from .bonds import zero_price
@@ -55,7 +55,7 @@ def swaption_volatility(
         legs = [last_leg(right)]
         return _implied(model, start, each, options, quote, legs, lambda: right_prices(model, start, [right], None))
 
-    return plain(np.reshape([volatility(each) for each in strikes.flat], strikes.shape))
+    return float_or_array(np.reshape([volatility(each) for each in strikes.flat], strikes.shape))
 
 
 def cap_volatility(
@@ -93,7 +93,7 @@ def cap_volatility(
         legs = [caplet_legs(periods, struck, signs)]
         return _implied(model, start, each, options, quote, legs, valuation)
 
-    return plain(np.reshape([volatility(each) for each in strikes.flat], strikes.shape))
+    return float_or_array(np.reshape([volatility(each) for each in strikes.flat], strikes.shape))
 
 
 def _implied(

@@ -211,7 +211,9 @@ class _Series:
     fitted = True
 
     def __init__(self, model: Model, state: State, box: _Box, by_period: bool, step: float, finer: int) -> None:
-        self._model, self._box, self._shape = model, box, tuple(axis.count for axis in box.axes)
+        self._model = model
+        self._box = box
+        self._shape = tuple(axis.count for axis in box.axes)
         self._by_period, self._step, self._finer = by_period, step, finer
         self.nodes = box.corner + _product([axis.centres for axis in box.axes]) @ box.edges.T
         self._start = np.linalg.solve(box.edges, np.array([state[name] for name in model.states]) - box.corner)

@@ -92,7 +92,7 @@ def _plan(model: Model, state: State, right: Right, deliveries: Array) -> _Plan:
     roots, inverses = _roots(covariances)
     if roots.shape[-1] not in _SHAPES:
         raise Unsuitable(f"no lattice suits {model.name}, which has {roots.shape[-1]} factors")
-    turns = _turns(values, loadings[:, :-1] @ roots)
+    turns = _rotations(values, loadings[:, :-1] @ roots)
     roots, inverses = roots @ turns, turns.swapaxes(1, 2) @ inverses
     exposures = loadings @ roots
     return _Plan(values * right.notional, exposures[:, :-1], exposures[:, -1], inverses[1:] @ moves[1:] @ roots[:-1])
@@ -120,7 +120,7 @@ def _roots(covariances: Array) -> tuple[Array, Array]:
     return sizes[:, :, None] * axes * deviations, (units[:, :, None] * axes / deviations).swapaxes(1, 2)
 
 
-def _turns(values: Array, exposures: Array) -> Array:
+def _rotations(values: Array, exposures: Array) -> Array:
     """Rotations whose first axis is the one along which the flows' sum moves, with the rest in order of importance."""
     gradients = np.einsum("df,dfi->di", values, exposures)
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
@@ -147,7 +147,7 @@ def _induct(plan: _Plan, level: int) -> float:
         some = np.arange(end - 1, max(end - size, 0) - 1, -1)
         due = plan.values[some].any(axis=0)
         exposures = plan.exposures[some][:, due] + centres[some, None]
-        gains = _bells(plan.values[some][:, due], exposures, cells[some], shape)
+        gains = _normal_masses(plan.values[some][:, due], exposures, cells[some], shape)
         linked = some[some < len(plan.links)]
         steps = _steps(shape, plan.links[linked], offsets[linked], cells[linked], cells[linked + 1])
         for date, exercised in zip(some.tolist(), gains, strict=True):
@@ -157,7 +157,7 @@ def _induct(plan: _Plan, level: int) -> float:
     return float(masses.sum())
 
 
-def _bells(values: Array, offsets: Array, cells: Array, shape: tuple[int, ...]) -> Array:
+def _normal_masses(values: Array, offsets: Array, cells: Array, shape: tuple[int, ...]) -> Array:
     """For each date, the sum of normal masses of sizes `values`, each centred at minus its row of `offsets`."""
 
     def along(axis: int) -> Array:
@@ -193,15 +193,14 @@ def _step_back(masses: Array, alive: NDArray[np.bool_], places: Array, factors: 
     _, padded_shape, nodes, weights = _tables(masses.shape)
     padded = np.zeros(padded_shape)
     padded[nodes] = masses * weights
-    forward, back = (fft.fft, fft.irfft) if masses.ndim == 1 else (fft.fftn, _inverse_transform)
+    flat = masses.ndim == 1  # then the transforms of one axis are quicker to call
+    transform = fft.fft(padded) if flat else fft.fftn(padded)
     spectrum = np.zeros(alive.shape, complex)
-    spectrum[alive] = factors * map_coordinates(forward(padded), places, order=5, mode="grid-wrap", prefilter=False)
-    return np.asarray(back(spectrum.reshape(-1, *masses.shape[1:])))
-
-
-def _inverse_transform(spectrum: NDArray[np.complex128]) -> Array:
-    """Of real values whose first axis is the halved one, and has an even length."""
-    return np.asarray(fft.irfftn(spectrum, axes=range(spectrum.ndim)[::-1]))
+    spectrum[alive] = factors * map_coordinates(transform, places, order=5, mode="grid-wrap", prefilter=False)
+    if flat:
+        return np.asarray(fft.irfft(spectrum))
+    # The first axis is the halved one, and every shape is even.
+    return np.asarray(fft.irfftn(spectrum.reshape(-1, *masses.shape[1:]), axes=range(masses.ndim)[::-1]))
 
 
 @cache

@@ -149,10 +149,10 @@ class _Differences:
 def _spacing(model: Model, start: float, dates: Array, reach: Array) -> Callable[[int], Array]:
     """Nodes for any number of cells, whose spacing follows the volatility and narrows near `start`."""
     # Without volatility the state may never go to one side, or anywhere, but differences need room on both.
-    room = 0.05 * min(reach[-1] - reach[0], abs(start) + 0.1) + 1e-6
+    clearance = 0.05 * min(reach[-1] - reach[0], abs(start) + 0.1) + 1e-6
     low, high = model.state_bounds[model.states[0]]
-    margins = [start - min(room, (start - low) / 2), start + min(room, (high - start) / 2)]
-    x = np.unique([min(reach[0], margins[0]), *reach, max(reach[-1], margins[1])])
+    least_span = [start - min(clearance, (start - low) / 2), start + min(clearance, (high - start) / 2)]
+    x = np.unique([min(reach[0], least_span[0]), *reach, max(reach[-1], least_span[1])])
     middles = np.append((x[1:] + x[:-1]) / 2, start)
     variances = [dynamics(model, middles, date)[1] for date in segments(model, 0, float(dates[-1]))[:-1]]
     volatility = np.sqrt(np.max(variances, axis=0))

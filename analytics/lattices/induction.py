@@ -163,7 +163,9 @@ def _rolled_gains(lattice: Lattice, right: Right, dates: Array, events: Array, f
     fit_on = dict(zip(events.tolist(), fits.tolist(), strict=True))
     costs = dict(zip(dates.tolist(), right.cost(dates).tolist(), strict=True))
     decisions = dict(zip(costs, right.decisions(dates).tolist(), strict=True))
-    values, later, first = np.zeros((len(lattice.nodes), 1)), float(events[-1]), float(dates[0])
+    values = np.zeros((len(lattice.nodes), 1))
+    later = float(events[-1])
+    first = float(dates[0])
     for date, fit in reversed(fit_on.items()):
         if later > date:
             values = lattice.roll(values, date, later)

@@ -13,17 +13,17 @@ IMPROBABLE = 23.0
 
 _LAPLACE = np.array([1.0, 3, 8, 15, 23, 35, 60])[:, None]
 _DECADE = 10 ** np.linspace(0, 1, 49)[1:]
-_FLIGHTS = [np.outer(10.0 ** np.arange(-9, 0), _DECADE).ravel(), *(10.0**power * _DECADE for power in range(6))]
+_OFFSETS = [np.outer(10.0 ** np.arange(-9, 0), _DECADE).ravel(), *(10.0**power * _DECADE for power in range(6))]
 
 
 def diffusion_reach(model: Model, start: float, horizon: float) -> Array:
     """Ascending states, dense near `start` and near a bound, that span where a diffusion goes by `horizon`."""
     low, high = model.state_bounds[model.states[0]]
-    below, above = _march(model, start, low, horizon), _march(model, start, high, horizon)
+    below, above = _walk_outwards(model, start, low, horizon), _walk_outwards(model, start, high, horizon)
     return np.unique(np.concatenate([below, above]))
 
 
-def _march(model: Model, start: float, bound: float, horizon: float) -> Array:
+def _walk_outwards(model: Model, start: float, bound: float, horizon: float) -> Array:
     """Walk from `start` towards `bound` until getting there in time is improbable.
 
     The price of hitting x by T is at most exp(qT) times that of a payment on hitting it, discounted at q more than
@@ -35,7 +35,7 @@ def _march(model: Model, start: float, bound: float, horizon: float) -> Array:
         return points
     dates = segments(model, 0, horizon)[:-1]
     exponents = -_LAPLACE
-    for offsets in _FLIGHTS:
+    for offsets in _OFFSETS:
         # A finite bound is approached geometrically and never met, for the dynamics may be singular there.
         distances = offsets if np.isinf(gap) else -gap * np.expm1(-np.minimum(offsets / gap, 30))
         ends = np.concatenate([points[-1:], start + side * distances])

@@ -48,7 +48,7 @@ def zero_prices(model: Model, state: State, maturities: Array, method: LatticeMe
         misses = prices - model.discount(maturities, **state) if model.affine else 0 * prices
         return np.append(prices, misses[np.argmax(np.abs(misses))])
 
-    return _settled(model, _solutions(solve, _ladder(model, state, maturities, method), 1.0), 1.0)
+    return _first_agreed(model, _solutions(solve, _ladder(model, state, maturities, method), 1.0), 1.0)
 
 
 def expiry_price(model: Model, state: State, expiry: float, tenors: Array, payoff: Callable[[Array], Array]) -> Checked:
@@ -58,7 +58,7 @@ def expiry_price(model: Model, state: State, expiry: float, tenors: Array, payof
         return np.array([induction.expiry_price(lattice, model, state, expiry, tenors, payoff), 0])
 
     ladder = _ladder(model, state, np.unique(expiry + np.append(0, tenors)), None)
-    prices, error = _settled(model, _solutions(solve, ladder, 1.0), 1.0)
+    prices, error = _first_agreed(model, _solutions(solve, ladder, 1.0), 1.0)
     return np.maximum(prices, 0), error
 
 
@@ -66,7 +66,7 @@ def right_price(model: Model, state: State, right: Right, method: LatticeMethod)
     """Today's price of a right whose last date is after today."""
     if method is None and is_gaussian(model) and model.states:
         solutions = (np.array([price, 0]) for price in gaussian.refinements(model, state, right))
-        prices, error = _settled(model, solutions, right.notional)
+        prices, error = _first_agreed(model, solutions, right.notional)
     else:
         prices, error = _on_fixed_nodes(model, state, right, method)
     return np.maximum(prices, 0), error
@@ -88,7 +88,7 @@ def _on_fixed_nodes(model: Model, state: State, right: Right, method: LatticeMet
             raise Unsuitable(f"the state of {model.name} drifts too far for its volatility to smooth a payoff")
     ladder = _ladder(model, state, span, method, right.american, last, reach)
     solutions = _solutions(induction.right_pricer(model, state, right), ladder, right.notional)
-    return _settled(model, solutions, right.notional)
+    return _first_agreed(model, solutions, right.notional)
 
 
 def _ladder(
@@ -126,7 +126,7 @@ def _solutions(solve: Callable[[Lattice, bool], Array], ladder: Iterable[Weighte
         yield np.append(solution[:-1], miss)
 
 
-def _settled(model: Model, solutions: Iterator[Array], notional: float) -> Checked:
+def _first_agreed(model: Model, solutions: Iterator[Array], notional: float) -> Checked:
     """The prices of the first solution that agrees with the one before it. Each ends in its miss of a known price."""
     found, errors = [next(solutions)], []
     for solution in solutions:

@@ -46,10 +46,10 @@ def scenarios(
     """
     times = grid(horizon, steps)
     design = Design.choose(paths, times.size - 1, seed, sampling)
-    _require_room(design, times, 1)
+    _require_memory(design, times, 1)
     model, curve = unshifted(model, state)
     dynamics, deflator = bind(model, times, measure, design, state), deflator or curve is not None
-    _require_room(design, times, len(dynamics.initial) + deflator)
+    _require_memory(design, times, len(dynamics.initial) + deflator)
     result = Scenarios(dynamics, design, *dynamics.run(design, design.blocks, deflator=deflator))
     result.pathologies.warn()
     if deflator:
@@ -88,7 +88,7 @@ def bind(
     return (ModelDynamics if model.states else ForwardDynamics)(model, times, measure, state or {})
 
 
-def _require_room(design: Design, times: Array, columns: int) -> None:
+def _require_memory(design: Design, times: Array, columns: int) -> None:
     if design.paths * times.size * columns > MOST_VALUES:
         raise ValueError(
             f"{design.paths:,} paths of {times.size - 1:,} steps would pass the limit of {MOST_VALUES:,} numbers in"

@@ -30,7 +30,7 @@ def standardised(rows: Array) -> Array:
     return standard
 
 
-def tamed(rows: Array) -> Array:
+def compress_tails(rows: Array) -> Array:
     """Standardised rows with their tails drawn in, so that a few far paths do not decide a polynomial."""
     return np.arcsinh(standardised(rows))
 

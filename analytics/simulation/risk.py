@@ -124,7 +124,7 @@ def sensitivities(
 def _on_spread(paths: Scenarios, spread: SpreadCurve) -> Scenarios:
     def bonds(dates: Dates, maturities: Array) -> Array:
         times = paths.times[dates, None]
-        return spread.discount(times + maturities) / spread.discount(times)
+        return np.asarray(spread.discount(times + maturities) / spread.discount(times))
 
     def today(maturities: Array) -> Array | None:
         prices = paths._today(maturities)

@@ -103,7 +103,8 @@ def _only(panel: pd.DataFrame, years: Array) -> pd.DataFrame:
     kept = panel.iloc[:, columns].dropna(how="all")
     if kept.empty:
         raise ValueError("maturities must name at least one that has a quote")
-    kept.attrs["report"] += f"\n  kept:        {listing(map(maturity_label, kept.columns), 16)} (as asked)"
+    labels = map(maturity_label, kept.columns.to_numpy(dtype=float))
+    kept.attrs["report"] += f"\n  kept:        {listing(labels, 16)} (as asked)"
     return kept
 
 

@@ -17,7 +17,7 @@ from ...protocol import Array, Model, regime_combinations, regimes_of
 from ...yields.cells.maturities import maturity_label
 from ..observations import maturities_of
 from ..search.solution import independent_errors
-from ..search.unknowns import Point, at
+from ..search.unknowns import Point, with_parameters
 from . import premia
 
 if TYPE_CHECKING:
@@ -63,9 +63,11 @@ class Filtered:
     """
 
     def __init__(self, history: History, point: Point, smoothed: bool = False) -> None:
-        self._history, self._point, self._smoothed = history, dict(point), smoothed
+        self._history = history
+        self._point = dict(point)
+        self._smoothed = smoothed
         self._covariance = pd.DataFrame()
-        self._model = at(history.model, point)
+        self._model = with_parameters(history.model, point)
         self._track = history.track(point, smoothed)
         dates, names = history.yields.index, list(self._model.states)
 
@@ -201,7 +203,7 @@ class Filtered:
         for step in (nudge, -nudge):
             point = self._point | {name: self._point[name] + step * way for name, way in direction.items()}
             try:
-                moved = premia.term_premia(at(self._model, point), self._history.tau)
+                moved = premia.term_premia(with_parameters(self._model, point), self._history.tau)
                 basis = self._history.track(point, self._smoothed).basis
             except ValueError:  # at the edge of the domain, only the other side is open
                 continue

@@ -92,14 +92,16 @@ def run(system: System, y: Array, gaps: NDArray[np.intp], bounds: Array) -> Pass
     collapsed = (precision * excess) @ H
     in_turn = V1.any() or np.isfinite(bounds).any()
     if in_turn:
-        P, predicted = _in_turn(system, gaps, J, collapsed, bounds)
+        P, predicted = _filter_by_date(system, gaps, J, collapsed, bounds)
     else:
         P = _riccati(covariance, M[gaps[:-1]], V0[gaps[:-1]], J[:-1])
     inflation = np.eye(len(mean)) + P @ J
     N = np.asarray(np.linalg.inv(inflation), dtype=float)
     if not in_turn:
         step = M[gaps] @ N
-        predicted = recur(mean[:, None], step[:-1], (c[gaps] + apply(step @ P, collapsed))[:-1, :, None])[..., 0]
+        predicted = linear_recurrence(mean[:, None], step[:-1], (c[gaps] + apply(step @ P, collapsed))[:-1, :, None])[
+            ..., 0
+        ]
     pull = apply(N.swapaxes(1, 2), (precision * (excess - predicted @ H.T)) @ H)
     update = apply(P, pull)
     states = predicted + update
@@ -123,9 +125,9 @@ def smooth(filtered: Pass) -> tuple[Array, Array]:
     """
     M, (dates, k) = filtered.system.M[filtered.gaps], filtered.states.shape
     back = transposed(M @ filtered.N)[:0:-1]
-    score = recur(np.zeros((k, 1)), back, filtered.pull[:0:-1, :, None])[::-1, :, 0]
+    score = linear_recurrence(np.zeros((k, 1)), back, filtered.pull[:0:-1, :, None])[::-1, :, 0]
     own = (transposed(filtered.N) @ filtered.J).reshape(dates, k * k, 1)
-    information = recur(np.zeros((k * k, 1)), twice(back), own[:0:-1])[::-1].reshape(dates, k, k)
+    information = linear_recurrence(np.zeros((k * k, 1)), kronecker_square(back), own[:0:-1])[::-1].reshape(dates, k, k)
     ahead = filtered.covariances @ transposed(M)
     return filtered.states + apply(ahead, score), filtered.covariances - ahead @ information @ transposed(ahead)
 
@@ -138,7 +140,7 @@ def transposed(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
-def twice(M: Array) -> Array:
+def kronecker_square(M: Array) -> Array:
     """The matrices that take a flattened `X` to a flattened `M X M'`."""
     return (M[:, :, None, :, None] * M[:, None, :, None, :]).reshape(len(M), M.shape[-1] ** 2, M.shape[-1] ** 2)
 
@@ -171,9 +173,14 @@ def variance_floors(V1: Array, P: Array) -> Array:
     return np.where(np.eye(P.shape[-1]), FLOOR * np.sqrt(np.abs((V1 @ P[..., None, :, :] * V1).sum(axis=-1))), -np.inf)
 
 
-def _in_turn(system: System, gaps: NDArray[np.intp], J: Array, collapsed: Array, bounds: Array) -> tuple[Array, Array]:
+def _filter_by_date(
+    system: System, gaps: NDArray[np.intp], J: Array, collapsed: Array, bounds: Array
+) -> tuple[Array, Array]:
     """Every `P[t]` and prediction, where each depends on the filtered state before it, so steps cannot be composed."""
-    state, P, identity, (low, high) = system.mean, system.covariance, np.eye(len(system.mean)), bounds
+    state = system.mean
+    P = system.covariance
+    identity = np.eye(len(system.mean))
+    low, high = bounds
     steps = list(zip(system.c, system.M, system.V0, system.V1, strict=True))
     covariances, means = np.empty_like(J), np.empty_like(collapsed)
     for date, gap in enumerate(gaps.tolist()):
@@ -187,7 +194,7 @@ def _in_turn(system: System, gaps: NDArray[np.intp], J: Array, collapsed: Array,
     return np.asarray((covariances + covariances.swapaxes(1, 2)) / 2), means
 
 
-def recur(first: Array, step: Array, forcing: Array) -> Array:
+def linear_recurrence(first: Array, step: Array, forcing: Array) -> Array:
     """Every `z[t+1] = step[t] @ z[t] + forcing[t]`, from `z[0] = first`, for each column of `z`."""
     size, width = first.shape
     band = np.zeros((len(step) + 1, size, 2 * size))

@@ -24,7 +24,7 @@ from ..observations import (
 )
 from ..search.optimum import likelihood, search
 from ..search.solution import Solution, long_run_covariance
-from ..search.unknowns import Names, Point, Unknown, choose, remembered
+from ..search.unknowns import Names, Point, Unknown, cache_latest, unknowns_of
 from .filtered import Filtered
 from .report import report
 from .switching import SwitchingPanel
@@ -71,13 +71,13 @@ def fit_panel(
         error = Unknown(0.002, LEAST_NOISE, role="free")
     else:
         error = Unknown(_noise(noise, 1)[0], role="fixed")
-    unknowns = choose(model, fixed, free) | dict.fromkeys(panel.noises, error)
-    filtered: Callable[[Point], Any] = remembered(panel.run)
+    unknowns = unknowns_of(model, fixed, free) | dict.fromkeys(panel.noises, error)
+    filtered: Callable[[Point], Any] = cache_latest(panel.run)
 
     def loglikelihood(point: Point) -> float:
         return float(filtered(point).loglikelihoods.sum())
 
-    @remembered
+    @cache_latest
     def derivatives(point: Point, names: Sequence[str]) -> tuple[float, Array, Array]:
         return loglikelihood(point), *panel.differentiate(point, names, filtered(point))
 

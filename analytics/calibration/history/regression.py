@@ -21,7 +21,7 @@ from ..fit import Fit, conclude, root_mean_square, tabulate
 from ..observations import calendar, in_units, require_homogeneous, require_own_curve, zero_panel
 from ..search.optimum import Criterion, search
 from ..search.solution import Solution
-from ..search.unknowns import Point, at, choose
+from ..search.unknowns import Point, unknowns_of, with_parameters
 from ..tangents import Piece
 from .filtered import Filtered, Track
 from .report import report
@@ -224,7 +224,7 @@ def _regress(factors: Array, log_prices: Array, held: _Rows, pairs: _Rows, dates
     unexplained = np.mean((excess - regressors @ coefficients.T) ** 2)
 
     # 3. Expected returns, with half their variance for Jensen's inequality, on the exposures.
-    expected[:, 0] += (tangents.between(exposures, covariance, exposures) + unexplained) / 2
+    expected[:, 0] += (tangents.quadratic_forms(exposures, covariance, exposures) + unexplained) / 2
     neutral = autoregression - _least_squares(exposures, expected).T
 
     (rate,) = _least_squares(before[dates], -log_prices[dates, :1])
@@ -259,14 +259,16 @@ def _solve(model: Model, target: Dynamics) -> tuple[Solution, Array]:
     for units in _normalisations(model, target):
 
         def residuals(point: Point, units: Array = units) -> Array:
-            return np.asarray(_dynamics(at(model, point), units).stacked(year) - target.stacked(year))
+            return np.asarray(_dynamics(with_parameters(model, point), units).stacked(year) - target.stacked(year))
 
         def jacobian(point: Point, names: Sequence[str], units: Array = units) -> Array:
-            return tangents.slopes(_dynamics(at(model, point), units, lifted=True).stacked(year), model, names)
+            return tangents.slopes(
+                _dynamics(with_parameters(model, point), units, lifted=True).stacked(year), model, names
+            )
 
         criterion = Criterion(residuals, jacobian, absolute=1e-18)
         start = _newton(criterion, model.parameters)
-        solution = search(criterion, choose(at(model, start)))
+        solution = search(criterion, unknowns_of(with_parameters(model, start)))
         if np.abs(solution.residuals).max() < 1e-8:
             zeros = {name: 0.0 for name, value in solution.point.items() if start[name] == 0 and abs(value) < 1e-14}
             return replace(solution, point=solution.point | zeros), units

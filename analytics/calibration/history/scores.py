@@ -12,7 +12,7 @@ import numpy as np
 
 from ...protocol import Array
 from . import kalman
-from .kalman import Pass, System, Update, apply, recur, transposed, twice, variance_floors
+from .kalman import Pass, System, Update, apply, kronecker_square, linear_recurrence, transposed, variance_floors
 
 _BLOCK = 500_000
 """Derivatives are taken in blocks of dates, whose largest array holds about this many numbers."""
@@ -75,12 +75,12 @@ def _differentiate_block(part: Pass, slopes: System, collapsed: _Collapsed, carr
     reweighted = np.tensordot(w * u, slopes.R[:, :, None] * H, (1, 1))
     df = (exposure - collapsed.intercept - apply(collapsed.loading, f[:, None]) - reweighted) @ Pf
     dJ = collapsed.loading + transposed(collapsed.loading) - collapsed.noise
-    dPf = -_flat(dJ) @ twice(Pf)
-    update = np.block([[N, _flat(N[..., None] * s[:, None, None])], [np.zeros((n, k * k, k)), twice(N)]])
+    dPf = -_flat(dJ) @ kronecker_square(Pf)
+    update = np.block([[N, _flat(N[..., None] * s[:, None, None])], [np.zeros((n, k * k, k)), kronecker_square(N)]])
 
     predict, direct = _prediction(part, slopes)
     forcing = np.concatenate([df, dPf], axis=2) @ transposed(predict) + direct
-    path = transposed(recur(carried.T, predict @ update, transposed(forcing)))
+    path = transposed(linear_recurrence(carried.T, predict @ update, transposed(forcing)))
 
     surprise = s[:, :, None] * s[:, None] - transposed(N) @ part.J
     scores = apply(path[:-1], np.hstack([s, _flat(surprise) / 2]))
@@ -96,7 +96,7 @@ def _prediction(part: Pass, slopes: System) -> tuple[Array, Array]:
     inside = clipped == part.states
     predict = np.zeros((n, k + k * k, k + k * k))
     predict[:, :k, :k] = M * inside[:, None]
-    predict[:, k:, k:] = twice(M)
+    predict[:, k:, k:] = kronecker_square(M)
     dM, dQ = slopes.M[gaps], slopes.V0[gaps]
     if V1.any() or slopes.V1.any():
         floors = variance_floors(V1, Pf)
@@ -136,7 +136,7 @@ def _information(
     S = transposed(N) @ update.J
     total = np.tensordot(weights[:, None, None] * da @ S, da, ((0, 2), (0, 2)))
     scaled, noise = _left(S, dP), _left(Pf, collapsed.noise)
-    mixed = traces((_flat(collapsed.noise) @ twice(N)).reshape(dP.shape), dP)
+    mixed = traces((_flat(collapsed.noise) @ kronecker_square(N)).reshape(dP.shape), dP)
     total += (traces(scaled, scaled) + mixed + mixed.T + traces(noise, noise)) / 2
     total += slopes.R * (weights @ (w**2 * (1 - 2 * collapsed.leverage))) @ slopes.R.T / 2
     return total + _curve_information(update, H, slopes, inverse, weights)
@@ -169,7 +169,8 @@ def pseudo_inverse(J: Array) -> Array:
     sizes = np.sqrt(np.abs(np.diagonal(J, axis1=-2, axis2=-1)))
     sizes = np.where(sizes > 0, sizes, 1)
     scale = sizes[..., :, None] * sizes[..., None, :]
-    return np.asarray(np.linalg.pinv(J / scale, 1e-12, hermitian=True) / scale)[changes.cumsum() - 1]
+    inverses = np.linalg.pinv(J / scale, 1e-12, hermitian=True) / scale
+    return np.asarray(inverses[changes.cumsum() - 1])
 
 
 def _left(matrices: Array, by_parameter: Array) -> Array:

@@ -60,8 +60,8 @@ def nearest_allowed(model: Model, states: Array, covariances: Array) -> Array:
         sizes = np.sqrt(np.diag(covariances[date]).clip(1e-30))
         strengths, axes = np.linalg.eigh(covariances[date] / np.outer(sizes, sizes))
         whitening = axes.T / np.sqrt(strengths.clip(1e-10))[:, None]
-        room = (low - states[date]) / sizes, (high - states[date]) / sizes
-        best = lsq_linear(whitening, np.zeros(len(low)), room, method="bvls")
+        limits = (low - states[date]) / sizes, (high - states[date]) / sizes
+        best = lsq_linear(whitening, np.zeros(len(low)), limits, method="bvls")
         moved[date] = np.select([best.active_mask < 0, best.active_mask > 0], [low, high], moved[date] + sizes * best.x)
     moved = moved.clip(low, high)
     if not allows(model, moved):
@@ -84,7 +84,9 @@ def out_of_reach(model: Model, filtered: Pass, allowed: Array) -> NDArray[np.boo
     on the state that each date's yields give by themselves. If the model is right, its distance beyond a bound is at
     most its error, which is independent from date to date.
     """
-    H, w, (low, high) = filtered.system.H, filtered.precision, bounds_of(model)
+    H = filtered.system.H
+    w = filtered.precision
+    low, high = bounds_of(model)
     outside = np.zeros(len(w), dtype=bool)
     if np.isfinite([low, high]).any():
         inverse = pseudo_inverse(filtered.J)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...protocol import Array, Model, regime_combinations, regimes_of
-from ..search.unknowns import Point, at
+from ..search.unknowns import Point, with_parameters
 from ..tangents import TINY, Piece
 from . import kalman, scores
 from .filtered import Track
@@ -144,8 +144,10 @@ class SwitchingPanel(Panel):
         return dates.loglikelihoods.imag / TINY, information + odds.T * weights @ odds
 
     def track(self, point: Point, smoothed: bool = False) -> Track:
-        model, dates = at(self.model, point), Dates(*(piece[:, 0] for piece in self.run(point)))
-        odds, means, covariances = dates.posteriors.sum(axis=1), dates.means, dates.covariances
+        model, dates = with_parameters(self.model, point), Dates(*(piece[:, 0] for piece in self.run(point)))
+        odds = dates.posteriors.sum(axis=1)
+        means = dates.means
+        covariances = dates.covariances
         system = self.system(point)
         if smoothed:
             odds, means, covariances = self._smooth(dates, system)
@@ -184,7 +186,7 @@ class SwitchingPanel(Panel):
         for place, (name, piece) in enumerate(self.system(point)._asdict().items()):
             piece = np.expand_dims(piece, int(name in ("c", "M", "V0", "V1")))
             pieces.append(piece + 1j * TINY * slopes[place] if slopes else piece)
-        bounds = bounds_of(at(self.model, point))[:, self.basis.continuous]
+        bounds = bounds_of(with_parameters(self.model, point))[:, self.basis.continuous]
         dates = Dates(*map(np.array, zip(*self._steps(kalman.System(*pieces), bounds), strict=True)))
         if not np.isfinite(dates.loglikelihoods).all():
             raise ValueError("the yields call for a state that the model does not allow: a variance is negative")
@@ -256,7 +258,9 @@ class SwitchingPanel(Panel):
 
     def _smooth(self, dates: Dates, system: kalman.System) -> tuple[Array, Array, Array]:
         """Each regime's odds, and the states' mean and covariance within it, given all the dates."""
-        odds, means, covariances = dates.posteriors.sum(axis=1), dates.means.copy(), dates.covariances.copy()
+        odds = dates.posteriors.sum(axis=1)
+        means = dates.means.copy()
+        covariances = dates.covariances.copy()
         for date in reversed(range(len(odds) - 1)):
             later = dates.posteriors[date + 1] + 1e-300
             pairs = later / later.sum(axis=0) * (odds[date + 1] + 1e-150)

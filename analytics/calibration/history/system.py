@@ -9,7 +9,7 @@ import pandas as pd
 from ...protocol import Array, Model
 from .. import tangents
 from ..observations import Calendar
-from ..search.unknowns import Point, at
+from ..search.unknowns import Point, with_parameters
 from . import kalman, scores
 from .filtered import Track
 from .states import bounds_of, nearest_allowed, out_of_reach
@@ -37,7 +37,7 @@ class Panel:
         for model in self._latest:
             if all(point[name] == value for name, value in model.parameters.items()):
                 return model
-        model = at(self.model, point)
+        model = with_parameters(self.model, point)
         self._latest[:] = [model]
         return model
 

@@ -55,7 +55,9 @@ def bootstrap(market: Market, name: str) -> tuple[Model, str | None]:
     """
     for index in np.flatnonzero(market.true_vegas < _LEAST_VEGA)[:1].tolist():
         raise ValueError(out_of_reach(market, index, "so far from the money, no volatility moves its price"))
-    model, knots, complaint = market.model, expiries_of(market)[:-1], None
+    model = market.model
+    knots = expiries_of(market)[:-1]
+    complaint = None
     steps: list[float] = []
     usual = float(np.max(np.abs(getattr(model, name)))) or 0.01 * model.period**1.5
     least = max(next(bounds[0] for key, bounds in model.domains.items() if key.startswith(name)), 0.0)

@@ -18,7 +18,7 @@ from ..cross_section import BASIS_POINT
 from ..fit import Fit, conclude, root_mean_square, tabulate
 from ..search.optimum import DIFFERENCED, Criterion, search
 from ..search.solution import Solution
-from ..search.unknowns import Names, Point, Unknown, at, choose, remembered
+from ..search.unknowns import Names, Point, Unknown, cache_latest, unknowns_of, with_parameters
 from .bootstrap import bootstrap, expiries_of, out_of_reach, stepped_volatilities, with_knots
 from .market import Market, parameter_slopes
 from .terms import QuoteTable
@@ -66,7 +66,10 @@ def fit_quotes(
     """
     table = QuoteTable.of(quotes)
     state = {name: value for name, value in todays_state(model, state).items() if name in (state or {})}
-    market, remarks, exact, complaint = Market(model, state, table), [], False, None
+    market = Market(model, state, table)
+    remarks = []
+    exact = False
+    complaint = None
     if name := _volatility_to_step(model, fixed, free):
         expiries = expiries_of(market)
         market.model = with_knots(model, name, expiries[:-1] if knots is None else _in_periods(model, knots))
@@ -80,7 +83,7 @@ def fit_quotes(
     elif knots is not None:
         raise ValueError(f"knots: {model.name} has no volatility that may step, among the parameters to be fitted")
     model = market.model
-    solution, found = _search(market, choose(model, fixed, free), starts, seed, exact)
+    solution, found = _search(market, unknowns_of(model, fixed, free), starts, seed, exact)
     misses = (found - market.prices) / market.vegas
     if exact and np.abs(misses).max() > _EXACT:
         raise ValueError(complaint or out_of_reach(market, int(np.abs(misses).argmax()), "the search found no steps"))
@@ -101,12 +104,12 @@ def _search(
     """The optimum, and the prices there. A search on `rough` prices goes on with true ones if those differ."""
     scales = _scales(market)
 
-    @remembered
+    @cache_latest
     def priced(point: Point) -> tuple[Model, Array]:
-        trial = at(market.model, point)
+        trial = with_parameters(market.model, point)
         return trial, market.model_prices(trial, rough)
 
-    @remembered
+    @cache_latest
     def jacobian(point: Point, names: Sequence[str]) -> Array:
         return np.asarray(market.slopes(priced(point)[0], names, rough) * scales[:, None])
 

@@ -13,8 +13,8 @@ from ...instruments.european.book import Book
 from ...instruments.market_formulas import Options, warn_of_black
 from ...instruments.schedules import rates
 from ...instruments.valuation import simulations
-from ...protocol import Array, Model
-from ..search.unknowns import Point, at, differences
+from ...protocol import Array, Model, is_gaussian
+from ..search.unknowns import Point, differences, with_parameters
 from .terms import ON_ZEROS, QuoteTable, checked_terms, payment_times, require_priced, struck_quotes
 
 _LOWEST_BLACK = 0.02
@@ -22,7 +22,7 @@ _LOWEST_BLACK = 0.02
 
 def parameter_slopes(function: Callable[[Model], Array], model: Model, names: Sequence[str]) -> Array:
     """`differences` of a function of the model, in steps long enough for the noise of a lattice."""
-    return differences(lambda point: function(at(model, point)), model.parameters, names, share=1e-4)
+    return differences(lambda point: function(with_parameters(model, point)), model.parameters, names, share=1e-4)
 
 
 class Market:
@@ -61,9 +61,11 @@ class Market:
         return found
 
     def slopes(self, model: Model, names: Sequence[str], rough: bool = False) -> Array:
-        """The derivatives of `model_prices` (rows) by the named parameters: differences where none is derived."""
+        """The derivatives of `model_prices` (rows) by the named parameters: derived, or else by differences."""
         slopes = np.full((len(self.quotes), len(names)), np.nan)
-        if self._book:
+        # Unless the model is Gaussian, a gradient costs about a price for each parameter and state, wanted or not.
+        few = 2 * len(names) < len(model.domains) + len(model.states)
+        if self._book and (is_gaussian(model) or not few):
             chosen = [list(model.domains).index(name) for name in names]
             slopes = np.add.reduceat(self._book.gradients(model)[:, chosen], self._first_legs)
         if (rest := ~np.isfinite(slopes).all(axis=1)).any():
@@ -100,7 +102,9 @@ class Market:
         self.true_vegas = self.vegas.copy()
         self._by_unit: dict[str, tuple[Any, Options]] = {}
         for unit in sorted(set(units.tolist()) - {"price"}):
-            chosen, formula, scale = units == unit, unit.partition("_")[0], _per_period(model, unit)
+            chosen = units == unit
+            formula = unit.partition("_")[0]
+            scale = _per_period(model, unit)
             own = options.some(chosen)
             self._by_unit[unit] = chosen, own
             worth, slopes = own.time_values(self.values[chosen] * scale, formula)

@@ -213,7 +213,9 @@ def _follow_valley(
 
     if not names:
         return start
-    best, falls, damping = start, [sum_of_squares(criterion, start)], 1e-4
+    best = start
+    falls = [sum_of_squares(criterion, start)]
+    damping = 1e-4
     for _ in range(_EVALUATIONS):
         trial, squares = best, math.inf
         with suppress(ValueError, ArithmeticError):

@@ -67,7 +67,7 @@ def search(
         status: dict[str, Status] = {name: "fixed" for name, unknown in unknowns.items() if unknown.role == "fixed"}
         names = [name for name in unknowns if name not in status]
         generic = _scatter(criterion, unknowns, names, 0.2, np.random.default_rng(0))
-        status |= _silent(criterion, unknowns, names, generic)
+        status |= _undetermined(criterion, unknowns, names, generic)
         names = [name for name in names if name not in status]
         if not names:
             raise ValueError("there is nothing to estimate: every parameter is fixed or has no effect on this fit")
@@ -111,7 +111,7 @@ def _scatter(
     raise ValueError("the fit cannot be evaluated at or near its starting values; give others")
 
 
-def _silent(
+def _undetermined(
     criterion: Criterion, unknowns: Mapping[str, Unknown], names: Sequence[str], generic: Point
 ) -> dict[str, Status]:
     """The open unknowns that no data of this kind could determine, given those before them.
@@ -122,18 +122,18 @@ def _silent(
         return {}
     unit, _ = unit_columns(criterion.jacobian(generic, names), [unknowns[n].size for n in names], criterion.rounding)
     kept = [index for index, name in enumerate(names) if unknowns[name].role == "free"]
-    silent: dict[str, Status] = {}
+    undetermined: dict[str, Status] = {}
     for index, name in enumerate(names):
         if index in kept:
             continue
         column = unit[:, index]
         if not column.any():
-            silent[name] = "no effect"
+            undetermined[name] = "no effect"
         elif kept and _is_spanned(column, unit[:, kept]):
-            silent[name] = "redundant"
+            undetermined[name] = "redundant"
         else:
             kept.append(index)
-    return silent
+    return undetermined
 
 
 def _is_spanned(column: Array, others: Array) -> bool:

@@ -40,19 +40,19 @@ class Unknown:
 
     def nearby(self, shock: float) -> float:
         """A value strictly inside the range, at a relative distance of about `shock` from the start."""
-        room = min(self.start - self.low, self.high - self.start)
-        if room == 0:
+        clearance = min(self.start - self.low, self.high - self.start)
+        if clearance == 0:
             inward = min(self.size, self.high - self.low) * math.exp(math.tanh(shock)) / 10
             return self.start + inward if self.start == self.low else self.start - inward
         # Towards the nearer bound, or zero, the distance shrinks by a factor; away from it, it grows by one.
-        edge = self.low if room == self.start - self.low else self.high
-        if room > self.size:
+        edge = self.low if clearance == self.start - self.low else self.high
+        if clearance > self.size:
             edge = 0.0
         moved = edge + (self.start - edge) * math.exp(shock) if self.start != edge else self.size * shock
-        return moved if self.low < moved < self.high else self.start + room * math.tanh(shock) / 2
+        return moved if self.low < moved < self.high else self.start + clearance * math.tanh(shock) / 2
 
 
-def choose(
+def unknowns_of(
     model: Model, fixed: Names = (), free: Names | None = None, state: Point | None = None
 ) -> dict[str, Unknown]:
     """The unknowns of a fit: the states in `state`, then the model's parameters."""
@@ -78,7 +78,7 @@ def _keywords(names: Names, known: Collection[str]) -> list[str]:
     return keywords
 
 
-def at(model: Model, point: Point) -> Model:
+def with_parameters(model: Model, point: Point) -> Model:
     """The model with the parameters of `point`."""
     return model.replace(**{name: point[name] for name in model.parameters})
 
@@ -88,7 +88,7 @@ def columns(model: Model, names: Sequence[str]) -> Array:
     return np.array([[float(own == name) for name in names] for own in model.parameters]).reshape(-1, len(names))
 
 
-def remembered(function: Callable[..., T]) -> Callable[..., T]:
+def cache_latest(function: Callable[..., T]) -> Callable[..., T]:
     """Keep the latest result of a function of a point, and perhaps of a list of names.
 
     An optimiser asks for derivatives where it has just asked for the value, and its judge asks for both again.
@@ -129,7 +129,7 @@ def differences(function: Callable[[Point], Array], point: Point, names: Sequenc
     return np.stack(slopes, axis=-1)
 
 
-def anchors(model: Model) -> dict[str, str]:
+def initial_state_parameters(model: Model) -> dict[str, str]:
     """For each state that has one, the parameter that does nothing but give its value today, such as `r0`."""
 
     def behaviour(of: Model) -> Array:
@@ -156,9 +156,9 @@ def anchors(model: Model) -> dict[str, str]:
     return found
 
 
-def anchored(model: Model, state: Point) -> Model:
+def with_initial_state(model: Model, state: Point) -> Model:
     """The model with `state` as its default, as far as it has parameters for that."""
-    for key, name in anchors(model).items():
+    for key, name in initial_state_parameters(model).items():
         with suppress(ValueError):  # a state may reach a bound that its parameter may not
             model = model.replace(**{name: state[key]})
     return model

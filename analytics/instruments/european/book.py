@@ -33,7 +33,9 @@ class Book:
 
         In a Gaussian model, `tolerance` is that of the quadrature, and `magnified` multiplies every volatility.
         """
-        prices, errors, gradients = np.empty(self._count), np.empty(self._count), []
+        prices = np.empty(self._count)
+        errors = np.empty(self._count)
+        gradients = []
         for index, (places, block) in enumerate(self._blocks):
             values = self._values(model, index)
             if is_gaussian(model):

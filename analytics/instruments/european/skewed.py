@@ -128,7 +128,9 @@ def _by_series(model: Model, state: State, block: Block, values: Array, levels: 
     """
     expiries, places = block.distinct_expiries
     means, covariances = (part[places] for part in basis_moments(model, state, expiries))
-    roots, rows, along = covariance_root(covariances), np.arange(len(values)), loadings.shape[2] == 1
+    roots = covariance_root(covariances)
+    rows = np.arange(len(values))
+    along = loadings.shape[2] == 1
     exposures, signs = loadings @ roots, np.sign(values)
     logs = log_sizes(block.flows) - levels - (loadings @ means[..., None])[..., 0]
     point = np.zeros(means.shape)

@@ -63,7 +63,9 @@ class _OneFactor(KeyDynamics):
         self, process: KeyProcess, times: Array, drifts: Array, record: dict[str, object], *, matched: bool
     ) -> None:
         super().__init__(process, times, drifts, record)
-        self.initial, self.matched, self._drifts = {"r": float(process.start[0])}, matched, drifts[:, 0]
+        self.initial = {"r": float(process.start[0])}
+        self.matched = matched
+        self._drifts = drifts[:, 0]
         self._tables: dict[tuple[float, ...], tuple[Array, Array]] = {}
         # Nodes at most a deviation apart integrate a step's normal law to 1e-8.
         shock = float(process.loadings[0, 0])
@@ -90,7 +92,9 @@ class _OneFactor(KeyDynamics):
         """The log rates at the nodes by date, and `-log P` by date, maturity and node, for `lengths` in steps."""
         from scipy.ndimage import convolve1d
 
-        lower, share, longest = np.floor(lengths).astype(int), lengths % 1, max(math.ceil(lengths.max()), 1)
+        lower = np.floor(lengths).astype(int)
+        share = lengths % 1
+        longest = max(math.ceil(lengths.max()), 1)
         if longest > _LONGEST:
             raise ValueError(f"a maturity may be at most {_LONGEST:,} steps in this generator, not {longest:,}")
         epochs = self.size + longest

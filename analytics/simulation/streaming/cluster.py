@@ -54,8 +54,8 @@ def _map_on(client: Any, job: Job, blocks: range) -> Iterator[Iterator[Any]]:
     payload = _pickled(job)
     waiting, running = deque(blocks), deque[Any]()
     while waiting or running:
-        room = _threads(client) + 1
-        while waiting and len(running) < room:
+        most_running = _threads(client) + 1
+        while waiting and len(running) < most_running:
             running.append(client.submit(_run_block, payload, waiting.popleft(), pure=False))
         try:
             parts = running[0].result(timeout=PATIENCE)

@@ -190,7 +190,10 @@ def _gather(
     job: _Job, each: Mapper, write: Callable[[Any], object] | None, progress: Callable[[int], None]
 ) -> _Outcome:
     """Blocks are added in their order, so that even the rounding of a sum does not depend on the workers."""
-    deflated, counts, fans, sizes = None, np.zeros(4, dtype=int), [], []
+    deflated = None
+    counts = np.zeros(4, dtype=int)
+    fans = []
+    sizes = []
     blocks: Iterable[Iterator[Any]] = each(job, job.design.blocks)
     for parts in blocks:
         outcome: _Outcome = next(parts)

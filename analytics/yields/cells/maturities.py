@@ -205,7 +205,9 @@ def _agreed(text: str, mentions: list[re.Match[str]]) -> Term | None:
     terms: list[tuple[float, str]] = []
     end = 0
     for mention in mentions:
-        count, unit, between = _count(mention["count"]), str(mention.lastgroup), text[end : mention.start()]
+        count = _count(mention["count"])
+        unit = str(mention.lastgroup)
+        between = text[end : mention.start()]
         if _RANGE_BEFORE.search(between) or (count >= 1000 and unit != "days"):
             return None
         if terms and terms[-1][1] == "years" and unit == "months" and between in ("", " ", " and ") and count < 12:

@@ -14,11 +14,9 @@ from .orientation import DATE_HEADER, names_maturities
 from .sheets import Sheet
 
 _Rewrite = Callable[[Cells, int, Cells], Cells | None]
-_YEAR, _MONTH, _DAY = (
-    re.compile(r"year|yyyy|jahr|annee|ano|anno|jaar"),
-    re.compile(r"month|mm|monat|mois|mes|mese|maand"),
-    re.compile(r"day|dd|tag|jour|dia|giorno|dag"),
-)
+_YEAR = re.compile(r"year|yyyy|jahr|annee|ano|anno|jaar")
+_MONTH = re.compile(r"month|mm|monat|mois|mes|mese|maand")
+_DAY = re.compile(r"day|dd|tag|jour|dia|giorno|dag")
 
 
 def tidied(sheet: Sheet) -> Sheet:

@@ -26,7 +26,9 @@ _BILLS = words(r"t?-?bills?|letras|ssvx|bot|btf|bubills?|bons du tresor")
 
 def select_series(table: Table, evidence: Evidence, options: ReadOptions) -> tuple[list[Series], dict[str, str]]:
     """The series of one curve, all with maturities, and the others by name with the reason for leaving each."""
-    source, select, maturity = table.sheet.source, options.get("select"), options.get("maturity")
+    source = table.sheet.source
+    select = options.get("select")
+    maturity = options.get("maturity")
     series, skipped = table.series, {}
     if not series:
         raise ValueError(f"{source}: has no column of rates")

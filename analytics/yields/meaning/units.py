@@ -68,7 +68,9 @@ def _behave_as_decimals(quotes: pd.DataFrame) -> bool:
     Taken for decimals, those lie far below zero, slope or move by many points, or are quoted too coarsely. One
     maturity has no slope to go by, so it must show how it moves, or have more digits than anybody publishes.
     """
-    known, volatility, longest = _known(quotes), _volatility(quotes), float(quotes.columns[-1])
+    known = _known(quotes)
+    volatility = _volatility(quotes)
+    longest = float(quotes.columns[-1])
     places, slope = _places(known), (quotes.max(axis=1) - quotes.min(axis=1)).max()
     if known.min() < -0.02 or known.max() > 0.25 or slope > 0.065 or volatility > 0.08:
         return False

@@ -9,7 +9,7 @@ import QuantLib as ql
 from affinery.analytics.calibration import fit_quotes
 from affinery.analytics.calibration.quotes.market import Market
 from affinery.analytics.calibration.quotes.terms import QuoteTable
-from affinery.analytics.calibration.search.unknowns import at, differences
+from affinery.analytics.calibration.search.unknowns import differences, with_parameters
 from affinery.analytics.instruments import cap, cap_volatility, swaption, swaption_volatility
 from affinery.generated import cir, g2pp, hull_white, vasicek, vasicek_discrete, vasicek_jump
 
@@ -75,7 +75,7 @@ def test_a_book_has_the_prices_and_derivatives_of_its_instruments(model, state):
     market, names = Market(model, state, QuoteTable.of(table)), list(model.parameters)[:5]
 
     def prices(point):
-        return np.array([quote.price(at(model, point), state) for quote in market.quotes])
+        return np.array([quote.price(with_parameters(model, point), state) for quote in market.quotes])
 
     assert market.model_prices(model) == pytest.approx(prices(model.parameters), abs=1e-13)
     expected = differences(prices, model.parameters, names)
@@ -88,7 +88,7 @@ def test_a_book_takes_no_differences_where_its_module_derives_gradients(module, 
     quotes = [{"kind": kind, "expiry": 2, "tenor": 3, "normal_volatility": 0.01} for kind in ("payer", "cap")]
     market = Market(model, {}, QuoteTable.of(quotes))
     monkeypatch.setattr(module.Model, "replace", None)
-    assert (market.slopes(model, ["sigma"]) != 0).all()
+    assert market.slopes(model, list(model.parameters)).any(axis=1).all()
 
 
 def test_a_fit_whose_tables_are_unread_can_be_copied_and_stored():
