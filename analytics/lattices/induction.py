@@ -1,6 +1,7 @@
 """Backward induction on fixed nodes: zero prices, and the right to buy or sell cash flows on one of several dates."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -36,11 +37,11 @@ def right_pricer(model: Model, state: State, right: Right) -> Callable[[Lattice,
     That claim is the notional, paid with the last flow and carried back beside the right. Only an affine model has one.
     """
     events = right.events()
-    shared = None if right.american else _Deliveries(model, state, right, events)
+    shared = cache(lambda: _Deliveries(model, state, right, events))  # not found until some lattice suits the model
 
     def price(lattice: Lattice, checking: bool) -> Array:
-        if shared:
-            return _induct(lattice, shared, checking and model.affine)
+        if not right.american:
+            return _induct(lattice, shared(), checking and model.affine)
         inner = [date + lattice.divide(length) for date, length in zip(events, np.diff(events), strict=False)]
         own = _Deliveries(model, state, right, np.concatenate([*inner, events[-1:]]))
         return _induct(lattice, own, checking and model.affine)
