@@ -27,6 +27,8 @@ FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 INTERPOLATIONS = ("log-linear", "cubic")
 MAX_CASH_FLOWS = 10_000_000
 """The most cells in a table of par bonds by payment dates."""
+_INSTANT = 1e-8
+"""Over a shorter time than this, a difference of log prices is mostly rounding."""
 _SCALARS, _FAR = (float, int), 1e100
 
 
@@ -139,8 +141,10 @@ class Curve:
         start, end = _horizon(start, "start"), _horizon(end, "end")
         length = end - start
         _require(length >= 0, length, "end must not come before start", "but end - start is")
-        average = (self._exponent(end) - self._exponent(start)) / np.where(length > 0, length, 1)
-        return float_or_array(from_continuous(np.where(length > 0, average, self.forward(start)), length, compounding))
+        long = length > _INSTANT
+        average = (self._exponent(end) - self._exponent(start)) / np.where(long, length, 1)
+        rates = np.where(long, average, self.forward(start + length / 2))
+        return float_or_array(from_continuous(rates, length, compounding))
 
     def par_yield(self, tau: ArrayLike, *, frequency: int = 2) -> Values:
         """The coupon rate at which a bond is worth 1, with the conventions of `from_par_yields`."""

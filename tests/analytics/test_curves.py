@@ -211,3 +211,8 @@ def test_one_number_gives_what_an_array_does(interpolation, method):
         singly = [call(time) for time in times]
         assert singly == pytest.approx(call(np.array(times)), rel=1e-15, abs=1e-17)
         assert {type(value) for value in singly} == {float}
+
+
+def test_a_loan_that_lasts_a_rounding_error_has_the_forward_rate():
+    curve = Curve.from_zero_rates([1, 2, 5], [0.01, 0.02, 0.025])
+    assert curve.forward_rate(3.3, 3.3 + 1e-14) == pytest.approx((5 * 0.025 - 2 * 0.02) / 3, rel=1e-12)
