@@ -407,7 +407,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="3617769ef4f8"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="70402835a2c1"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): mean of the short rate

@@ -389,7 +389,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 @_with_steps
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="3617769ef4f8"):
+class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="70402835a2c1"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion

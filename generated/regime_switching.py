@@ -481,7 +481,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "P": ("", "P1_2", "P2_1", "")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="3617769ef4f8"):
+class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
     """The model at one set of parameters.
 
     mu1 in (-inf, inf): intercept in each regime

@@ -268,7 +268,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="3617769ef4f8"):
+class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
     """The model at one set of parameters.
 
     theta in (-inf, inf): mean of the short rate

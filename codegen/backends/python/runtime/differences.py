@@ -131,7 +131,15 @@ def _exprel_of_floats(*nodes: float) -> float:
     return _exp_difference_of_floats(1.0, 0.0, *nodes)
 
 
-_annuity_of_duals = _with_slopes(_annuity, lambda _, y, speed, tau: -_exp_difference(tau, 0, -speed, -speed))
+def _annuity_slope(_: int, annuity: Any, speed: float, tau: Any) -> Any:
+    """By the speed: -E[0, -speed, -speed]. It follows from the annuity itself, unless speed·tau is small somewhere."""
+    x = speed * tau
+    if speed and (np.abs(x) >= 0.005 * (tau != 0)).all():
+        return (tau * np.exp(-x) - annuity) / speed
+    return -_exp_difference(tau, 0, -speed, -speed)
+
+
+_annuity_of_duals = _with_slopes(_annuity, _annuity_slope)
 _exp_difference_of_duals = _with_slopes(_exp_difference, lambda i, y, *terms: _exp_difference(*terms, terms[i]))
 _exprel_of_duals = _with_slopes(_exprel, lambda i, y, *nodes: _exprel(*nodes, nodes[i]))
 
