@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.linalg.lapack import dgels
 from scipy.optimize import least_squares
 
 from ...protocol import Array
@@ -167,12 +168,10 @@ def _gauss_newton(
     with suppress(ValueError, ArithmeticError):
         for _ in range(_PLAIN_STEPS):
             slopes = criterion.jacobian(point, names) * size
-            if not np.isfinite(slopes).all():
-                break
-            step, _, rank, _ = np.linalg.lstsq(slopes, -residuals, rcond=criterion.rounding)
+            step = _full_step(slopes, residuals, criterion.rounding)
             longest = np.abs(step).max()
             moved = x + step * size
-            if rank < len(names) or longest > 1 or not ((low < moved) & (moved < high)).all():
+            if not (longest <= 1 and ((low < moved) & (moved < high)).all()):
                 break
             squares = residuals @ residuals
             promised = np.square(slopes @ step).sum()
@@ -186,6 +185,17 @@ def _gauss_newton(
                 break
             point, x, residuals = trial, moved, found
     return point, False
+
+
+def _full_step(slopes: Array, residuals: Array, rounding: float) -> Array:
+    """The least-squares step, from LAPACK itself: on so small a matrix, NumPy's `lstsq` is mostly overhead."""
+    rows, columns = slopes.shape
+    if rows >= columns:
+        factors, solution, _ = dgels(slopes, -residuals)
+        pivots = np.abs(factors.diagonal())
+        if pivots.min() > rounding * pivots.max():
+            return np.asarray(solution[:columns])
+    raise ValueError("the residuals do not determine a step")
 
 
 def _is_known(criterion: Criterion, falls: Sequence[float], known: Sequence[float]) -> bool:

@@ -79,7 +79,8 @@ def search(
         if math.isinf(sum_of_squares(criterion, first)):
             first = _scatter(criterion, unknowns, names, 0.2, np.random.default_rng(0))
         best = descend(criterion, unknowns, names, first)
-        optima, random = [sum_of_squares(criterion, best)], np.random.default_rng(seed)
+        optima = [sum_of_squares(criterion, best)]
+        random = np.random.default_rng(seed)
         while len(optima) < (starts or _MOST_TRIED):
             least = min(optima)
             if (worthwhile := least - criterion.negligible(least)) <= 0:

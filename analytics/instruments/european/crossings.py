@@ -78,10 +78,11 @@ def _against_strike(signs: Array, logs: Array, slopes: Array, reach: float, last
     with np.errstate(all="ignore"):
         terms = start = np.exp(logs[:, 1:] - logs[:, :1]) * opposed
         z = np.zeros((len(signs), 1))
+        ones = np.ones((steep.shape[1], 1))  # a product sums short rows sooner than `sum` does
         for _ in range(12):
-            total = terms.sum(axis=1, keepdims=True)
-            step = np.log(total) * total / (terms * steep).sum(axis=1, keepdims=True)
-            z = z + step
+            total = terms.dot(ones)
+            step = np.log(total) * total / (terms * steep).dot(ones)
+            z += step
             if not (size := np.abs(step).max()) >= last_step:
                 break
             terms = start * np.exp(steep * -z)

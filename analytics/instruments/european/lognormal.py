@@ -8,7 +8,6 @@ change nothing. Options run along the first axis, and their flows along the seco
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
 from operator import add
@@ -61,13 +60,13 @@ class Quadrature:
         """H @ `loadings`, if H/2 is each price's derivative by the covariance matrix of the logs."""
         curvature = np.zeros(loadings.shape)
         for part in self.lines:
-            at_boundary = (self.values[:, None] * part.scales)[:, :, None] * np.exp(-(part.distances**2) / 2)
-            steepness = np.abs(np.sum(at_boundary * self.slopes[:, None, None], axis=-1)) * np.sqrt(2 * np.pi)
-            crossed = np.abs(part.region.turns).reshape(steepness.shape) * part.weights[:, None]
-            shares = np.divide(crossed, steepness, out=np.zeros_like(crossed), where=steepness > 1e-290)
+            at_boundary = (self.values[:, None] * part.scales)[:, :, None] * np.exp(-0.5 * part.distances**2)
             terms = at_boundary.reshape(len(loadings), -1, self.values.shape[1])
-            curvature += (terms * shares.reshape(len(loadings), -1, 1)).swapaxes(1, 2) @ (terms @ loadings)
-        return curvature
+            steepness = np.abs(terms @ self.slopes[..., None])
+            crossed = np.abs(part.region.turns).reshape(at_boundary.shape[:3]) * part.weights[:, None]
+            shares = crossed.reshape(steepness.shape) / np.where(steepness > 1e-290, steepness, np.inf)
+            curvature += terms.swapaxes(1, 2) @ (shares * (terms @ loadings))
+        return curvature / math.sqrt(2 * math.pi)
 
 
 def integrate(values: Array, exposures: Array, tolerance: float = 1e-14) -> Quadrature:
@@ -76,10 +75,9 @@ def integrate(values: Array, exposures: Array, tolerance: float = 1e-14) -> Quad
     With an infinite tolerance the first and coarsest rule is not checked.
     """
     slopes, rest = _split(values, exposures)
-    gross = np.abs(values).sum(axis=1)
 
     def integral(orders: list[int]) -> tuple[list[_Lines], Array]:
-        lines = list(_lines(values, slopes, rest, orders))
+        lines = _lines(values, slopes, rest, orders)
         prices = sum((values * (part.weights @ (part.scales * part.chances))).sum(axis=1) for part in lines)
         return lines, np.maximum(prices, 0)
 
@@ -88,6 +86,7 @@ def integrate(values: Array, exposures: Array, tolerance: float = 1e-14) -> Quad
     (lines, prices), errors = integral(orders), np.zeros(len(values))
     for axis in range(len(orders) if tolerance < math.inf else 0):
         change = 0 * errors
+        gross = np.abs(values).sum(axis=1)
         while orders[axis] < 192 and 2 * np.prod(orders) <= _MOST_POINTS:
             finer = [*orders[:axis], 2 * orders[axis], *orders[axis + 1 :]]
             before, (lines, prices) = prices, integral(finer)
@@ -116,24 +115,31 @@ def _split(values: Array, exposures: Array) -> tuple[Array, Array]:
     return slopes[..., 0], rest @ axes[..., kept[::-1]]
 
 
-def _lines(values: Array, slopes: Array, rest: Array, orders: list[int]) -> Iterator[_Lines]:
-    count, width = values.shape
+def _lines(values: Array, slopes: Array, rest: Array, orders: list[int]) -> list[_Lines]:
     points, weights = _hermite(tuple(orders))
+    if not orders:
+        return [_lines_through(values, slopes, weights, np.ones_like(values[:, None]))]
     size = max(_MOST_CELLS // values.size, 1)
     parts = [slice(first, first + size) for first in range(0, len(weights), size)]
-    moves = [np.exp(-points[part] @ rest.swapaxes(1, 2)) for part in parts] if orders else [np.ones((count, 1, width))]
+    moves = [np.exp(-points[part] @ rest.swapaxes(1, 2)) for part in parts]
     # Scaled by the rule's own mean, every zero is at its forward price with any number of points.
-    means = reduce(add, (weights[part] @ move for part, move in zip(parts, moves, strict=True)))
+    means = reduce(add, (weights[part] @ move for part, move in zip(parts, moves, strict=True)))[:, None]
+    return [
+        _lines_through(values, slopes, weights[part], move / means) for part, move in zip(parts, moves, strict=True)
+    ]
+
+
+def _lines_through(values: Array, slopes: Array, weights: Array, scales: Array) -> _Lines:
+    count, points, width = scales.shape
     reach = _REACH + float(np.abs(slopes).max())
-    for part, move in zip(parts, moves, strict=True):
-        scales = move / means[:, None]
-        amounts, steep = (values[:, None] * scales).reshape(-1, width), slopes.repeat(move.shape[1], axis=0)
-        # A price is flat in its boundary, so it errs by the square of the boundary's error.
-        region = positive_region(np.sign(amounts), log_sizes(amounts) - steep**2 / 2, steep, reach, last_step=1e-5)
-        distances = region.points[..., None] + steep[:, None]
-        tails = region.turns[..., None] * ndtr(-region.outward[..., None] * distances)
-        chances = (region.central[:, None] + tails.sum(axis=1)).reshape(scales.shape)
-        yield _Lines(weights[part], scales, region, distances.reshape(count, move.shape[1], -1, width), chances)
+    amounts = (values[:, None] * scales).reshape(-1, width)
+    steep = slopes.repeat(points, axis=0)
+    # A price is flat in its boundary, so it errs by the square of the boundary's error.
+    region = positive_region(np.sign(amounts), log_sizes(amounts) - steep**2 / 2, steep, reach, last_step=1e-5)
+    distances = region.points[..., None] + steep[:, None]
+    tails = region.turns[:, None] @ ndtr(-region.outward[..., None] * distances)
+    chances = (region.central[:, None, None] + tails).reshape(scales.shape)
+    return _Lines(weights, scales, region, distances.reshape(count, points, -1, width), chances)
 
 
 @cache
