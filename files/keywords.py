@@ -8,16 +8,23 @@ _IN_A_PRICER = """
     name time period affine gaussian has_jumps needs_curve states shocks domains parameters initial state_bounds replace
     drift volatility to_unit_volatility from_unit_volatility transform transition moments cgf steps
     coefficient_gradients transition_gradients discount_gradient zero_option_gradient self
+    option_variance_gradients cgf_gradients
     basis basis_values regimes arrays knots stepped
     np math float int bool str dict tuple type property cached_property ClassVar ArrayLike Any Array Decimal Mapping
 """
 TAKEN = frozenset(_IN_A_PRICER.split())
 """What a pricer's class holds or refers to, and that a spec may use all the same."""
+_PLAIN_ARGUMENTS = frozenset({"tau", "expiry", "maturity", "strike", "kind", "measure"})
 
 
 def as_keyword(name: str) -> str:
     """A spec's name as a model takes it: `lambda` becomes `lambda_`."""
     return f"{name}_" if keyword.iskeyword(name) or name in TAKEN else name
+
+
+def as_plain_keyword(name: str) -> str:
+    """A parameter's name as plain functions take it, beside their own arguments: `kind` too gains an underscore."""
+    return f"{name}_" if name in _PLAIN_ARGUMENTS else as_keyword(name)
 
 
 def as_written(name: str) -> str:

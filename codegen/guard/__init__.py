@@ -14,6 +14,7 @@ import mpmath as mp
 
 from ...derive import Derivation
 from ...derive.affine.closed_forms import conjectures
+from ...files.keywords import as_plain_keyword
 from ...files.pool import forked
 from .advice import advice
 from .bonds import check_bonds
@@ -91,7 +92,12 @@ def guard(derivation: Derivation, construct: Construct, promise: Promise, worker
 
 def from_functions(functions: Mapping[str, Callable[..., Any]]) -> Construct:
     """What `guard` takes, for plain functions that are named as a model's methods and take parameters by keyword."""
-    return lambda **given: SimpleNamespace(**{name: partial(f, **given) for name, f in functions.items()})
+
+    def construct(**given: Any) -> SimpleNamespace:
+        keywords = {as_plain_keyword(name): value for name, value in given.items()}
+        return SimpleNamespace(**{name: partial(function, **keywords) for name, function in functions.items()})
+
+    return construct
 
 
 def _has_steps(construct: Construct) -> bool:

@@ -13,7 +13,7 @@ import sympy as sp
 
 from ....derive import Derivation
 from ....derive.language.source import suggestion
-from ....files.keywords import as_keyword
+from ....files.keywords import as_keyword, as_plain_keyword
 from ....files.modules import SIGNATURE
 from ... import ir
 from ...lower import Lowered, lower
@@ -164,7 +164,6 @@ def _render(template: str, derivation: Derivation, lowered: Lowered, program: ir
             stated=describe.stated(derivation),
             derived=list(describe.derived(derivation)) if priced else [],
             states=[as_keyword(x.name) for x in spec.states],
-            parameters=[as_keyword(x.name) for x in spec.symbols],
             basis=derivation.basis_names if priced and derivation.basis != spec.states else None,
             arrays={as_keyword(name): (array.shape, _entry_keywords(name, array)) for name, array in arrays.items()},
             initial_names=", ".join(as_keyword(s.name) for s in spec.symbols if sp.Tuple(*spec.initial).has(s)),
@@ -202,4 +201,5 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["times"] = lambda dates, discrete: _tuple([int(d) if discrete else _number(d) for d in dates])
     environment.filters |= {"prose": prose, "quoted": string, "keyword": as_keyword, "number": _number, "tuple": _tuple}
+    environment.filters["plain_keyword"] = as_plain_keyword
     return environment

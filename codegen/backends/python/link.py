@@ -63,7 +63,9 @@ def _library() -> tuple[dict[str, _Definition], dict[str, tuple[str, str]]]:
 
 
 def _free(node: ast.AST) -> frozenset[str]:
-    """The names that a definition reads and does not bind itself."""
+    """The names that a definition reads and does not bind itself. A class's fields hide nothing from its methods."""
+    if isinstance(node, ast.ClassDef):
+        return frozenset().union(*map(_free, ast.iter_child_nodes(node)))
     parts = list(ast.walk(node))
     names = [part for part in parts if type(part) is ast.Name]
     bound = {part.arg for part in parts if type(part) is ast.arg}

@@ -141,3 +141,22 @@ def test_a_request_that_makes_no_sense_writes_nothing(run, tmp_path, arguments, 
     assert status == 2
     assert message in " ".join(error.split())
     assert not list(tmp_path.iterdir())
+
+
+AWKWARD_NAMES = """
+time = "continuous"
+state = ["dr = kind*(dataclass - r)*dt + strike*dW"]
+kernel = "dm/m = -r*dt"
+shocks = { dW = "Brownian" }
+initial = { r = "cgf_gradients" }
+parameters = { kind = 0.2, dataclass = 0.04, strike = 0.01, cgf_gradients = 0.03 }
+"""
+
+
+def test_parameters_may_share_names_with_arguments_methods_and_imports(derivation_of, model_of):
+    call = ql.Vasicek(0.03, 0.3, 0.04, 0.01).discountBondOption(ql.Option.Call, 0.82, 2, 7)
+    functions = import_text("own", emit(derivation_of(AWKWARD_NAMES), only=["zero_option"]).text)
+    assert functions.zero_option(2, 7, strike=0.82, kind="call", kind_=0.3) == pytest.approx(call, abs=1e-12)
+    model = model_of(AWKWARD_NAMES)(kind=0.3)
+    assert model.zero_option(2, 7, 0.82) == pytest.approx(call, abs=1e-12)
+    assert model.cgf_gradients(2, [1.0])[-1] == pytest.approx(math.exp(-0.3 * 2))
