@@ -205,7 +205,7 @@ class Curve:
         return list(rows.T.tolist())
 
     def _one_exponent(self, tau: float) -> float:
-        """-log P at one valid time. Generated pricers look for this name, to spare an `exp` and a `log`."""
+        """-log P at one valid time. Generated pricers that find this name call it, and `_exponent` on arrays."""
         if self.spread:
             return float(self._exponent(np.asarray(tau, float)))
         start, a, b, c, d = self._cubics[bisect_right(self.times, tau)]

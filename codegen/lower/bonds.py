@@ -13,6 +13,8 @@ from .textbook import LIMIT, REACH
 
 NO_CURVE = "a forward-rate model needs today's curve to price: pass curve=, a flat rate or a curve"
 _INSTANT = sp.Rational(1, 10**100)
+_CURVE_INSTANT = sp.Rational(1, 10**8)
+"""A fit to a curve subtracts log prices at the two ends of a term. Below this term, too little is left of them."""
 
 
 def today(draft: Draft) -> list[sp.Expr]:
@@ -88,10 +90,12 @@ def lower_bonds(draft: Draft, *, curve: bool, by_gain: bool) -> None:
     def stable_exponent(body: Body, term: sp.Expr) -> sp.Expr:
         """The textbook formula's error in log P is absolute, so a yield does without it."""
         if curve:
-            body.shortcut(sp.And(on_curve, tau > _INSTANT), ir.curve_exponent(t, tau) / tau)
+            body.shortcut(
+                sp.And(on_curve, tau > (0 if draft.spec.discrete else _CURVE_INSTANT)), ir.curve_exponent(t, tau) / tau
+            )
         return combined("coefficients", body, term)
 
-    lower_yields(draft, arguments, stable_exponent, instant_is_zero=curve)
+    lower_yields(draft, arguments, stable_exponent, curve=curve)
 
 
 def _lower_fit(draft: Draft, arguments: Sequence[ir.Argument], curve: bool, by_gain: bool) -> None:
@@ -149,18 +153,20 @@ def _lower_fit(draft: Draft, arguments: Sequence[ir.Argument], curve: bool, by_g
 
 
 def lower_yields(
-    draft: Draft, arguments: Sequence[ir.Argument], exponent: Callable[[Body, sp.Expr], sp.Expr], instant_is_zero: bool
+    draft: Draft, arguments: Sequence[ir.Argument], exponent: Callable[[Body, sp.Expr], sp.Expr], *, curve: bool
 ) -> None:
-    """`discount` and `spot`. Over one period, or an instant that a user's curve would take for 0, a yield is short."""
+    """`discount` and `spot`. At tau = 0 a yield is the short rate; over an instant on a `curve`, the forward rate."""
     states, (tau, t) = draft.spec.states, (argument.symbol for argument in arguments)
     price = sp.exp(-ir.call(Name("exponent"), tau, t, *states))
     draft.define("discount", "The price of a zero with face 1.", [*arguments, *states], price)
     body = Body()
     term = body.let("term", ir.maximum(tau, 1 if draft.spec.discrete else _INSTANT))
     rate = exponent(body, term) / term
-    if instant_is_zero and not draft.spec.discrete:
-        body.shortcut(tau > _INSTANT, rate)
-        rate = ir.select(tau > _INSTANT, rate, ir.call(Name("forward"), 0, t, *states))
+    if curve and not draft.spec.discrete:
+        body.shortcut(tau > _CURVE_INSTANT, rate)
+        instant = body.let("instant", ir.select(FITTED > 0, _CURVE_INSTANT, _INSTANT))
+        midway = body.let("midway", ir.select(FITTED > 0, tau / 2, 0))
+        rate = ir.select(tau > instant, rate, ir.call(Name("forward"), midway, t, *states))
     draft.define("spot", "Its yield; at tau = 0, the short rate.", [*arguments, *states], rate, body)
 
 

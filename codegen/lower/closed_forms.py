@@ -131,7 +131,7 @@ def _square_root(draft: Draft, riccati: Riccati, suffix: str) -> SquareRoot:
     denominator = body.let("denominator", decay + fall * annuity)
     result = annuity / denominator, body.let("share", decay / denominator) / denominator
     equation = f"b' = 1 - {_text(speed)}*b - {_text(curvature)}*b^2"
-    about = f"b and b', where {equation}. rise and fall are (gamma ∓ speed)/2."
+    about = f"b and b', where {equation}. rise and fall are (gamma ∓ {_text(speed)})/2."
     return SquareRoot(
         speed, curvature, gamma, rise, fall, draft.define(f"riccati{suffix}", about, [tau], result, body), suffix
     )

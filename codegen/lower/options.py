@@ -61,9 +61,7 @@ class _Option:
         return ir.maximum(call + ir.select(self.put > 0, self.cash - self.bond, 0), 0)
 
     def define(self, name: str, method: str, price: sp.Expr) -> Name:
-        return self.draft.define(
-            name, f"A European call or put on a zero, by {method}.", self.arguments, price, self.body
-        )
+        return self.draft.define(name, f"A call or put on a zero, by {method}.", self.arguments, price, self.body)
 
 
 def lower_black(draft: Draft) -> None:
@@ -99,11 +97,13 @@ def lower_options(pricing: Equations, closed: Closed | None) -> str:
         option.body.steps.insert(0, ir.Return(doubtful, ir.call(Name("inverted_option"), *symbols)))
     (B,), let = option.loadings(), option.body.let
     b, slope = closed.roots[factor.riccati].solution(option.body, option.expiry)
-    # Under the forward measure, B·state at expiry is scale·Gamma(fed/scale + Poisson(carried/scale)).
+    # The law of B·state at expiry, under the forward measure.
     law = let("scale", half_variance * b * B), let("fed", feed * b * B), let("carried", slope * B * option.states[0])
     of_bond, of_cash = option.body.unpack(["of_bond", "of_cash"], ir.chi_square_odds(option.moneyness, *law))
     price = option.from_call(option.bond * of_bond - option.cash * of_cash)
-    option.define("zero_option", "the non-central chi-square law", price)
+    option.define(
+        "zero_option", "the non-central chi-square law scale·Gamma(fed/scale + Poisson(carried/scale))", price
+    )
     return "inversion" if draft.knotted else "chi_square"
 
 

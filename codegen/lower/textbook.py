@@ -62,7 +62,7 @@ def lower_textbook(draft: Draft, closed: Closed, box: Sequence[tuple[sp.Expr, sp
                     add(weight * monomial, multiple * expansion[node, order])
     for riccati, root in closed.roots.items():
         # With e = exp(-gτ) - 1 and x = e·rise/g: b = -e/(g(1 + x)), and ∫b = τ/fall + log1p(x)/curvature.
-        safe += [root.speed >= 0, root.curvature > sp.Rational(1, 10**100)]
+        safe += [root.speed >= 0, root.curvature > root.gamma / 10**100]  # which fails if gamma has overflowed
         e = body.let(f"e{root.suffix}", sp.exp(-root.gamma * tau) - 1)
         x = body.let(f"bend{root.suffix}", draft.let(f"bend{root.suffix}", root.rise / root.gamma) * e)
         ratio, logarithm = body.let(f"ratio{root.suffix}", e / (1 + x)), body.let(f"log{root.suffix}", ir.log1p(x))

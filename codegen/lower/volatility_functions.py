@@ -77,7 +77,7 @@ def _lower_prices(draft: Draft) -> None:
     body.require(sp.Eq(t, 0), "t must be 0: with no finite state, later prices depend on the whole path of the shocks")
     draft.define("exponent", "-log P, which is the curve's.", arguments, ir.curve_exponent(t, tau), body)
     draft.define("forward", "The forward rate, which is the curve's.", arguments, curve_rate(draft, tau), body)
-    lower_yields(draft, arguments, lambda _, term: ir.call(Name("exponent"), term, t), instant_is_zero=True)
+    lower_yields(draft, arguments, lambda _, term: ir.call(Name("exponent"), term, t), curve=True)
 
 
 def _lower_covariances(draft: Draft, covariance: sp.Matrix) -> None:

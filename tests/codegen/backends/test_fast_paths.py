@@ -254,3 +254,36 @@ def test_a_grid_of_any_shape_is_its_prices_one_by_one(shape, states_first):
     B = -np.expm1(-0.2 * years) / 0.2
     expected = np.exp((B - years) * (0.04 - 0.01**2 / 0.08) - (0.01 * B) ** 2 / 0.8 - B * rates)
     np.testing.assert_allclose(vasicek.Model().discount(years, r=rates), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("module", [vasicek, cir, fong_vasicek, hjm_two_factor_vasicek], ids=lambda m: m.Model.name)
+@pytest.mark.parametrize("t", [0, 3.3])
+def test_a_yield_over_a_rounding_error_is_the_short_rate(module, t):
+    model, tau = module.Model(curve=CURVE), np.geomspace(3 * 0.1 - 0.3, 1e-7, 10)
+    state = {model.states[0]: np.full((1000, 1), 0.02)}
+    for found, rate in (
+        ([model.spot(x, t=t) for x in tau.tolist()], model.short_rate(t=t)),
+        (model.spot(tau, t=t), model.short_rate(t=t)),
+        (model.spot(tau, t=t, **state), model.short_rate(t=t, **state)),
+    ):
+        assert abs(np.subtract(found, rate)).max() < 2e-8
+
+
+def test_short_and_long_yields_on_a_curve_keep_their_digits():
+    model = vasicek.Model(curve=Curve.from_zero_rates([1, 3], [0.02, 0.02]))
+    assert model.spot([1e-7, 1e5]) == pytest.approx(0.02, rel=1e-14)
+
+
+def test_a_speed_whose_square_overflows_gives_no_nan():
+    with pytest.raises(ValueError, match="range of a float"):
+        cir.Model(kappa=1e155).discount(0)
+
+
+def test_polynomials_give_way_where_a_price_falls_within_their_first_cell():
+    found = vasicek.Model(kappa=1e-20, theta=1e38, sigma=0, r0=0).discount(np.full(COUNT, 1e-9))
+    assert found == pytest.approx(math.exp(-1e18 * 1e-9**2 / 2), rel=1e-13)
+
+
+def test_an_option_refuses_a_whole_maturity_that_no_float_holds():
+    with pytest.raises(ValueError, match="maturity"):
+        vasicek.Model().zero_option(1, 10**400, 0.9, t=0.5)

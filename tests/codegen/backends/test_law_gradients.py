@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from affinery.generated import cir, cir_discrete, duffie_kan_two_factor, g2pp, hull_white, quadratic_gaussian
+from affinery.generated import (
+    cir,
+    cir_discrete,
+    ckls,
+    duffie_kan_two_factor,
+    g2pp,
+    hjm_general,
+    hull_white,
+    quadratic_gaussian,
+)
 
 HORIZONS = np.array([1.0, 3.0])
 MODELS = [
@@ -37,3 +46,10 @@ def test_option_variance_gradients(model):
 def test_a_cgf_has_no_gradients_off_the_real_line_or_where_it_is_infinite(loading):
     with pytest.raises(ValueError, match=r"real number|no price"):
         cir.Model().cgf_gradients(1, [loading])
+
+
+@pytest.mark.parametrize(("module", "cause"), [(ckls, "not affine"), (hjm_general, "no finite state")])
+@pytest.mark.parametrize("method", ["cgf_gradients", "option_variance_gradients"])
+def test_a_model_without_them_says_why(module, cause, method):
+    with pytest.raises(ValueError, match=cause):
+        getattr(module.Model(), method)(1, 2)

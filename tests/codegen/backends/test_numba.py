@@ -91,6 +91,9 @@ def test_pairs_go_through_a_compiled_loop(name, parameters, loop, monkeypatch):
     tau, state = sample(model, 20_001)
     np.testing.assert_allclose(model.discount(tau, **state), stable(model, tau, state), rtol=2e-14)
     assert calls
+    for shape in ((70, 70), (1,)) if model.curve else ():  # too few to be cut into flat blocks
+        square, few = tau[:4900].reshape(70, 70), {x: np.resize(values, shape) for x, values in state.items()}
+        np.testing.assert_allclose(model.discount(square, **few), stable(model, square, few), rtol=2e-14)
     assert len(compiled.signatures) == 1
 
 

@@ -77,6 +77,8 @@ def _curve_exponent(c: Any, t: Any, tau: Any) -> Any:
     """Minus the log of the curve's forward price, for delivery at t of a zero with tau left."""
     if isinstance(c.curve, float):
         return c.curve * tau
+    if "_one_exponent" in vars(type(c.curve)):  # Affinery's own, which loses no short or long yield to an exponential
+        return _applied("the curve", c.curve._exponent, t + tau) - _applied("the curve", c.curve._exponent, t)
     first, second = (_applied("curve.discount", c.curve.discount, date) for date in (t, t + tau))
     if first.min(initial=1) <= 0 or second.min(initial=1) < 0:
         raise ValueError("curve.discount gave a discount factor that is not positive")

@@ -42,11 +42,14 @@ def _fit_cells(values: Array, sizes: Array) -> Array:
 def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array]:
     """Polynomials for -A and each -B. The size of each is the largest that it has been so far, or its floor.
 
-    If the `first` cell is among them they start from exactly 0.
+    If the `first` cell is among them they start from exactly 0, and must stay moderate in it, or the rounding of its
+    end would swamp its start.
     """
     pieces = []
     for values, floor in zip(-rows, floors, strict=True):
         sizes = np.maximum.accumulate(abs(values).max(axis=0, initial=floor))
+        if first and sizes[0] > 1000 * floor:
+            raise ValueError("the cells are too wide for this function")
         pieces.append(_fit_cells(values, sizes))
         if first:
             _start_at(pieces[-1], 0, sizes[0])

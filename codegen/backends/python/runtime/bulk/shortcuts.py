@@ -116,7 +116,7 @@ class _Shortcuts:
         price(today, dates, *map(np.asarray, self.initial))
         if not (today.min() > math.exp(-8) and today.max() < math.exp(8)):
             return False
-        price(out, tau, *state)
+        self.run(price, out, tau, *state)  # which broadcasts and flattens them, as a compiled loop needs
         out /= today[:-1].reshape(tau.shape) / today[-1]
         out *= np.exp(-_curve_exponent(self.c, t, tau))
         _without_nan(out)

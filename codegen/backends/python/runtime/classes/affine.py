@@ -52,7 +52,7 @@ class _Affine(_Model):
         if (
             name in ("discount", "spot", "forward")
             and _is_grid(dates, others)
-            and (name != "spot" or dates[0].min() > 1e-100)
+            and (name != "spot" or dates[0].min() > 1e-8)  # shorter yields have a formula of their own
         ):
             finish = self._shortcuts.exponentiate if name == "discount" else None
             return _grid(self._grid_rows(name, *dates), self._basis(others), finish)
@@ -101,7 +101,8 @@ class _Affine(_Model):
             if x is not None:
                 return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
         plain = type(expiry) in types and type(maturity) in types and type(t) in types and type(strike) is float
-        if not (plain and expiry >= 0.0 and maturity >= expiry and t >= 0 and maturity + t < longest and strike > 0.0):
+        in_range = plain and expiry >= 0.0 and maturity >= expiry and maturity < longest and t >= 0 and t < longest
+        if not (in_range and strike > 0.0):
             return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
         try:
             price = formula(c, expiry, maturity, t, strike, put)

@@ -86,3 +86,4 @@ class _NotAffine(_Model):
     coefficients = discount = spot = forward = forward_volatility = forward_drift = _no_closed_form
     option_variance = zero_option = futures = transform = transition = moments = cgf = _no_closed_form
     coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_closed_form
+    option_variance_gradients = cgf_gradients = _no_closed_form

@@ -101,3 +101,4 @@ class _Stateless(_Model):
 
     transform = transition = moments = cgf = drift = volatility = to_unit_volatility = from_unit_volatility = _no_state
     coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_state
+    option_variance_gradients = cgf_gradients = _no_state
