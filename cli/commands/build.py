@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from enum import StrEnum
@@ -52,6 +53,7 @@ def command(
     ] = None,
 ) -> None:
     """Derive a model, emit its pricer, check that against mpmath, and write it."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read on import; its threads would only crowd the workers
     _collect_seldom()
     from ... import specs
     from ...codegen import build, is_current
