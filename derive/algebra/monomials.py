@@ -51,6 +51,25 @@ def _total(pairs: list[tuple[sp.Expr, sp.Expr]]) -> Terms:
     return {monomial: sp.Add(*coefficients) for monomial, coefficients in grouped.items()}
 
 
+def exponential_parts(monomial: sp.Expr, x: sp.Symbol, discrete: bool) -> tuple[int, sp.Expr]:
+    """The k and s of a multiple of x^k exp(s x), or if `discrete` of x^k s^x.
+
+    For any other monomial, raises `ValueError` with the factor that does not fit.
+    """
+    degree = 0
+    node = sp.S.One if discrete else sp.S.Zero
+    for factor in sp.Mul.make_args(monomial):
+        base, exponent = factor.as_base_exp()
+        slope = sp.expand(exponent).diff(x)
+        if base == x and exponent.is_Integer and exponent > 0:
+            degree += int(exponent)
+        elif base.has(x) or slope.has(x):
+            raise ValueError(factor)
+        else:
+            node = node * base**slope if discrete else node + slope * sp.log(base)
+    return degree, node
+
+
 def affine_parts(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[tuple[sp.Expr, ...], sp.Expr]:
     """The intercept and the slopes, and the remainder that is not affine even after cancellation."""
     terms = by_monomial(expression, variables)

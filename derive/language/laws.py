@@ -1,6 +1,6 @@
 """The laws of shocks. A law is its cumulant generating function and the conditions on its arguments.
 
-To add one, write a subclass of `Law` whose fields are its arguments, and enter it in `PLAIN_LAWS`.
+To add one, write a subclass of `Law` whose fields are its arguments, and enter it in `NAMED_LAWS`.
 """
 
 from collections.abc import Callable, Iterator
@@ -285,7 +285,7 @@ def exponential(mean: sp.Expr) -> Law:
     return Gamma(sp.S.One, mean)
 
 
-PLAIN_LAWS: dict[str, Callable[..., Law]] = {
+NAMED_LAWS: dict[str, Callable[..., Law]] = {
     "Normal": Normal,
     "Gamma": Gamma,
     "Exponential": exponential,

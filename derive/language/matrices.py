@@ -1,5 +1,6 @@
 """Formulas in vectors and matrices. A value is a scalar or a matrix of scalars, and a vector is a column."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, reduce
@@ -22,6 +23,7 @@ __all__ = [
     "MatrixScope",
     "Value",
     "as_matrix",
+    "collapsed",
     "describe",
     "entries_of",
     "stacked",
@@ -53,7 +55,7 @@ def as_matrix(value: Value) -> Matrix:
     return value if isinstance(value, Matrix) else Matrix([value])
 
 
-def _collapsed(value: Value) -> Value:
+def collapsed(value: Value) -> Value:
     return value[0] if isinstance(value, Matrix) and value.shape == (1, 1) else value
 
 
@@ -93,7 +95,7 @@ class MatrixScope(Scope):
         raise FormulaError(f"this is {describe(value)}, where {wanted} is needed", node.span)
 
     def value(self, node: Node) -> Value:
-        value = _collapsed(self._any_shape(node))
+        value = collapsed(self._any_shape(node))
         for entry in entries_of(value):
             check_size(entry, node)
         return value
@@ -307,10 +309,7 @@ def _is_lower(matrix: Matrix) -> bool:
 
 
 def _row_sizes(matrix: Matrix, size: Callable[[sp.Expr], float | None]) -> float:
-    product = 1.0
-    for row in matrix.tolist():
-        product *= max(abs(size(entry) or 0.0) for entry in row)
-    return product
+    return math.prod(max(abs(size(entry) or 0.0) for entry in row) for row in matrix.tolist())
 
 
 def _lower_inverse(matrix: Matrix, name: Callable[[sp.Expr], sp.Expr]) -> Matrix:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..algebra.monomials import by_monomial, tidy
+from ..algebra.monomials import by_monomial, exponential_parts, tidy
 from .laws import Brownian
 from .source import FormulaError
 from .spec import DT, TAU, N, Shock
@@ -76,20 +76,13 @@ def _nodes(volatility: sp.Expr, maturity: sp.Symbol) -> list[sp.Expr]:
     """Each rate of decay (or ratio, in discrete time), once more than the degree of its polynomial."""
     degrees: dict[sp.Expr, int] = {}
     for monomial in by_monomial(volatility, [maturity]):
-        degree = 0
-        node = sp.S.One if maturity is N else sp.S.Zero
-        for factor in sp.Mul.make_args(monomial):
-            base, exponent = factor.as_base_exp()
-            slope = sp.expand(exponent).diff(maturity)
-            if base == maturity and exponent.is_Integer and exponent > 0:
-                degree += int(exponent)
-            elif base.has(maturity) or slope.has(maturity):
-                raise FormulaError(
-                    f"the volatility has no finite state, because of the factor {factor}: it must be a sum of "
-                    "polynomials times exponentials in the time to maturity; declare any other under [functions]"
-                )
-            else:
-                node = node * base**slope if maturity is N else node + slope * sp.log(base)
+        try:
+            degree, node = exponential_parts(monomial, maturity, discrete=maturity is N)
+        except ValueError as factor:
+            raise FormulaError(
+                f"the volatility has no finite state, because of the factor {factor}: it must be a sum of "
+                "polynomials times exponentials in the time to maturity; declare any other under [functions]"
+            ) from None
         node = sp.expand(node)
         degrees[node] = max(degrees.get(node, 0), degree)
     if sum(degrees.values()) + len(degrees) > MAX_CHAIN:

@@ -8,7 +8,7 @@ import mpmath as mp
 import sympy as sp
 
 from ..algebra.evaluation import Computed, Number, real_value
-from ..algebra.monomials import by_monomial, tidy
+from ..algebra.monomials import by_monomial, exponential_parts, tidy
 from ..algebra.zero_test import vanishes
 from .flows import MAX_UNROLLED, close_solutions, unroll
 from .steady_states import Provided
@@ -171,24 +171,19 @@ def _proved_primitive(monomial: sp.Expr, x: sp.Symbol, discrete: bool) -> sp.Exp
 
 def _primitive(monomial: sp.Expr, x: sp.Symbol, discrete: bool) -> sp.Expr | None:
     """For x^k exp(s x), by differentiating the primitive of the exponential k times with respect to s."""
-    degree, ratio, rate, growth = 0, sp.S.One, sp.S.Zero, sp.S.One
-    for factor in sp.Mul.make_args(monomial):
-        base, power = factor.as_base_exp()
-        slope = sp.expand(power).diff(x)
-        if base == x and power.is_Integer and power > 0:
-            degree += int(power)
-        elif base.has(x) or slope.has(x):
-            return None
-        else:
-            ratio, rate, growth = ratio * base**slope, rate + slope * sp.log(base), growth * factor
-    if vanishes(ratio - 1 if discrete else rate):
+    try:
+        degree, node = exponential_parts(monomial, x, discrete)
+    except ValueError:
+        return None
+    growth = monomial / x**degree
+    if vanishes(node - 1 if discrete else node):
         polynomial = sp.bernoulli(degree + 1, x) if discrete else x ** (degree + 1)
         return growth.xreplace({x: sp.S.Zero}) * polynomial / (degree + 1)
     s = sp.Dummy()
     shape = 1 / (s - 1) if discrete else 1 / s
     for _ in range(degree):
         shape = x * shape + (s if discrete else 1) * shape.diff(s)
-    return growth * shape.xreplace({s: ratio if discrete else tidy(rate)})
+    return growth * shape.xreplace({s: node if discrete else tidy(node)})
 
 
 def limit(expression: sp.Expr, variable: sp.Symbol, point: sp.Expr, typical: Mapping[sp.Expr, object]) -> Provided:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...affine.derivation import Measure
 from ...language.expressions import FUNCTIONS, check_size
-from ...language.matrices import Matrix, MatrixScope, Value, describe, entries_of
+from ...language.matrices import Matrix, MatrixScope, Value, collapsed, describe, entries_of
 from ...language.source import FormulaError, SpecError, suggestion
 from ...language.spec import DATE, TAU, N
 from ...language.syntax import Node, parse_expression
@@ -190,7 +190,7 @@ class Context(MatrixScope):
         if node.text in _REPEATING:
             for entry in entries_of(value):
                 check_size(entry, node)
-        return value[0] if isinstance(value, Matrix) and value.shape == (1, 1) else value
+        return collapsed(value)
 
     def _is_models(self, name: str) -> bool:
         """Within its own definition, an abbreviation's name means what it shadows."""

@@ -12,7 +12,7 @@ from ...algebra.monomials import by_monomial
 from ...algebra.zero_test import vanishes
 from ..domains import Condition
 from ..expressions import Scope
-from ..laws import PLAIN_LAWS, Brownian, Compound, Custom, Jumps, Law, Levy, Mixture, Negated, Point, U
+from ..laws import NAMED_LAWS, Brownian, Compound, Custom, Jumps, Law, Levy, Mixture, Negated, Point, U
 from ..matrices import MAX_SIDE, MatrixScope
 from ..names import canonical
 from ..source import FormulaError, Place, Source, suggestion
@@ -22,7 +22,7 @@ from .reader import Reader
 
 MAX_BRANCHES = 64
 MAX_CORRELATED = 8
-_LAWS = (*PLAIN_LAWS, "Discrete", "Mixture", "Compound")
+_LAWS = (*NAMED_LAWS, "Discrete", "Mixture", "Compound")
 
 
 def declare_shock(reader: Reader, name: str, place: Place) -> list[sp.Symbol]:
@@ -193,8 +193,8 @@ def _law(node: Node, scope: Scope) -> Law:
         if not _counts(count):
             raise FormulaError("a count takes whole values that are not negative", node.children[0].span)
         return Compound(count, size)
-    if node.text in PLAIN_LAWS:
-        make = PLAIN_LAWS[node.text]
+    if node.text in NAMED_LAWS:
+        make = NAMED_LAWS[node.text]
         children = _arguments(node, list(inspect.signature(make).parameters))
         arguments = list(map(scope.evaluate, children))
         if node.text == "Binomial" and not _is_whole(arguments[0], scope):
