@@ -21,8 +21,9 @@ def pytest_collection_finish():
 
 
 def pytest_collection_modifyitems(items):
-    """The longest file goes first, so that no worker is left to finish it alone."""
-    items.sort(key=lambda item: item.path.name != "test_papers.py")
+    """The longest files go first, so that no worker is left to finish one alone."""
+    longest = {"test_docs.py", "test_papers.py", "test_sheet.py"}
+    items.sort(key=lambda item: item.path.name not in longest)
 
 
 @pytest.fixture(scope="session")
