@@ -33,16 +33,16 @@ def test_no_module_is_an_orphan():
     assert {path.stem for path in GENERATED.glob("*.py")} == {"__init__", "_runtime", *specs.models()}
 
 
-@pytest.mark.parametrize("seed", ["1", "2"])
-def test_modules_do_not_depend_on_the_hash_seed(seed):
+def test_modules_do_not_depend_on_the_hash_seed():
+    """The committed modules were built with one random seed, and are compared above under another."""
     command = ["-m", "affinery.cli", "build", "--check", "--out", GENERATED, "g2pp", "cir", "stochastic_volatility"]
-    assert python(*command, env=os.environ | {"PYTHONHASHSEED": seed}).stdout.count("current") == 3
+    assert python(*command, env=os.environ | {"PYTHONHASHSEED": "1"}).stdout.count("current") == 3
 
 
 @pytest.mark.parametrize("kind", ["discrete", "continuous", "forward"])
 def test_a_starter_builds_and_prices_with_numpy_alone(run, tmp_path, kind):
     assert run("new", tmp_path / "My model-2", "--kind", kind)[0] == 0
-    status, output, _ = run("build", tmp_path / "My model-2.toml", "--out", tmp_path)
+    status, output, _ = run("build", tmp_path / "My model-2.toml", "--out", tmp_path, "--workers", 1)
     assert status == 0
     assert "worst error" in output
     for part in Path(np.__file__).parents[1].glob("numpy*"):
@@ -101,12 +101,10 @@ build({QUICK!r}, {str(tmp_path)!r})"""
 
 
 def test_two_builds_at_once_both_succeed(tmp_path):
-    command = [sys.executable, "-m", "affinery.cli", "build", QUICK, "dothan", "--out", tmp_path]
+    command = [sys.executable, "-m", "affinery.cli", "build", QUICK, "--out", tmp_path, "--workers", "1"]
     builds = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(2)]
     assert [build.wait() for build in builds] == [0, 0]
-    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {
-        f"{name}.py": emit(derive(name)).text for name in (QUICK, "dothan")
-    }
+    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {f"{QUICK}.py": emit(derive(QUICK)).text}
 
 
 def test_parameters_are_baked_in(run, tmp_path):

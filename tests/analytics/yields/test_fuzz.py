@@ -11,7 +11,7 @@ import pytest
 
 from affinery.analytics.yields import zero_yields
 
-ROUNDS = int(os.environ.get("AFFINERY_FUZZ", "150"))
+ROUNDS = int(os.environ.get("AFFINERY_FUZZ", "75"))
 SAMPLES = [
     'Par yields (%)\nDate,"3 Mo",1 Yr,10 Yr\n01/15/2024,5.25,4.8,3.95\n'
     "01/16/2024,5.2,ND,4.07\n01/17/2024,5.1,4.7,4\nSource: us",

@@ -21,14 +21,20 @@ from affinery.generated import cir, cir_discrete, fong_vasicek, hjm_vasicek, vas
 derived = functools.cache(derive)
 
 
+@functools.cache
 def plain(name, *only):
     return import_text(name, emit(derived(name), only=only).text)
 
 
+@pytest.fixture(scope="module")
+def shared_files():
+    return sources(derived("merton"), shared_runtime=True)
+
+
 @pytest.fixture
-def folder(tmp_path):
+def folder(shared_files, tmp_path):
     (out := tmp_path / "pricers").mkdir()
-    for file, text in sources(derived("merton"), shared_runtime=True).items():
+    for file, text in shared_files.items():
         (out / file).write_text(text, "utf-8")
     return out
 

@@ -7,6 +7,8 @@ import pytest
 from scipy.stats import ncx2
 
 from affinery.derive import verify_formula
+from affinery.derive.claims.judge import judge
+from affinery.derive.claims.read.read_claims import single_claim
 from affinery.derive.quantities.chi_square import ChiSquare
 
 # Cox, Ingersoll and Ross (1985), equation 32.
@@ -37,7 +39,7 @@ def test_the_chi_square_law_is_scipys(arguments):
 def test_the_published_formula_is_proved_and_a_slip_in_it_refuted():
     assert verify_formula("cir", CALL, where=NOTATION, at={"lambda": 0}).verdict == "proved"
     slip = NOTATION | {"law(x)": NOTATION["law(x)"].replace("g*T", "g*S")}
-    assert verify_formula("cir", CALL, where=slip, at={"lambda": 0}, time_limit=2).verdict == "refuted"
+    assert judge(single_claim("cir", CALL, {"where": slip, "at": {"lambda": 0}}), repair=False).verdict == "refuted"
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from affinery.derive import fact_sheet
 from affinery.derive.algebra.factoring import conjugated, factored
-from affinery.derive.claims import verify_formula
+from affinery.derive.claims.judge import judge
+from affinery.derive.claims.read.read_claims import single_claim
 from affinery.derive.language.expressions import Scope
 from affinery.derive.language.syntax import parse_expression
 from affinery.derive.printing.notation import latex, latex_lines, mathml
@@ -54,10 +55,14 @@ def written(folder, text):
     return path
 
 
+def judged(model, formula, **keys):
+    return judge(single_claim(model, str(formula), keys), repair=False, with_working=False)
+
+
 def failures(model, sheet):
     claims = [formula for formula in sheet.formulas if formula.claim]
     assert len(claims) > 5
-    verdicts = (verify_formula(model, str(f), where=sheet.where, free=sheet.free, at=f.at) for f in claims)
+    verdicts = (judged(model, f, where=sheet.where, free=sheet.free, at=f.at) for f in claims)
     return [str(verdict) for verdict in verdicts if not verdict.holds]
 
 
@@ -104,7 +109,7 @@ def test_and_those_of_a_new_model(tmp_path, text):
 def test_the_verifier_would_notice_a_wrong_abbreviation():
     sheet = sheet_of("cir")
     where = sheet.where | {"gamma": "sqrt(kappa_star^2 + sigma^2)"}
-    assert verify_formula("cir", str(sheet["B(tau)"]), where=where, time_limit=1).verdict == "refuted"
+    assert judged("cir", sheet["B(tau)"], where=where).verdict == "refuted"
 
 
 def test_abbreviations_are_defined_once_at_their_first_use():
