@@ -80,7 +80,7 @@ def test_running_out_of_memory_is_an_error(run, monkeypatch):
 @pytest.mark.parametrize(("name", "workers"), [("SIGINT", 2), ("SIGHUP", 1), ("SIGTERM", 1), ("SIGKILL", 2)])
 def test_a_stopped_run_leaves_no_worker_traceback_or_file(tmp_path, name, workers):
     number = getattr(signal, name)
-    options = ["--paths", "400000", "--steps", "3", "--workers", str(workers), "--out", tmp_path / "paths.csv"]
+    options = ["--paths", "80000", "--steps", "3", "--workers", str(workers), "--out", tmp_path / "paths.csv"]
     # A test run in the background may have inherited the wish to ignore a signal.
     start = "from signal import *; signal(SIGINT, default_int_handler); signal(SIGHUP, SIG_DFL)\n"
     start += "from affinery.cli import main; main()"
