@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import sympy as sp
 from jinja2 import Environment, StrictUndefined
 
 from ....files.decoding import printable
@@ -118,8 +119,10 @@ class _Writer:
         """`y0_1` is the derivative of `y0` by its first argument."""
         found = re.fullmatch(rf"(.+)_([1-{count}]+)", name)
         example = specimen(found[1] if found else name, count)
-        body = example.expr.diff(*(example.variables[int(k) - 1] for k in found[2])) if found else example.expr
-        arguments = ", ".join(self.identifier(variable.name) for variable in example.variables)
+        variables = sp.symbols(f"argument1:{count + 1}", real=True)  # the example's own may name a solved function
+        body = example(*variables)
+        body = body.diff(*(variables[int(k) - 1] for k in found[2])) if found else body
+        arguments = ", ".join(self.identifier(variable.name) for variable in variables)
         return self.identifier(name, True), arguments, self.formula(text(body))
 
     def identifier(self, name: str, called: bool = False) -> str:

@@ -35,3 +35,10 @@ def test_the_script_repeats_each_check_from_the_equations(tmp_path):
     changed = run(text.replace("*kappa + 1)", "*kappa + 2)"), tmp_path)
     assert changed.returncode == 1
     assert "CONTRADICTS" in changed.stdout
+
+
+def test_an_unknown_curve_goes_with_a_transform_whose_intercept_is_called_a(tmp_path):
+    verdict = verify_formula("hjm_ho_lee", "futures(1, 3) = discount(3)/discount(1)*exp(-sigma^2)")
+    assert "a" in [equation.name for equation in verdict.working.equations]
+    done = run(script([verdict]), tmp_path)
+    assert (verdict.verdict, done.returncode, done.stderr) == ("proved", 0, "")
