@@ -154,10 +154,14 @@ def _exp_difference_short(tau: Any, *nodes: float) -> Any:
     order, (low, *middle, high) = len(nodes) - 1, sorted(nodes)
     if order == 1:
         return np.exp(high * tau) * _annuity(high - low, tau)
-    spread, sums = max(high - low, 1e-100), [1.0] + [0.0] * 40
-    for node in (*middle, high):
+    spread = max(high - low, 1e-100)
+    close = np.asarray(spread * tau < order)
+    apart = 0 if close.all() else _exp_difference(tau, *middle, high) - _exp_difference(tau, low, *middle)
+    if not close.any():
+        return apart / spread
+    sums = [1.0] + [0.0] * 40
+    for share in (float((node - low) / spread) for node in (*middle, high)):
         for degree in range(1, len(sums)):
-            sums[degree] += (node - low) / spread * sums[degree - 1]
+            sums[degree] += share * sums[degree - 1]
     series = np.polyval([total / math.factorial(n) for n, total in enumerate(sums, order)][::-1], spread * tau)
-    apart = (_exp_difference(tau, *middle, high) - _exp_difference(tau, low, *middle)) / spread
-    return np.where(spread * tau < order, series * tau**order * np.exp(low * tau), apart)
+    return np.where(close, series * tau**order * np.exp(low * tau), apart / spread)
