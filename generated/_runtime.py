@@ -439,11 +439,14 @@ def _fit_cells(values: Array, sizes: Array) -> Array:
 def _fit_pieces(rows: Array, floors: Sequence[float], first: bool) -> list[Array]:
     """Polynomials for -A and each -B. The size of each is the largest that it has been so far, or its floor.
 
-    If the `first` cell is among them they start from exactly 0.
+    If the `first` cell is among them they start from exactly 0, and must stay moderate in it, or the rounding of its
+    end would swamp its start.
     """
     pieces = []
     for values, floor in zip(-rows, floors, strict=True):
         sizes = np.maximum.accumulate(abs(values).max(axis=0, initial=floor))
+        if first and sizes[0] > 1000 * floor:
+            raise ValueError("the cells are too wide for this function")
         pieces.append(_fit_cells(values, sizes))
         if first:
             _start_at(pieces[-1], 0, sizes[0])
@@ -1530,6 +1533,8 @@ def _curve_exponent(c: Any, t: Any, tau: Any) -> Any:
     """Minus the log of the curve's forward price, for delivery at t of a zero with tau left."""
     if isinstance(c.curve, float):
         return c.curve * tau
+    if "_one_exponent" in vars(type(c.curve)):  # Affinery's own, which loses no short or long yield to an exponential
+        return _applied("the curve", c.curve._exponent, t + tau) - _applied("the curve", c.curve._exponent, t)
     first, second = (_applied("curve.discount", c.curve.discount, date) for date in (t, t + tau))
     if first.min(initial=1) <= 0 or second.min(initial=1) < 0:
         raise ValueError("curve.discount gave a discount factor that is not positive")
@@ -2218,7 +2223,7 @@ class _Shortcuts:
         price(today, dates, *map(np.asarray, self.initial))
         if not (today.min() > math.exp(-8) and today.max() < math.exp(8)):
             return False
-        price(out, tau, *state)
+        self.run(price, out, tau, *state)  # which broadcasts and flattens them, as a compiled loop needs
         out /= today[:-1].reshape(tau.shape) / today[-1]
         out *= np.exp(-_curve_exponent(self.c, t, tau))
         _without_nan(out)
@@ -2529,7 +2534,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "70402835a2c1"
+_EDITION = "2c76896e8398"
 
 
 class _Model:
@@ -3000,7 +3005,7 @@ class _Affine(_Model):
         if (
             name in ("discount", "spot", "forward")
             and _is_grid(dates, others)
-            and (name != "spot" or dates[0].min() > 1e-100)
+            and (name != "spot" or dates[0].min() > 1e-8)  # shorter yields have a formula of their own
         ):
             finish = self._shortcuts.exponentiate if name == "discount" else None
             return _grid(self._grid_rows(name, *dates), self._basis(others), finish)
@@ -3049,7 +3054,8 @@ class _Affine(_Model):
             if x is not None:
                 return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
         plain = type(expiry) in types and type(maturity) in types and type(t) in types and type(strike) is float
-        if not (plain and expiry >= 0.0 and maturity >= expiry and t >= 0 and maturity + t < longest and strike > 0.0):
+        in_range = plain and expiry >= 0.0 and maturity >= expiry and maturity < longest and t >= 0 and t < longest
+        if not (in_range and strike > 0.0):
             return self._evaluate("zero_option", (expiry, maturity, t), given, (strike, put))
         try:
             price = formula(c, expiry, maturity, t, strike, put)
@@ -3294,6 +3300,7 @@ class _NotAffine(_Model):
     coefficients = discount = spot = forward = forward_volatility = forward_drift = _no_closed_form
     option_variance = zero_option = futures = transform = transition = moments = cgf = _no_closed_form
     coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_closed_form
+    option_variance_gradients = cgf_gradients = _no_closed_form
 
 
 _MOST_KNOTS = 1000
@@ -3581,6 +3588,7 @@ class _Stateless(_Model):
 
     transform = transition = moments = cgf = drift = volatility = to_unit_volatility = from_unit_volatility = _no_state
     coefficient_gradients = transition_gradients = discount_gradient = zero_option_gradient = _no_state
+    option_variance_gradients = cgf_gradients = _no_state
 
 
 def _brownian_increments(dt: Any, normals: Array, draw: _Draw, correlation: Any = None) -> tuple[Array, Array]:

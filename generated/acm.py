@@ -546,7 +546,7 @@ def _spot(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any, X4: Any, X5: Any)
     term = _maximum(tau, 1)
     if (
         c.fitted and _all(X1 == 0) and _all(X2 == 0) and _all(X3 == 0) and _all(X4 == 0) and _all(X5 == 0)
-        and _all(t == 0) and _all(tau > 1e-100)
+        and _all(t == 0) and _all(tau > 0)
     ):
         return _curve_exponent(c, t, tau) / tau
     A, B_X1, B_X2, B_X3, B_X4, B_X5 = _fitted_coefficients(c, term, t)
@@ -701,7 +701,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, X1: Any, X2: Any, X3: A
 def _zero_option(
     c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, X1: Any, X2: Any, X3: Any, X4: Any, X5: Any
 ) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t, X1, X2, X3, X4, X5)
     to_expiry = _exponent(c, expiry, t, X1, X2, X3, X4, X5)
     bond = _exp(-to_maturity)
@@ -877,7 +877,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3", "X4", "X5")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): the short rate where the factors are 0

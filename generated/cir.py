@@ -79,7 +79,7 @@ def _bounds(c: Any) -> Any:
 
 
 def _riccati(c: Any, tau: Any) -> Any:
-    """b and b', where b' = 1 - kappa_star*b - half_sigma_squared*b^2. rise and fall are (gamma ∓ speed)/2."""
+    """b and b', where b' = 1 - kappa_star*b - half_sigma_squared*b^2. rise and fall are (gamma ∓ kappa_star)/2."""
     decay = _exp(-c.gamma * tau)
     annuity = _annuity(c.gamma, tau)
     denominator = decay + c.fall * annuity
@@ -111,7 +111,7 @@ def _textbook_constants(c: Any) -> Any:
     c.fixed_size = c.kappa * c.theta / (abs(c.fall) * abs(c.gamma))
     c.yearly_size = abs(c.long_yield)
     c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
-    c.reach = c.longest if c.kappa_star >= 0 and c.half_sigma_squared > 1e-100 and c.fixed_size < 32 else -1
+    c.reach = c.longest if c.kappa_star >= 0 and c.fixed_size < 32 and c.half_sigma_squared > 1e-100 * c.gamma else -1
     c.limit = 32 / _maximum(abs(c.of_r_ratio), 8)
     c.floor = _maximum(-c.limit, 0)
 
@@ -200,12 +200,14 @@ def _discount(c: Any, tau: Any, t: Any, r: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(r == c.r0) and _all(t == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(r == c.r0) and _all(t == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B * r) / term
-    return _select(tau > 1e-100, (A + B * r) / term, _forward(c, 0, t, r))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B * r) / term, _forward(c, midway, t, r))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -252,7 +254,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, r: Any) -> Any:
-    """A European call or put on a zero, by the non-central chi-square law."""
+    """A call or put on a zero, by the non-central chi-square law scale·Gamma(fed/scale + Poisson(carried/scale))."""
     to_maturity = _exponent(c, maturity, t, r)
     to_expiry = _exponent(c, expiry, t, r)
     bond = _exp(-to_maturity)
@@ -321,7 +323,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion

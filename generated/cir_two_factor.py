@@ -102,7 +102,7 @@ def _bounds(c: Any) -> Any:
 
 
 def _riccati1(c: Any, tau: Any) -> Any:
-    """b and b', where b' = 1 - kappa1_star*b - half_sigma1_squared*b^2. rise and fall are (gamma ∓ speed)/2."""
+    """b and b', where b' = 1 - kappa1_star*b - half_sigma1_squared*b^2. rise and fall are (gamma ∓ kappa1_star)/2."""
     decay = _exp(-c.gamma1 * tau)
     annuity = _annuity(c.gamma1, tau)
     denominator = decay + c.fall1 * annuity
@@ -111,7 +111,7 @@ def _riccati1(c: Any, tau: Any) -> Any:
 
 
 def _riccati2(c: Any, tau: Any) -> Any:
-    """b and b', where b' = 1 - kappa2_star*b - half_sigma2_squared*b^2. rise and fall are (gamma ∓ speed)/2."""
+    """b and b', where b' = 1 - kappa2_star*b - half_sigma2_squared*b^2. rise and fall are (gamma ∓ kappa2_star)/2."""
     decay = _exp(-c.gamma2 * tau)
     annuity = _annuity(c.gamma2, tau)
     denominator = decay + c.fall2 * annuity
@@ -163,8 +163,8 @@ def _textbook_constants(c: Any) -> Any:
     c.yearly_size = c.kappa1 * c.theta1 / abs(c.fall1) + c.kappa2 * c.theta2 / abs(c.fall2)
     c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
     c.reach = (
-        c.longest if c.kappa1_star >= 0 and c.kappa2_star >= 0 and c.half_sigma1_squared > 1e-100
-        and c.half_sigma2_squared > 1e-100 and c.fixed_size < 32 else -1
+        c.longest if c.kappa1_star >= 0 and c.kappa2_star >= 0 and c.fixed_size < 32
+        and c.half_sigma1_squared > 1e-100 * c.gamma1 and c.half_sigma2_squared > 1e-100 * c.gamma2 else -1
     )
     c.limit = 32 / _maximum(abs(c.of_r1_ratio1) + abs(c.of_r2_ratio2), 8)
     c.floor = _maximum(-c.limit, 0)
@@ -280,12 +280,14 @@ def _discount(c: Any, tau: Any, t: Any, r1: Any, r2: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r1: Any, r2: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(r1 == c.r1_0) and _all(r2 == c.r2_0) and _all(t == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(r1 == c.r1_0) and _all(r2 == c.r2_0) and _all(t == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B_r1, B_r2 = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B_r1 * r1 + B_r2 * r2) / term
-    return _select(tau > 1e-100, (A + B_r1 * r1 + B_r2 * r2) / term, _forward(c, 0, t, r1, r2))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B_r1 * r1 + B_r2 * r2) / term, _forward(c, midway, t, r1, r2))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -355,7 +357,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, r1: Any, r2: Any) -> An
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, r1: Any, r2: Any) -> Any:
-    """A European call or put on a zero, by inversion of the transform."""
+    """A call or put on a zero, by inversion of the transform."""
     to_maturity = _exponent(c, maturity, t, r1, r2)
     to_expiry = _exponent(c, expiry, t, r1, r2)
     bond = _exp(-to_maturity)
@@ -426,7 +428,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     kappa1 in [0, inf): speed of r1

@@ -104,7 +104,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     alpha in [0, inf): drift at a zero rate

@@ -229,7 +229,7 @@ def _discount(c: Any, tau: Any, t: Any, z: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, z: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1)
-    if c.fitted and _all(t == 0) and _all(z == c.theta) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(z == c.theta) and _all(tau > 0):
         return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
     return (A + B * z) / term
@@ -291,7 +291,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, z: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, z: Any) -> Any:
-    """A European call or put on a zero, by inversion of the transform."""
+    """A call or put on a zero, by inversion of the transform."""
     to_maturity = _exponent(c, maturity, t, z)
     to_expiry = _exponent(c, expiry, t, z)
     bond = _exp(-to_maturity)
@@ -379,7 +379,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     theta in (-inf, inf): mean of the short rate

@@ -267,7 +267,7 @@ def _discount(c: Any, tau: Any, t: Any, z1: Any, z2: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, z1: Any, z2: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1)
-    if c.fitted and _all(t == 0) and _all(z1 == c.theta1) and _all(z2 == c.theta2) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(z1 == c.theta1) and _all(z2 == c.theta2) and _all(tau > 0):
         return _curve_exponent(c, t, tau) / tau
     A, B_z1, B_z2 = _fitted_coefficients(c, term, t)
     return (A + B_z1 * z1 + B_z2 * z2) / term
@@ -345,7 +345,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, z1: Any, z2: Any) -> An
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, z1: Any, z2: Any) -> Any:
-    """A European call or put on a zero, by inversion of the transform."""
+    """A call or put on a zero, by inversion of the transform."""
     to_maturity = _exponent(c, maturity, t, z1, z2)
     to_expiry = _exponent(c, expiry, t, z1, z2)
     bond = _exp(-to_maturity)
@@ -430,7 +430,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     delta in (-inf, inf): intercept of the kernel

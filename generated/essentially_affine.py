@@ -236,12 +236,14 @@ def _discount(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, X1: Any, X2: Any, X3: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(X1 == 0) and _all(X2 == 0) and _all(X3 == 0) and _all(t == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(X1 == 0) and _all(X2 == 0) and _all(X3 == 0) and _all(t == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B_X1, B_X2, B_X3 = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B_X1 * X1 + B_X2 * X2 + B_X3 * X3) / term
-    return _select(tau > 1e-100, (A + B_X1 * X1 + B_X2 * X2 + B_X3 * X3) / term, _forward(c, 0, t, X1, X2, X3))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B_X1 * X1 + B_X2 * X2 + B_X3 * X3) / term, _forward(c, midway, t, X1, X2, X3))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -346,7 +348,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, X1: Any, X2: Any, X3: A
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, X1: Any, X2: Any, X3: Any) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t, X1, X2, X3)
     to_expiry = _exponent(c, expiry, t, X1, X2, X3)
     bond = _exp(-to_maturity)
@@ -407,7 +409,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): mean of the short rate

@@ -227,12 +227,14 @@ def _discount(c: Any, tau: Any, t: Any, x: Any, y: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x: Any, y: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(t == 0) and _all(x == 0) and _all(y == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(x == 0) and _all(y == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B_x, B_y = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B_x * x + B_y * y) / term
-    return _select(tau > 1e-100, (A + B_x * x + B_y * y) / term, _forward(c, 0, t, x, y))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B_x * x + B_y * y) / term, _forward(c, midway, t, x, y))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -297,7 +299,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x: Any, y: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, x: Any, y: Any) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t, x, y)
     to_expiry = _exponent(c, expiry, t, x, y)
     bond = _exp(-to_maturity)
@@ -345,7 +347,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     a in (-inf, inf): speed of x

@@ -157,12 +157,14 @@ def _discount(c: Any, tau: Any, t: Any, r: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(r == c.r0) and _all(t == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(r == c.r0) and _all(t == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B * r) / term
-    return _select(tau > 1e-100, (A + B * r) / term, _forward(c, 0, t, r))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B * r) / term, _forward(c, midway, t, r))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -200,7 +202,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, r: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, r: Any) -> Any:
-    """A European call or put on a zero, by inversion of the transform."""
+    """A call or put on a zero, by inversion of the transform."""
     to_maturity = _exponent(c, maturity, t, r)
     to_expiry = _exponent(c, expiry, t, r)
     bond = _exp(-to_maturity)
@@ -266,7 +268,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of decay

@@ -161,7 +161,7 @@ def _discount(c: Any, tau: Any, t: Any, x: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1)
-    if c.fitted and _all(t == 0) and _all(x == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(x == 0) and _all(tau > 0):
         return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
     return (A + B * x) / term
@@ -205,7 +205,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, x: Any) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t, x)
     to_expiry = _exponent(c, expiry, t, x)
     bond = _exp(-to_maturity)
@@ -253,7 +253,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     sigma in [0, inf): volatility of the short rate

@@ -78,9 +78,11 @@ def _discount(c: Any, tau: Any, t: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return _exponent(c, term, t) / term
-    return _select(tau > 1e-100, _exponent(c, term, t) / term, _forward(c, 0, t))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, _exponent(c, term, t) / term, _forward(c, midway, t))
 
 
 def _forward_drift(c: Any, tau: Any, t: Any) -> Any:
@@ -128,7 +130,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t)
     to_expiry = _exponent(c, expiry, t)
     bond = _exp(-to_maturity)
@@ -150,7 +152,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stateless, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Stateless, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     lambda_ in (-inf, inf): price of risk

@@ -162,12 +162,14 @@ def _discount(c: Any, tau: Any, t: Any, x1: Any, x2: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x1: Any, x2: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(t == 0) and _all(x1 == 0) and _all(x2 == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(x1 == 0) and _all(x2 == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B_x1, B_x2 = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B_x1 * x1 + B_x2 * x2) / term
-    return _select(tau > 1e-100, (A + B_x1 * x1 + B_x2 * x2) / term, _forward(c, 0, t, x1, x2))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B_x1 * x1 + B_x2 * x2) / term, _forward(c, midway, t, x1, x2))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -213,7 +215,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x1: Any, x2: Any) -> An
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, x1: Any, x2: Any) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t, x1, x2)
     to_expiry = _exponent(c, expiry, t, x1, x2)
     bond = _exp(-to_maturity)
@@ -253,7 +255,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     sigma1 in [0, inf): volatility of the shift

@@ -245,12 +245,14 @@ def _discount(c: Any, tau: Any, t: Any, x: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(t == 0) and _all(x == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(x == 0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B * x) / term
-    return _select(tau > 1e-100, (A + B * x) / term, _forward(c, 0, t, x))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B * x) / term, _forward(c, midway, t, x))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -326,7 +328,7 @@ def _futures(c: Any, expiry: Any, maturity: Any, t: Any, x: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, x: Any) -> Any:
-    """A European call or put on a zero, by Black's formula."""
+    """A call or put on a zero, by Black's formula."""
     to_maturity = _exponent(c, maturity, t, x)
     to_expiry = _exponent(c, expiry, t, x)
     bond = _exp(-to_maturity)
@@ -389,7 +391,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 @_with_steps
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion

@@ -206,12 +206,14 @@ def _discount(c: Any, tau: Any, t: Any, x: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, x: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1e-100)
-    if c.fitted and _all(t == 0) and _all(x == c.x0) and _all(tau > 1e-100):
+    if c.fitted and _all(t == 0) and _all(x == c.x0) and _all(tau > 1e-08):
         return _curve_exponent(c, t, tau) / tau
     A, B_x, B_x_x = _fitted_coefficients(c, term, t)
-    if _all(tau > 1e-100):
+    if _all(tau > 1e-08):
         return (A + B_x * x + B_x_x * x**2) / term
-    return _select(tau > 1e-100, (A + B_x * x + B_x_x * x**2) / term, _forward(c, 0, t, x))
+    instant = 1e-08 if c.fitted else 1e-100
+    midway = tau / 2 if c.fitted else 0
+    return _select(tau > instant, (A + B_x * x + B_x_x * x**2) / term, _forward(c, midway, t, x))
 
 
 def _neutral_law(c: Any) -> Any:
@@ -280,7 +282,7 @@ def _state_weights(c: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, x: Any) -> Any:
-    """A European call or put on a zero, by inversion of the transform."""
+    """A call or put on a zero, by inversion of the transform."""
     to_maturity = _exponent(c, maturity, t, x)
     to_expiry = _exponent(c, expiry, t, x)
     bond = _exp(-to_maturity)
@@ -356,7 +358,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     alpha in (-inf, inf): the lowest short rate

@@ -265,7 +265,7 @@ def _discount(c: Any, tau: Any, t: Any, r: Any, s: Any) -> Any:
 def _spot(c: Any, tau: Any, t: Any, r: Any, s: Any) -> Any:
     """Its yield; at tau = 0, the short rate."""
     term = _maximum(tau, 1)
-    if c.fitted and _all(r == 0.004) and _all(s == 1) and _all(t == 0) and _all(tau > 1e-100):
+    if c.fitted and _all(r == 0.004) and _all(s == 1) and _all(t == 0) and _all(tau > 0):
         return _curve_exponent(c, t, tau) / tau
     A, B_r, B_s1, B_s2 = _fitted_coefficients(c, term, t)
     return (A + B_r * r + B_s1 * _select(s == 1, 1, 0) + B_s2 * _select(s == 2, 1, 0)) / term
@@ -393,7 +393,7 @@ def _noise(c: Any, r: Any, s: Any) -> Any:
 
 
 def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: Any, r: Any, s: Any) -> Any:
-    """A European call or put on a zero, by inversion of the transform."""
+    """A call or put on a zero, by inversion of the transform."""
     to_maturity = _exponent(c, maturity, t, r, s)
     to_expiry = _exponent(c, expiry, t, r, s)
     bond = _exp(-to_maturity)
@@ -481,7 +481,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "P": ("", "P1_2", "P2_1", "")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="70402835a2c1"):
+class Model(_Affine, formulas=_FORMULAS, edition="2c76896e8398"):
     """The model at one set of parameters.
 
     mu1 in (-inf, inf): intercept in each regime
