@@ -87,11 +87,11 @@ class log1p(Intrinsic):
 
 
 class conjugate(Intrinsic):
-    """The complex conjugate, of a number that is `stationary`."""
+    """The complex conjugate, of a number that is `held_fixed`."""
 
 
-class stationary(Intrinsic):
-    """stationary(x) is x. The result does not move with it, as at an exercise boundary, so gradients skip it."""
+class held_fixed(Intrinsic):
+    """held_fixed(x) is x. The result does not move with it, as at an exercise boundary, so gradients skip it."""
 
 
 # Quotients that have no singular point.

@@ -18,10 +18,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     B_X2' = -B_X2*lambda + 1
     B_X3' = B_X2*lambda - B_X3*lambda
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -34,14 +36,14 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
-        _sqrt, _stationary, _with_arrays, _YearLaws
+        _exp_difference, _Given, _held_fixed, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
+        _select, _sqrt, _with_arrays, _YearLaws
     )
 else:
     from _runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
-        _sqrt, _stationary, _with_arrays, _YearLaws
+        _exp_difference, _Given, _held_fixed, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
+        _select, _sqrt, _with_arrays, _YearLaws
     )
 
 
@@ -123,41 +125,41 @@ def _slopes(c: Any, tau: Any) -> Any:
 def _textbook_constants(c: Any) -> Any:
     """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
     c.total = 2 * c.Sigma2_2_squared + 5 * c.Sigma3_3**2
-    c.of_decay_squared = c.total / (8 * c.lambda_**3)
+    c.of_e_squared = c.total / (8 * c.lambda_**3)
     c.of_tau_squared = c.Sigma3_3**2 / (4 * c.lambda_)
     c.of_tau_cubed = -c.Sigma1_1_squared / 6
     c.total_2 = 2 * c.Sigma2_2_squared + 3 * c.Sigma3_3**2
-    c.of_decay = -c.total_2 / (4 * c.lambda_**3)
+    c.of_e = -c.total_2 / (4 * c.lambda_**3)
     c.of_tau = -c.total_2 / (4 * c.lambda_**2)
-    c.of_decay_squared_tau_squared = c.of_tau_squared
-    c.of_decay_squared_tau = 3 * c.Sigma3_3**2 / (4 * c.lambda_**2)
-    c.of_decay_tau_squared = c.Sigma3_3**2 / (2 * c.lambda_)
-    c.of_decay_tau = c.Sigma3_3**2 / (2 * c.lambda_**2)
-    c.of_X2_decay = -1 / c.lambda_
-    c.of_X3_decay = c.of_X2_decay
+    c.of_e_squared_tau_squared = c.of_tau_squared
+    c.of_e_squared_tau = 3 * c.Sigma3_3**2 / (4 * c.lambda_**2)
+    c.of_e_tau_squared = c.Sigma3_3**2 / (2 * c.lambda_)
+    c.of_e_tau = c.Sigma3_3**2 / (2 * c.lambda_**2)
+    c.of_X2_e = -1 / c.lambda_
+    c.of_X3_e = c.of_X2_e
     c.fixed_size = c.total / (4 * c.lambda_**3) + c.total_2 / (4 * c.lambda_**3)
     c.yearly_size = (
-        abs(c.of_decay_tau) + 2 * abs(c.of_decay_squared_tau) + 256 * abs(c.of_decay_squared_tau_squared)
-        + 128 * abs(c.of_decay_tau_squared) + 16384 * abs(c.of_tau_cubed) + 128 * abs(c.of_tau_squared)
+        abs(c.of_e_tau) + 2 * abs(c.of_e_squared_tau) + 256 * abs(c.of_e_squared_tau_squared)
+        + 128 * abs(c.of_e_tau_squared) + 16384 * abs(c.of_tau_cubed) + 128 * abs(c.of_tau_squared)
         + c.total_2 / (4 * c.lambda_**2)
     )
     c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
     c.reach = c.longest if c.lambda_ >= 0 and c.fixed_size < 32 else -1
-    c.limit = 32 / _maximum(abs(c.of_X2_decay) + abs(c.of_X3_decay) + 3 * abs(c.reach), 8)
+    c.limit = 32 / _maximum(abs(c.of_X2_e) + abs(c.of_X3_e) + 3 * abs(c.reach), 8)
 
 
 def _textbook(c: Any, tau: Any, X1: Any, X2: Any, X3: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay = _exp(-c.lambda_ * tau) - 1
+    e = _exp(-c.lambda_ * tau) - 1
     return (
-        decay * (-c.of_decay - c.of_X2_decay * X2 - c.of_X3_decay * X3 - c.of_decay_squared * decay)
+        e * (-c.of_e - c.of_X2_e * X2 - c.of_X3_e * X3 - c.of_e_squared * e)
         + tau
         * (
             X3 - c.of_tau - X1 + tau * (-c.of_tau_squared - c.of_tau_cubed * tau)
-            + decay
+            + e
             * (
-                X3 - c.of_decay_tau - c.of_decay_tau_squared * tau
-                + decay * (-c.of_decay_squared_tau - c.of_decay_squared_tau_squared * tau)
+                X3 - c.of_e_tau - c.of_e_tau_squared * tau
+                + e * (-c.of_e_squared_tau - c.of_e_squared_tau_squared * tau)
             )
         )
     )
@@ -384,7 +386,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t, X1, X2, X3), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -428,7 +430,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "Sigma": ("Sigma1_1", "", "", "", "Sigma2_2", "", "", "", "Sigma3_3"), "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     lambda_ in (0, inf): Nelson and Siegel's rate of decay
@@ -482,7 +484,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
         _x2: Any = _c.theta2 if X2 is None else X2
         _x3: Any = _c.theta3 if X3 is None else X3
         if (
-            _c.reach > 0.0 and not _c.fitted and type(_tau) in _SCALARS and type(t) in _SCALARS
+            _c.reach > 0.0 and not _c.fitted and type(t) in _SCALARS and type(_tau) in _SCALARS
             and type(_x1) in _SCALARS and type(_x2) in _SCALARS and type(_x3) in _SCALARS and not t
             and 0.0 <= _tau <= _c.reach and -_c.limit <= _x1 <= _c.limit and -_c.limit <= _x2 <= _c.limit
             and -_c.limit <= _x3 <= _c.limit

@@ -19,10 +19,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     gamma = sqrt(kappa_star^2 + 2*sigma^2)
     kappa_star = kappa + lambda*sigma
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -36,14 +38,14 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _chi_square_odds,
-        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _log, _log1p, _log1p_ratio, _maximum, _minimum,
-        _Motion, _require, _root_step, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _held_fixed, _log, _log1p, _log1p_ratio,
+        _maximum, _minimum, _Motion, _require, _root_step, _select, _sqrt, _UnitByFormula, _YearLaws
     )
 else:
     from _runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _chi_square_odds,
-        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _log, _log1p, _log1p_ratio, _maximum, _minimum,
-        _Motion, _require, _root_step, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _curve_exponent, _curve_forward, _exp, _exp_difference, _Given, _held_fixed, _log, _log1p, _log1p_ratio,
+        _maximum, _minimum, _Motion, _require, _root_step, _select, _sqrt, _UnitByFormula, _YearLaws
     )
 
 
@@ -53,9 +55,9 @@ def _constants(kappa: Any, theta: Any, sigma: Any, lambda_: Any, r0: Any) -> Any
     kappa_theta = kappa * theta
     half_sigma_squared = sigma**2 / 2
     gamma = _sqrt(kappa_star**2 + 2 * sigma**2)
-    gap = 2 * half_sigma_squared / (gamma + abs(kappa_star)) if gamma > 0 else gamma / 2 - abs(kappa_star) / 2
-    rise = gap if kappa_star >= 0 else gap - kappa_star
-    fall = gap + kappa_star if kappa_star >= 0 else gap
+    lesser = 2 * half_sigma_squared / (gamma + abs(kappa_star)) if gamma > 0 else gamma / 2 - abs(kappa_star) / 2
+    rise = lesser if kappa_star >= 0 else lesser - kappa_star
+    fall = kappa_star + lesser if kappa_star >= 0 else lesser
     flat_from = 300 / rise if half_sigma_squared > 1e-100 else 1e300
     sigma_squared = sigma**2
     kappa_theta_sigma_squared = kappa * sigma_squared * theta
@@ -90,7 +92,7 @@ def _riccati(c: Any, tau: Any) -> Any:
 def _coefficients(c: Any, tau: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
     b, _ = _riccati(c, tau)
-    until = _stationary(_minimum(tau, c.flat_from))
+    until = _held_fixed(_minimum(tau, c.flat_from))
     area = _exp_difference(until, 0, c.rise, -c.fall)
     A = c.kappa_theta * (area * _log1p_ratio(c.half_sigma_squared * area) + b * (tau - until))
     return A, b
@@ -323,7 +325,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion
@@ -361,7 +363,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398")
         _tau: Any = tau
         _x1: Any = _c.r0 if r is None else r
         if (
-            _c.reach > 0.0 and not _c.fitted and type(_tau) in _SCALARS and type(t) in _SCALARS
+            _c.reach > 0.0 and not _c.fitted and type(t) in _SCALARS and type(_tau) in _SCALARS
             and type(_x1) in _SCALARS and not t and 0.0 <= _tau <= _c.reach and _c.floor <= _x1 <= _c.limit
         ):
             return math.exp(self._on_floats.textbook(_c, _tau, _x1))

@@ -27,10 +27,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     gamma2 = sqrt(kappa2_star^2 + 2*sigma2^2)
     kappa2_star = kappa2 + lambda2*sigma2
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -44,14 +46,14 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _Continuous, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _invert, _log, _log1p, _log1p_ratio, _maximum, _minimum, _Motion,
-        _require, _root_step, _select, _sqrt, _stationary, _YearLaws
+        _curve_forward, _exp, _exp_difference, _Given, _held_fixed, _invert, _log, _log1p, _log1p_ratio, _maximum,
+        _minimum, _Motion, _require, _root_step, _select, _sqrt, _YearLaws
     )
 else:
     from _runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _brownian_increments, _Continuous, _curve_exponent,
-        _curve_forward, _exp, _exp_difference, _Given, _invert, _log, _log1p, _log1p_ratio, _maximum, _minimum, _Motion,
-        _require, _root_step, _select, _sqrt, _stationary, _YearLaws
+        _curve_forward, _exp, _exp_difference, _Given, _held_fixed, _invert, _log, _log1p, _log1p_ratio, _maximum,
+        _minimum, _Motion, _require, _root_step, _select, _sqrt, _YearLaws
     )
 
 
@@ -66,14 +68,14 @@ def _constants(
     kappa2_theta2 = kappa2 * theta2
     half_sigma1_squared = sigma1**2 / 2
     gamma1 = _sqrt(kappa1_star**2 + 2 * sigma1**2)
-    gap1 = 2 * half_sigma1_squared / (gamma1 + abs(kappa1_star)) if gamma1 > 0 else gamma1 / 2 - abs(kappa1_star) / 2
-    rise1 = gap1 if kappa1_star >= 0 else gap1 - kappa1_star
-    fall1 = gap1 + kappa1_star if kappa1_star >= 0 else gap1
+    lesser1 = 2 * half_sigma1_squared / (gamma1 + abs(kappa1_star)) if gamma1 > 0 else gamma1 / 2 - abs(kappa1_star) / 2
+    rise1 = lesser1 if kappa1_star >= 0 else lesser1 - kappa1_star
+    fall1 = kappa1_star + lesser1 if kappa1_star >= 0 else lesser1
     half_sigma2_squared = sigma2**2 / 2
     gamma2 = _sqrt(kappa2_star**2 + 2 * sigma2**2)
-    gap2 = 2 * half_sigma2_squared / (gamma2 + abs(kappa2_star)) if gamma2 > 0 else gamma2 / 2 - abs(kappa2_star) / 2
-    rise2 = gap2 if kappa2_star >= 0 else gap2 - kappa2_star
-    fall2 = gap2 + kappa2_star if kappa2_star >= 0 else gap2
+    lesser2 = 2 * half_sigma2_squared / (gamma2 + abs(kappa2_star)) if gamma2 > 0 else gamma2 / 2 - abs(kappa2_star) / 2
+    rise2 = lesser2 if kappa2_star >= 0 else lesser2 - kappa2_star
+    fall2 = kappa2_star + lesser2 if kappa2_star >= 0 else lesser2
     flat_from = 300 / rise1 if half_sigma1_squared > 1e-100 else 1e300
     flat_from_2 = 300 / rise2 if half_sigma2_squared > 1e-100 else 1e300
     sigma1_squared = sigma1**2
@@ -123,9 +125,9 @@ def _coefficients(c: Any, tau: Any) -> Any:
     """A and each B, with -log P = A + B·state."""
     b1, _ = _riccati1(c, tau)
     b2, _ = _riccati2(c, tau)
-    until1 = _stationary(_minimum(tau, c.flat_from))
+    until1 = _held_fixed(_minimum(tau, c.flat_from))
     area1 = _exp_difference(until1, 0, c.rise1, -c.fall1)
-    until2 = _stationary(_minimum(tau, c.flat_from_2))
+    until2 = _held_fixed(_minimum(tau, c.flat_from_2))
     area2 = _exp_difference(until2, 0, c.rise2, -c.fall2)
     A = (
         c.kappa1_theta1 * (area1 * _log1p_ratio(c.half_sigma1_squared * area1) + b1 * (tau - until1))
@@ -428,7 +430,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     kappa1 in [0, inf): speed of r1
@@ -479,7 +481,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
         _x1: Any = _c.r1_0 if r1 is None else r1
         _x2: Any = _c.r2_0 if r2 is None else r2
         if (
-            _c.reach > 0.0 and not _c.fitted and type(_tau) in _SCALARS and type(t) in _SCALARS
+            _c.reach > 0.0 and not _c.fitted and type(t) in _SCALARS and type(_tau) in _SCALARS
             and type(_x1) in _SCALARS and type(_x2) in _SCALARS and not t and 0.0 <= _tau <= _c.reach
             and _c.floor <= _x1 <= _c.limit and _c.floor_2 <= _x2 <= _c.limit
         ):

@@ -8,10 +8,11 @@ After Equilibrium Term Structure Models, section 25.3.
     dW ~ Brownian
     r = r0 today
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain raises ValueError. The model is not affine, so this module holds its
-dynamics and no prices. At sampled parameters, the build held them to mpmath within a relative error of 1e-13.
-The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain raises ValueError. The model is not affine, so this
+module holds its dynamics and no prices. At sampled parameters, the build held them to mpmath within a relative
+error of 1e-13. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
 """
 
 import math
@@ -104,7 +105,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_NotAffine, _UnitByFormula, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     alpha in (-inf, inf): growth rate

@@ -20,10 +20,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     B_v' = -(lambda1 + lambda2*rho)*B_r - (gamma + lambda2*xi + lambda1*rho*xi)*B_v - B_r^2/2 -
         rho*xi*B_r*B_v - xi^2*B_v^2/2
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-11, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-11, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -384,7 +386,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     kappa in [0, inf): speed of mean reversion

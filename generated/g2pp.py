@@ -21,10 +21,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     A = delta*tau + eta^2*(2*(B_y - tau)/b^2 + B_y^2/b)/4 + sigma^2*(2*(B_x - tau)/a^2 + B_x^2/a)/4 +
         eta*rho*sigma*(B_x/(a*(a + b)) - tau/(a*b) + B_y/(b*(a + b)) + B_x*B_y/(a + b))
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -37,14 +39,14 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
-        _sqrt, _stationary, _YearLaws
+        _exp_difference, _Given, _held_fixed, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
+        _select, _sqrt, _YearLaws
     )
 else:
     from _runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select,
-        _sqrt, _stationary, _YearLaws
+        _exp_difference, _Given, _held_fixed, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
+        _select, _sqrt, _YearLaws
     )
 
 
@@ -100,23 +102,23 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 def _textbook_constants(c: Any) -> Any:
     """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
-    c.of_decay_squared = c.eta_squared / (4 * c.b**3)
-    c.of_decay2_squared = c.sigma_squared / (4 * c.a**3)
-    c.of_decay = -c.eta * (c.a * c.eta + c.b * c.eta + 2 * c.b * c.rho * c.sigma) / (2 * c.b**3 * (c.a + c.b))
-    c.of_decay2 = -c.sigma * (c.a * c.sigma + c.b * c.sigma + 2 * c.a * c.eta * c.rho) / (2 * c.a**3 * (c.a + c.b))
+    c.of_e_squared = c.eta_squared / (4 * c.b**3)
+    c.of_e2_squared = c.sigma_squared / (4 * c.a**3)
+    c.of_e = -c.eta * (c.a * c.eta + c.b * c.eta + 2 * c.b * c.rho * c.sigma) / (2 * c.b**3 * (c.a + c.b))
+    c.of_e2 = -c.sigma * (c.a * c.sigma + c.b * c.sigma + 2 * c.a * c.eta * c.rho) / (2 * c.a**3 * (c.a + c.b))
     c.long_yield = (
         c.delta - c.sigma_squared / (2 * c.a**2) - c.eta_squared / (2 * c.b**2)
         - c.eta * c.rho * c.sigma / (c.a * (c.a + c.b)) - c.eta * c.rho * c.sigma / (c.b * (c.a + c.b))
     )
-    c.of_decay_decay2 = c.eta * c.rho * c.sigma / (c.a * c.b * (c.a + c.b))
-    c.of_decay_y = -1 / c.b
-    c.of_decay2_x = -1 / c.a
+    c.of_e_e2 = c.eta * c.rho * c.sigma / (c.a * c.b * (c.a + c.b))
+    c.of_e_y = -1 / c.b
+    c.of_e2_x = -1 / c.a
     c.size_of_rho = abs(c.rho)
     c.size_of_a = abs(c.a)
     c.size_of_b = abs(c.b)
     c.power = 1 / (c.a + c.b) ** 2
     c.fixed_size = (
-        2 * abs(c.of_decay2_squared) + 2 * abs(c.of_decay_squared)
+        2 * abs(c.of_e2_squared) + 2 * abs(c.of_e_squared)
         + 2 * c.eta * c.power * c.sigma * c.size_of_rho * (c.size_of_a + c.size_of_b) / (c.size_of_a * c.size_of_b)
         + c.power * c.sigma * (c.size_of_a + c.size_of_b)
         * (c.sigma * c.size_of_a + c.sigma * c.size_of_b + 2 * c.eta * c.size_of_a * c.size_of_rho)
@@ -132,16 +134,16 @@ def _textbook_constants(c: Any) -> Any:
     )
     c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
     c.reach = c.longest if c.a >= 0 and c.b >= 0 and c.fixed_size < 32 else -1
-    c.limit = 32 / _maximum(abs(c.of_decay2_x) + abs(c.of_decay_y), 8)
+    c.limit = 32 / _maximum(abs(c.of_e2_x) + abs(c.of_e_y), 8)
 
 
 def _textbook(c: Any, tau: Any, x: Any, y: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay = _exp(-c.b * tau) - 1
-    decay2 = _exp(-c.a * tau) - 1
+    e = _exp(-c.b * tau) - 1
+    e2 = _exp(-c.a * tau) - 1
     return (
-        decay2 * (-c.of_decay2 - c.of_decay2_squared * decay2 - c.of_decay2_x * x) - c.long_yield * tau
-        + decay * (-c.of_decay - c.of_decay_decay2 * decay2 - c.of_decay_squared * decay - c.of_decay_y * y)
+        e2 * (-c.of_e2 - c.of_e2_squared * e2 - c.of_e2_x * x) - c.long_yield * tau
+        + e * (-c.of_e - c.of_e_e2 * e2 - c.of_e_squared * e - c.of_e_y * y)
     )
 
 
@@ -306,7 +308,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t, x, y), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -347,7 +349,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     a in (-inf, inf): speed of x
@@ -386,7 +388,7 @@ class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
         _x1: Any = 0 if x is None else x
         _x2: Any = 0 if y is None else y
         if (
-            _c.reach > 0.0 and not _c.fitted and type(_tau) in _SCALARS and type(t) in _SCALARS
+            _c.reach > 0.0 and not _c.fitted and type(t) in _SCALARS and type(_tau) in _SCALARS
             and type(_x1) in _SCALARS and type(_x2) in _SCALARS and not t and 0.0 <= _tau <= _c.reach
             and -_c.limit <= _x1 <= _c.limit and -_c.limit <= _x2 <= _c.limit
         ):

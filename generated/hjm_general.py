@@ -21,13 +21,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        DiscountCurve, _all, _curve_exponent, _curve_forward, _exp, _integrate, _log, _maximum, _normal_cdf, _require,
-        _select, _sqrt, _Stateless, _stationary, _supplied
+        DiscountCurve, _all, _curve_exponent, _curve_forward, _exp, _held_fixed, _integrate, _log, _maximum,
+        _normal_cdf, _require, _select, _sqrt, _Stateless, _supplied
     )
 else:
     from _runtime import (
-        DiscountCurve, _all, _curve_exponent, _curve_forward, _exp, _integrate, _log, _maximum, _normal_cdf, _require,
-        _select, _sqrt, _Stateless, _stationary, _supplied
+        DiscountCurve, _all, _curve_exponent, _curve_forward, _exp, _held_fixed, _integrate, _log, _maximum,
+        _normal_cdf, _require, _select, _sqrt, _Stateless, _supplied
     )
 
 
@@ -137,7 +137,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -152,7 +152,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stateless, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Stateless, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     lambda_ in (-inf, inf): price of risk

@@ -23,10 +23,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     b2 = (1 - exp(-kappa2*tau))/kappa2
     b1 = (exp(kappa1*tau) - 1)/kappa1
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -39,14 +41,14 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
         Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt,
-        _stationary, _YearLaws
+        _exp_difference, _Given, _held_fixed, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select,
+        _sqrt, _YearLaws
     )
 else:
     from _runtime import (
         Array, DiscountCurve, _Affine, _all, _annuity, _Continuous, _curve_exponent, _curve_forward, _exp,
-        _exp_difference, _Given, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt,
-        _stationary, _YearLaws
+        _exp_difference, _Given, _held_fixed, _log, _maximum, _Motion, _normal_cdf, _normal_motion, _require, _select,
+        _sqrt, _YearLaws
     )
 
 
@@ -237,7 +239,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t, x1, x2), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -270,7 +272,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     sigma1 in [0, inf): level of the rising volatility

@@ -16,10 +16,12 @@ A zero with face 1 costs P = exp(-A - B·state), where A and B are 0 at maturity
     B = (1 - exp(-kappa*tau))/kappa
     A = 0.03*tau + sigma^2*(2*(B - tau)/kappa^2 + B^2/kappa)/4
 
-Time is in years, and rates are continuously compounded. Methods take the state by keyword, default to today's,
-and broadcast. Input outside the domain, or a price that does not exist, raises ValueError. At sampled
-parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the terms of log
-P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need SciPy.
+Time is in years, and rates are continuously compounded. `_exp_difference(tau, *nodes)` is the divided
+difference of s ↦ exp(s·tau), and `_annuity(k, tau)` is (1 - exp(-k·tau))/k. Methods take the state by keyword,
+default to today's, and broadcast. Input outside the domain, or a price that does not exist, raises ValueError.
+At sampled parameters, the build held prices to mpmath within a relative error of 1e-13, times the size of the
+terms of log P where that exceeds 1. The module needs NumPy, and _runtime.py beside it. Simulation may need
+SciPy.
 """
 
 import math
@@ -33,14 +35,14 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _at_date, _backwards, _curve_exponent, _curve_forward,
-        _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
-        _select, _sqrt, _stationary, _Stepped, _UnitByFormula, _with_steps, _YearLaws
+        _exp, _exp_difference, _Given, _held_fixed, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
+        _require, _select, _sqrt, _Stepped, _UnitByFormula, _with_steps, _YearLaws
     )
 else:
     from _runtime import (
         _SCALARS, Array, DiscountCurve, _Affine, _all, _annuity, _at_date, _backwards, _curve_exponent, _curve_forward,
-        _exp, _exp_difference, _Given, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require,
-        _select, _sqrt, _stationary, _Stepped, _UnitByFormula, _with_steps, _YearLaws
+        _exp, _exp_difference, _Given, _held_fixed, _log, _maximum, _minimum, _Motion, _normal_cdf, _normal_motion,
+        _require, _select, _sqrt, _Stepped, _UnitByFormula, _with_steps, _YearLaws
     )
 
 
@@ -82,21 +84,21 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 def _textbook_constants(c: Any) -> Any:
     """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
-    c.of_decay_squared = c.sigma_squared / (4 * c.kappa**3)
-    c.of_decay = -c.sigma_squared / (2 * c.kappa**3)
+    c.of_e_squared = c.sigma_squared / (4 * c.kappa**3)
+    c.of_e = -c.sigma_squared / (2 * c.kappa**3)
     c.long_yield = 0.03 - c.sigma_squared / (2 * c.kappa**2)
-    c.of_decay_x = -1 / c.kappa
-    c.fixed_size = abs(c.of_decay) + 2 * abs(c.of_decay_squared)
+    c.of_e_x = -1 / c.kappa
+    c.fixed_size = abs(c.of_e) + 2 * abs(c.of_e_squared)
     c.yearly_size = 0.03 + c.sigma_squared / (2 * c.kappa**2)
     c.longest = _minimum((32 - c.fixed_size) / _maximum(c.yearly_size, 0.001), 128)
     c.reach = c.longest if c.kappa >= 0 and c.fixed_size < 32 else -1
-    c.limit = 32 / _maximum(abs(c.of_decay_x), 8)
+    c.limit = 32 / _maximum(abs(c.of_e_x), 8)
 
 
 def _textbook(c: Any, tau: Any, x: Any) -> Any:
     """log P by the textbook formula, which is quicker, for tau up to `reach` and states within `limit`."""
-    decay = _exp(-c.kappa * tau) - 1
-    return decay * (-c.of_decay - c.of_decay_squared * decay - c.of_decay_x * x) - c.long_yield * tau
+    e = _exp(-c.kappa * tau) - 1
+    return e * (-c.of_e - c.of_e_squared * e - c.of_e_x * x) - c.long_yield * tau
 
 
 def _gain(c: Any, tau: Any, u: Any) -> Any:
@@ -335,7 +337,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t, x), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -391,7 +393,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 @_with_steps
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion
@@ -421,7 +423,7 @@ class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76
         _tau: Any = tau
         _x1: Any = 0 if x is None else x
         if (
-            _c.reach > 0.0 and not _c.fitted and type(_tau) in _SCALARS and type(t) in _SCALARS
+            _c.reach > 0.0 and not _c.fitted and type(t) in _SCALARS and type(_tau) in _SCALARS
             and type(_x1) in _SCALARS and not t and 0.0 <= _tau <= _c.reach and -_c.limit <= _x1 <= _c.limit
         ):
             return math.exp(self._on_floats.textbook(_c, _tau, _x1))

@@ -31,13 +31,13 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        _SCALARS, Array, DiscountCurve, _Affine, _all, _curve_exponent, _curve_forward, _exp, _Given, _log, _maximum,
-        _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _curve_exponent, _curve_forward, _exp, _Given, _held_fixed, _log,
+        _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _UnitByFormula, _YearLaws
     )
 else:
     from _runtime import (
-        _SCALARS, Array, DiscountCurve, _Affine, _all, _curve_exponent, _curve_forward, _exp, _Given, _log, _maximum,
-        _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _stationary, _UnitByFormula, _YearLaws
+        _SCALARS, Array, DiscountCurve, _Affine, _all, _curve_exponent, _curve_forward, _exp, _Given, _held_fixed, _log,
+        _maximum, _minimum, _Motion, _normal_cdf, _normal_motion, _require, _select, _sqrt, _UnitByFormula, _YearLaws
     )
 
 
@@ -222,7 +222,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t, r), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -265,7 +265,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     mu in (-inf, inf): drift
@@ -298,7 +298,7 @@ class Model(_Affine, _UnitByFormula, formulas=_FORMULAS, edition="2c76896e8398")
         _tau: Any = tau
         _x1: Any = _c.r0 if r is None else r
         if (
-            _c.reach > 0.0 and not _c.fitted and type(_tau) in _SCALARS and type(t) in _SCALARS
+            _c.reach > 0.0 and not _c.fitted and type(t) in _SCALARS and type(_tau) in _SCALARS
             and type(_x1) in _SCALARS and not t and 0.0 <= _tau <= _c.reach and -_c.limit <= _x1 <= _c.limit
         ):
             return math.exp(self._on_floats.textbook(_c, _tau, _x1))

@@ -33,13 +33,13 @@ from numpy.typing import ArrayLike
 
 if TYPE_CHECKING or __package__:  # isort: off
     from ._runtime import (
-        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _iterate, _iterated, _log, _maximum,
-        _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _stationary, _variance
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _held_fixed, _iterate, _iterated, _log,
+        _maximum, _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _variance
     )
 else:
     from _runtime import (
-        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _iterate, _iterated, _log, _maximum,
-        _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _stationary, _variance
+        Array, DiscountCurve, _Affine, _all, _curve_exponent, _exp, _Given, _held_fixed, _iterate, _iterated, _log,
+        _maximum, _Motion, _normal_cdf, _PeriodLaws, _require, _select, _sqrt, _standard_normals, _variance
     )
 
 
@@ -266,7 +266,7 @@ def _zero_option(c: Any, expiry: Any, maturity: Any, t: Any, strike: Any, put: A
     cash = strike * _exp(-to_expiry)
     moneyness = to_maturity + _log(strike) - to_expiry
     deviation = _sqrt(_maximum(_neutral_variance(c, expiry, maturity, t, z1, z2), 1e-300))
-    d2 = _stationary(-deviation / 2 - moneyness / deviation)
+    d2 = _held_fixed(-deviation / 2 - moneyness / deviation)
     d1 = d2 + deviation
     sign = 1 - 2 * put
     return _maximum(sign * (bond * _normal_cdf(d1 * sign) - cash * _normal_cdf(d2 * sign)), 0)
@@ -321,7 +321,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="2c76896e8398"):
+class Model(_Affine, formulas=_FORMULAS, edition="49647ea5dde7"):
     """The model at one set of parameters.
 
     delta in (-inf, inf): mean of the short rate

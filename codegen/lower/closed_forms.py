@@ -37,7 +37,7 @@ class SquareRoot:
     def integral(self, draft: Draft, body: Body, tau: sp.Expr, b: sp.Expr) -> sp.Expr:
         """It is log(u)/curvature. Before u² can overflow, in a gradient, b has reached its limit to the last bit."""
         flat_from = ir.select(self.curvature > sp.Rational(1, 10**100), 300 / self.rise, 10**300)
-        until = body.let(f"until{self.suffix}", ir.stationary(ir.minimum(tau, draft.let("flat_from", flat_from))))
+        until = body.let(f"until{self.suffix}", ir.held_fixed(ir.minimum(tau, draft.let("flat_from", flat_from))))
         area = body.let(f"area{self.suffix}", ir.exp_difference(until, 0, self.rise, -self.fall))
         return area * ir.log1p_ratio(self.curvature * area) + b * (tau - until)
 
@@ -120,12 +120,11 @@ def _square_root(draft: Draft, riccati: Riccati, suffix: str) -> SquareRoot:
     speed, curvature = draft.constant(riccati.speed, "speed"), draft.constant(riccati.curvature, "curvature")
     written = riccati.curvature if riccati.curvature.is_polynomial() else curvature
     gamma = draft.let(f"gamma{suffix}", sp.sqrt(speed**2 + 4 * written))
-    # At gamma = 0 the plain form keeps rise + fall = gamma in their derivatives too.
-    gap = draft.let(
-        f"gap{suffix}", ir.select(gamma > 0, 2 * curvature / (gamma + abs(speed)), (gamma - abs(speed)) / 2)
-    )
-    rise = draft.let(f"rise{suffix}", ir.select(speed >= 0, gap, gap - speed))
-    fall = draft.let(f"fall{suffix}", ir.select(speed >= 0, gap + speed, gap))
+    # This is (gamma - |speed|)/2. At gamma = 0 that form keeps rise + fall = gamma in their derivatives too.
+    lesser = ir.select(gamma > 0, 2 * curvature / (gamma + abs(speed)), (gamma - abs(speed)) / 2)
+    lesser = draft.let(f"lesser{suffix}", lesser)
+    rise = draft.let(f"rise{suffix}", ir.select(speed >= 0, lesser, lesser - speed))
+    fall = draft.let(f"fall{suffix}", ir.select(speed >= 0, lesser + speed, lesser))
     body, tau = Body(), sp.Dummy("tau")
     decay, annuity = body.let("decay", sp.exp(-gamma * tau)), body.let("annuity", ir.annuity(gamma, tau))
     denominator = body.let("denominator", decay + fall * annuity)

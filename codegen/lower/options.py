@@ -69,7 +69,7 @@ def lower_black(draft: Draft) -> None:
     let = option.body.let
     variance = ir.call(Name("neutral_variance"), option.expiry, option.maturity, option.t, *option.states)
     deviation = let("deviation", sp.sqrt(ir.maximum(variance, sp.Rational(1, 10**300))))
-    d2 = let("d2", ir.stationary(-option.moneyness / deviation - deviation / 2))
+    d2 = let("d2", ir.held_fixed(-option.moneyness / deviation - deviation / 2))
     d1 = let("d1", d2 + deviation)
     sign = let("sign", 1 - 2 * option.put)
     price = sign * (option.bond * ir.normal_cdf(sign * d1) - option.cash * ir.normal_cdf(sign * d2))

@@ -46,7 +46,7 @@ def lower_textbook(draft: Draft, closed: Closed, box: Sequence[tuple[sp.Expr, sp
         if parts is None:
             speed, parts = -draft.multiple(node, "node"), (node,)
             safe.append(speed >= 0)
-            decays[node] = body.let(f"decay{len(decays) + 1}" if decays else "decay", sp.exp(-speed * tau) - 1)
+            decays[node] = body.let(f"e{len(decays) + 1}" if decays else "e", sp.exp(-speed * tau) - 1)
         return sp.Mul(*(1 + decays[part] for part in parts))
 
     def add(monomial: sp.Expr, coefficient: sp.Expr) -> None:

@@ -33,7 +33,7 @@ def lower_regime_transform(pricing: Equations) -> None:
     body, unknowns = Body(), [ir.Argument(y, ir.Kind.COMPLEX) for y in (*others, *g)]
     L = [[body.let("L", draft.hoist(row.get(own, sp.S.Zero), "switching")) for own in g] for row in rows]
     moves = [body.let(f"L{own.name}", dot(row, g)) for row, own in zip(L, g, strict=True)]
-    weights = [body.let("weight", ir.conjugate(ir.stationary(own))) for own in g]
+    weights = [body.let("weight", ir.conjugate(ir.held_fixed(own))) for own in g]
     growth = body.let("growth", dot(weights, moves) / dot(weights, g))
     first, *rest = (draft.hoist(rate, "common") for rate in pricing.stable[: len(common)])
     # One g may dwarf the others, and then its rate is all rounding, on which Newton's method would stall. Taking the

@@ -31,14 +31,14 @@ class Role(Enum):
     """How a helper calls a function."""
 
     VECTOR = auto()
-    MARGINS = auto()
+    PROVISOS = auto()
     JACOBIAN = auto()
     LAW = auto()
 
 
 _CALLBACKS: dict[type, Sequence[Role]] = {
-    ir.iterate: (Role.VECTOR, Role.MARGINS),
-    ir.solve: (Role.VECTOR, Role.JACOBIAN, Role.MARGINS),
+    ir.iterate: (Role.VECTOR, Role.PROVISOS),
+    ir.solve: (Role.VECTOR, Role.JACOBIAN, Role.PROVISOS),
     ir.variance: (Role.LAW,),
 }
 _OUTPUTS = {
@@ -110,8 +110,8 @@ class Source:
         body.finish(function.result, role)
 
         count = self.count(function.result)
-        returned = "int" if role is Role.MARGINS else "double" if count is None else "void"
-        if count and role is not Role.MARGINS:
+        returned = "int" if role is Role.PROVISOS else "double" if count is None else "void"
+        if count and role is not Role.PROVISOS:
             arguments.append(_OUTPUTS.get(role or Role.VECTOR, f"double out[{count}]" if not role else "double *out"))
         head = f"static {returned} {self.names[function.name]}({', '.join(['model *c', *arguments])})"
         lines = "".join(f"    {line}\n" for line in body.with_unused(head))
@@ -165,7 +165,7 @@ class _Body(Infix):
         if role is Role.LAW:
             for array, entries in zip(("change", "spread"), result, strict=True):
                 self._store(array, entries)
-        elif role is Role.MARGINS:
+        elif role is Role.PROVISOS:
             self.add(f"return {' && '.join(f'{self.text(proviso)} > 0.0' for proviso in ir.leaves(result))};")
         elif not isinstance(result, sp.Basic):
             self._store("out", result if isinstance(result, Mapping) else {(i,): e for i, e in enumerate(result)})
@@ -199,7 +199,7 @@ class _Body(Infix):
             return _SYMBOLS[e], ATOM
         if e.is_NumberSymbol or (e.is_Number and e >= 0 and literal(e)):
             return repr(float(e)).replace("e+", "e").replace("inf", "INFINITY"), ATOM
-        if isinstance(e, ir.stationary):
+        if isinstance(e, ir.held_fixed):
             return self.parts(e.args[0])
         if isinstance(e, ir.select):
             condition, a, b = map(self.text, e.args)

@@ -37,7 +37,7 @@ PLAIN_FUNCTIONS = {
 """What `only` may name, and the formulas that each calls."""
 _CHECKS = ("check_parameters", "check_state")
 _NUMPY = {name: f"np.{name}" for name in ("exp", "log", "sqrt", "expm1", "maximum", "minimum", "sign")}
-_NUMPY |= {"select": "np.where", "stationary": "np.asarray"}
+_NUMPY |= {"select": "np.where", "held_fixed": "np.asarray"}
 """With only arrays to serve, these intrinsics need no names of their own."""
 
 
@@ -128,6 +128,19 @@ def _textbook_constants(lowered: Lowered) -> set[ir.Constant]:
     return set(sp.Tuple(REACH, LIMIT, *lowered.textbook.box or ()).atoms(ir.Constant))
 
 
+def _textbook_test(lowered: Lowered) -> str:
+    """Whether one price may take the textbook formula at once, in terms of `_c`, `_tau`, `t`, `_x1` and so on."""
+    if lowered.textbook is None or lowered.textbook.box is None:
+        return ""
+    text = Printer(False, "_c.").text
+    ranges = {"_tau": ("0.0", text(REACH))}
+    ranges |= {f"_x{i}": (text(low), text(high)) for i, (low, high) in enumerate(lowered.textbook.box, 1)}
+    tests = [f"{text(REACH)} > 0.0", f"not {text(ir.FITTED)}"]
+    tests += [f"type({name}) in _SCALARS" for name in ("t", *ranges)]
+    tests += ["not t", *(f"{low} <= {name} <= {high}" for name, (low, high) in ranges.items())]
+    return " and ".join(tests)
+
+
 def _loop(lowered: Lowered) -> dict[str, Any] | None:
     """The textbook formula for Numba, which cannot read attributes, and vectorises only what it can inline."""
     function = lowered.program.functions.get("textbook")
@@ -158,6 +171,8 @@ def _render(template: str, derivation: Derivation, lowered: Lowered, program: ir
             dated_shocks=[shock for shock in spec.shocks if shock.dates is not None],
             formulas=_formulas(program, only_arrays="only" in more),
             defined=program.functions,
+            has_differences="only" not in more and _uses(program, ir.exp_difference, ir.annuity),
+            textbook_is_safe=_textbook_test(lowered),
             needs_scipy=_uses(program, ir.erfcx),
             needs_cache=_uses(program, ir.solve, ir.variance),
             printed=Printer(spec.discrete, "_c.").text,

@@ -19,7 +19,7 @@ _conjugate = np.conjugate
 _maximum = np.maximum
 _minimum = np.minimum
 _select = np.where
-_stationary = np.asarray
+_held_fixed = np.asarray
 
 
 def _log1p(x: Any) -> Any:
@@ -79,7 +79,7 @@ _sqrt_of_floats = math.sqrt
 _expm1_of_floats = math.expm1
 _log1p_of_floats = math.log1p
 _power_of_floats = math.pow
-_stationary_of_floats = float
+_held_fixed_of_floats = float
 _all_of_floats = operator.truth
 
 
@@ -128,7 +128,7 @@ _log1p_of_duals = _with_slopes(_log1p, lambda _, y, x: 1 / (1 + x))
 _power_of_duals = _with_slopes(_power, lambda i, y, x, p: y * np.log(x + (x == 0)) if i else p * _power(x, p - 1))
 _erfcx_of_duals = _with_slopes(_erfcx, lambda _, y, x: 2 * x * y - 2 / math.sqrt(math.pi))
 _sign_of_duals = _with_slopes(np.sign, lambda *_: 0)
-_stationary_of_duals = _value
+_held_fixed_of_duals = _value
 
 
 def _select_of_duals(condition: Any, a: Any, b: Any) -> Any:
