@@ -304,7 +304,7 @@ def test_the_witness_confirms_a_random_spec_s_equations(derivation_of, kind, see
 
 
 @pytest.mark.parametrize("seed", range(ASKED or 1))
-@pytest.mark.parametrize("kind", KINDS if ASKED else [discrete, continuous])
+@pytest.mark.parametrize("kind", KINDS if ASKED else [continuous])
 def test_a_random_spec_passes_the_guard(tmp_path, kind, seed):
     """Unless they are asked for, the other kinds are left to the test above, which takes a tenth of the time."""
     path = tmp_path / "unseen.toml"
