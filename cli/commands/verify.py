@@ -243,6 +243,8 @@ def _report(verdicts: Sequence["Verdict"], explain: bool, noun: str) -> str:
     tally = ", ".join(f"{counts[key]} {key}" for key in _TALLIED if counts[key])
     if repeats := sum(bool(verdict.follows) and verdict.passed for verdict in verdicts):
         tally = tally.replace(" errata", f" errata (from {counts['errata'] - repeats} slips)")
+    if counts["errata"] == 1:
+        tally = tally.replace("1 errata", "1 erratum")
     failed = sum(not verdict.passed for verdict in verdicts)
     summary = f"{len(verdicts)} {noun}{'s' * (len(verdicts) != 1)}: {tally}"
     return "\n".join([*lines[1:], "", summary + f"; {failed} failed" * bool(failed and noun == "claim")])
