@@ -59,11 +59,15 @@ def _identities(reading: Reading) -> dict[str, str]:
 
 
 def _with_formulas(bare: Working, finding: Finding, statement: Statement, compared: Sequence[Comparison]) -> Working:
-    functions = _Functions({x.name for x in statement.ranges})
     left, right = specialise(statement)
     both = sp.Tuple(left, right)
-    is_at_rest = any(solution.time.is_infinite for solution in both.atoms(Solution))
-    has_formulas = not is_at_rest and not both.has(CappedPrice, Stability, sp.nan, sp.zoo)
+    running = {x for total in both.atoms(sp.Sum, sp.Integral) for x in total.variables}
+    functions = _Functions({x.name for x in (*statement.ranges, *running)})
+    solutions = both.atoms(Solution)
+    is_at_rest = any(solution.time.is_infinite for solution in solutions)
+    # Equations are written once, so they cannot change with the variable of a sum or an integral.
+    varies = any(value.free_symbols & running for solution in solutions for value in solution.values.values())
+    has_formulas = not (is_at_rest or varies or both.has(CappedPrice, Stability, sp.nan, sp.zoo))
     sides = [functions.text(side) for side in (left, right)]
     equations = tuple(functions.equations)
     steps = [step for equation in equations for step in _defining(equation)]

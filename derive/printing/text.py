@@ -1,5 +1,6 @@
 """Formulas as text in the language of claims."""
 
+import itertools
 from typing import Any
 
 import mpmath as mp
@@ -7,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
-from ..algebra.evaluation import Number
+from ..algebra.evaluation import Number, body_and_limits
 from ..quantities.calculus import Unknown
 
 
@@ -46,10 +47,14 @@ class Printer(StrPrinter):  # type: ignore[misc]
         return f"max(0, 1 - abs({self._print(first - second)}))"
 
     def _print_Sum(self, total: Any) -> str:
-        text = self._print(total.function)
-        for limits in total.limits:
-            text = f"{type(total).__name__.lower()}({text}, {self.stringify(limits, ', ')})"
-        return str(text)
+        """Its variable is renamed if it would capture another of the same name, as in the square of an integral."""
+        body, variable, low, high = body_and_limits(total)
+        taken = {symbol.name for symbol in total.free_symbols}
+        if variable.name in taken:
+            names = (f"{variable.name}{number}" for number in itertools.count(2))
+            renamed = sp.Dummy(next(name for name in names if name not in taken), **variable.assumptions0)
+            body, variable = body.xreplace({variable: renamed}), renamed
+        return f"{type(total).__name__.lower()}({self.stringify((body, variable, low, high), ', ')})"
 
     _print_Integral = _print_Sum
 

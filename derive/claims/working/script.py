@@ -78,7 +78,8 @@ def _claim(label: str, verdict: Verdict) -> _Claim:
             return _Writer(working).claim(title, verdict.verdict, max(DIGITS, shown + 10))
     except FormulaError:
         pass
-    return _Claim(title, verdict.verdict, "a side has no formula that is short enough, or is priced numerically")
+    omission = "a side has no formula that is short and simple enough, or is priced numerically"
+    return _Claim(title, verdict.verdict, omission)
 
 
 class _Writer:

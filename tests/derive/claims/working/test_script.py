@@ -42,3 +42,21 @@ def test_an_unknown_curve_goes_with_a_transform_whose_intercept_is_called_a(tmp_
     assert "a" in [equation.name for equation in verdict.working.equations]
     done = run(script([verdict]), tmp_path)
     assert (verdict.verdict, done.returncode, done.stderr) == ("proved", 0, "")
+
+
+def test_the_variables_of_nested_totals_are_told_apart(tmp_path):
+    # By parts, the integral of u W(u) is that of (T^2 - s^2)/2 dW(s), whose variance at T = 1 is 2/15.
+    verdict = verify_formula("merton", "variance(integral(u*r(u), u, 0, 1)) = 2*sigma^2/15")
+    one_point = replace(verdict, working=replace(verdict.working, points=verdict.working.points[:1]))
+    done = run(script([one_point]), tmp_path)
+    assert (verdict.verdict, done.returncode, done.stderr) == ("proved", 0, "")
+    assert "it holds" in done.stdout
+
+
+def test_equations_that_change_along_an_integral_are_not_repeated(tmp_path):
+    # In Ho and Lee's model a futures price is the forward price times exp(-sigma^2 (maturity - expiry) expiry^2/2).
+    claim = "integral(log(futures(1, 1 + u)*discount(1)/discount(1 + u)), u, 0, 1) = -sigma^2/4"
+    verdict = verify_formula("hjm_ho_lee", claim)
+    done = run(script([verdict]), tmp_path)
+    assert (verdict.verdict, done.returncode, done.stderr) == ("proved", 0, "")
+    assert "not repeated" in done.stdout
