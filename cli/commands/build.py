@@ -77,11 +77,12 @@ def command(
     # Many models are shared among the processes. A few are built in turn, and each guard's samples are shared.
     workers = workers or min(cores(), MAX_WORKERS)
     at_once = min(len(chosen) // 2, workers)
+    few = len(chosen) < 4
     work: Callable[[str], bool | Compiled] = partial(is_current, **options)
     if not check:
-        work = partial(build, **options, workers=workers if at_once < 2 else 1)
-    # The bar has a thread of its own, with which the guard could not fork.
-    bar = progress("checking" if check else "building", len(chosen)) if at_once > 1 else nullcontext(lambda _: None)
+        work = partial(build, **options, workers=workers if few else 1)
+    # The bar has a thread of its own, with which the guard of a few models could not fork.
+    bar = nullcontext(lambda _: None) if few else progress("checking" if check else "building", len(chosen))
     failed = False
     with pool(at_once) as each, bar as advance:
         for name, result in zip(names, each(partial(_attempt, work), chosen), strict=True):
