@@ -13,7 +13,7 @@ from ...instruments.european.book import Book
 from ...instruments.market_formulas import Options, warn_of_black
 from ...instruments.schedules import rates
 from ...instruments.valuation import simulations
-from ...protocol import Array, Model, is_gaussian
+from ...protocol import Array, Model, has_law_gradients, is_gaussian
 from ..search.unknowns import Point, differences, with_parameters
 from .terms import ON_ZEROS, QuoteTable, checked_terms, payment_times, require_priced, struck_quotes
 
@@ -65,7 +65,8 @@ class Market:
         slopes = np.full((len(self.quotes), len(names)), np.nan)
         # Unless the model is Gaussian, a gradient costs about a price for each parameter and state, wanted or not.
         few = 2 * len(names) < len(model.domains) + len(model.states)
-        if self._book and (is_gaussian(model) or not few):
+        # In a module from an earlier version it may cost an inversion for each option.
+        if self._book and (is_gaussian(model) or (has_law_gradients(model) and not few)):
             chosen = [list(model.domains).index(name) for name in names]
             slopes = np.add.reduceat(self._book.gradients(model)[:, chosen], self._first_legs)
         if (rest := ~np.isfinite(slopes).all(axis=1)).any():
