@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -29,6 +29,9 @@ class Chart:
     """Whether the model's values lie on a curve."""
     bands: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Shaded ranges by label, widest first, each with a column of lows and one of highs."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"bands": {}} | state)  # the first release pickled none
 
 
 def draw(title: str, charts: Sequence[Chart], path: str | os.PathLike[str] | None = None) -> "Figure":

@@ -141,23 +141,13 @@ class Filtered:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tables side by side as CSV, with headings such as `state:r` and `term_premium:10Y`."""
-        low, high = self.term_premium_band()
         tables = {
             "state": self.states,
             "state_error": self.state_errors,
             "yield": self.yields,
             "term_premium": self.term_premia,
-            "expected_rate": self.expected_rates,
-            "risk_neutral_yield": self.risk_neutral_yields,
-            "term_premium_low": low,
-            "term_premium_high": high,
-            "probability": self.regimes,
         }
-        if self._track.covariances.any() and not self._smoothed:
-            tables["smoothed_state"] = self.smoothed.states
-            tables["smoothed_state_error"] = self.smoothed.state_errors
-            tables["smoothed_term_premium"] = self.smoothed.term_premia
-            tables["smoothed_probability"] = self.smoothed.regimes
+        tables |= self._further_tables() if self._has_history else {}
         labels = {years: maturity_label(years) for years in maturities_of(self.yields)}
         joined = pd.concat([t.rename(columns=labels).add_prefix(f"{name}:") for name, t in tables.items()], axis=1)
         write_text(path, joined.to_csv(index_label="date", lineterminator="\n"))
@@ -167,6 +157,8 @@ class Filtered:
         return draw(f"{self._model.name}: expected rates and term premium", self.charts(maturity), path)
 
     def charts(self, maturity: float = 10) -> list[Chart]:
+        if not self._has_history:
+            return []
         years = min(maturities_of(self.yields), key=lambda years: abs(years - maturity))
         label = maturity_label(years)
         parts = {"model": self.yields[years], "expected short rate": self.expected_rates[years]}
@@ -187,6 +179,27 @@ class Filtered:
                 bands={"95% interval": 100 * band},
             ),
         ]
+
+    @property
+    def _has_history(self) -> bool:
+        """False if the first release pickled it, with four tables and nothing else."""
+        return "_history" in vars(self)
+
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        low, high = self.term_premium_band()
+        tables = {
+            "expected_rate": self.expected_rates,
+            "risk_neutral_yield": self.risk_neutral_yields,
+            "term_premium_low": low,
+            "term_premium_high": high,
+            "probability": self.regimes,
+        }
+        if self._track.covariances.any() and not self._smoothed:
+            tables["smoothed_state"] = self.smoothed.states
+            tables["smoothed_state_error"] = self.smoothed.state_errors
+            tables["smoothed_term_premium"] = self.smoothed.term_premia
+            tables["smoothed_probability"] = self.smoothed.regimes
+        return tables
 
     @cached_property
     def _premia(self) -> premia.Loadings:

@@ -1,7 +1,8 @@
 """A model and a panel of yields as a state-space system, and the Kalman filter's reading of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,10 @@ class Panel:
     """For each maturity, the name of its measurement error."""
     stationary: bool
     """Whether the filter starts from the stationary law. One search keeps to one choice, or its likelihood jumps."""
-    _latest: list[Model] = field(default_factory=list, init=False, repr=False)
+
+    @cached_property
+    def _latest(self) -> list[Model]:
+        return []
 
     def model_at(self, point: Point) -> Model:
         """The latest model is kept with what it has solved: derivatives are wanted where the filter has just run."""

@@ -37,6 +37,11 @@ class QuoteFit(Fit):
     _quotes: QuoteTable = field(kw_only=True)
     _given_state: Point = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state["_quotes"], pd.DataFrame):  # as earlier versions pickled them
+            vars(self)["_quotes"] = QuoteTable.of(state["_quotes"])
+
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         return Fit.plot(replace(self, _charts=_charts(self.comparison)), path)
 

@@ -1,0 +1,3 @@
+"""The path under which fits that were pickled by earlier versions name their charts."""
+
+from ..charts import Chart as Chart
