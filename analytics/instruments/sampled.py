@@ -19,6 +19,8 @@ from .valuation import Valuation
 MOST_VALUES = 2 * 10**8
 _FLOW_DEGREE = 5
 _FLOW_HEDGES = 6
+_MOST_FORESIGHT = 30
+"""For a fair gain, the square of its correlation with anything known beforehand, times the paths, is about 1."""
 
 
 class Block(NamedTuple):
@@ -104,10 +106,15 @@ class Sampled(ABC):
         These hold the flows themselves, in amounts that depend on what they are worth.
         """
         now, then = self.worth(date, payments, flows), self.worth(until, payments, flows)
-        gains = self.deflator(until) * then - self.deflator(date) * now
-        # Without volatility the gains are rounding errors, which a regression would magnify.
+        held = self.deflator(date) * now
+        gains = self.deflator(until) * then - held
+        # Without volatility the gains are rounding errors, or what is left of scaling the deflators to the curve, which
+        # is a fixed share of the holding. Neither is 0 on average, and a regression would magnify them.
         certain = gains.std() <= 1e-9 * np.abs(flows).sum()
-        return np.empty((0, len(gains))) if certain else polynomials(compress_tails(now[None]), 3) * gains
+        foreseen = len(gains) * (gains @ held) ** 2 > _MOST_FORESIGHT * (gains @ gains) * (held @ held)
+        if certain or foreseen:
+            return np.empty((0, len(gains)))
+        return np.asarray(polynomials(compress_tails(now[None]), 3) * gains)
 
 
 def sample(model: Model, state: State, chances: Array, payments: Array, paths: int, seed: int) -> Sampled:

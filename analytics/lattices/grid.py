@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -26,6 +26,8 @@ from .states import State, dynamics, segments
 _POLE = 2 + 2**0.5 * 1j
 _RESIDUE = 2 - 5 * 2**0.5 * 1j
 _FEWEST_STEPS = 16
+_LEAST_BLUR = 0.06
+"""The variance of a step, in squared cells, below which the step leaves a kink as sharp as it was."""
 
 
 @dataclass(frozen=True)
@@ -116,31 +118,54 @@ class _Differences:
         self._starts = list(terms)
         self._bands = [_generator(x, *each) for each in terms.values()]
         self._factored: tuple[int, float, Any] = (0, 0.0, None)
+        self._still_sharp = False
         first = int(np.clip(np.searchsorted(x, start) - 2, 0, len(x) - 4))
         self._nearest = slice(first, first + 4)
         near = x[self._nearest].tolist()
         self._cubic = np.array([math.prod([(start - b) / (a - b) for b in near if b != a]) for a in near])
 
     def roll(self, values: Array, start: float, end: float) -> Array:
-        steps = self._steps
+        for earlier, later in reversed(self._stretches(start, end)):
+            values = self._across(values, earlier, later, "N")
+        return values
+
+    def zero_prices(self, maturities: Array) -> Array:
+        """The transposed steps carry today's prices of the nodes forward, past all ascending `maturities` at once."""
+        state_prices = np.zeros((len(self.nodes), 1))
+        state_prices[self._nearest, 0] = self._cubic
+        prices = []
+        for start, end in pairwise([0.0, *maturities.tolist()]):
+            for earlier, later in self._stretches(start, end) if end > start else ():
+                state_prices = self._across(state_prices, earlier, later, "T")
+            prices.append(state_prices.sum())
+        return np.array(prices)
+
+    def _stretches(self, start: float, end: float) -> list[tuple[float, float]]:
         knots = [knot for knot in self._starts if start + 1e-9 < knot < end - 1e-9]
-        for later, earlier in pairwise([end, *knots[::-1], start]):
-            length = later - earlier
-            segment = bisect_left(self._starts, (later + earlier) / 2) - 1
-            count = pieces(length, steps.longest / steps.finer) if steps.american else steps.between(length)
-            step = length / count
-            if segment != self._factored[0] or abs(step - self._factored[1]) > 1e-10 * step:
-                below, centre, above = (band * (step / _RESIDUE) for band in self._bands[segment])
-                self._factored = segment, step, zgttrf(below, centre - _POLE / _RESIDUE, above)[:5]
-            for _ in range(count):
-                values = zgttrs(*self._factored[2], values)[0].real
+        return list(pairwise([start, *knots, end]))
+
+    def _across(self, values: Array, earlier: float, later: float, transpose: Literal["N", "T"]) -> Array:
+        """The steps between two dates with no knot between them, or the transposes of those steps."""
+        steps = self._steps
+        length = later - earlier
+        segment = bisect_left(self._starts, (later + earlier) / 2) - 1
+        count = pieces(length, steps.longest / steps.finer) if steps.american else steps.between(length)
+        step = length / count
+        if segment != self._factored[0] or abs(step - self._factored[1]) > 1e-10 * step:
+            below, centre, above = (band * (step / _RESIDUE) for band in self._bands[segment])
+            self._factored = segment, step, zgttrf(below, centre - _POLE / _RESIDUE, above)[:5]
+            blur = step * (self._bands[segment][0][:-1] + self._bands[segment][2][1:]).max()
+            self._still_sharp = steps.american and blur < _LEAST_BLUR
+        for _ in range(count):
+            values = zgttrs(*self._factored[2], values, transpose)[0].real
         return values
 
     def today(self, values: Array) -> Array:
         return np.asarray(self._cubic @ values[self._nearest])
 
     def larger(self, held: Array, exercised: Array) -> Array:
-        return smooth_maximum(held, exercised)
+        """The adjustment for a kink takes `held` to be smooth. Made on every step with no volatility, it would grow."""
+        return np.maximum(held, exercised) if self._still_sharp else smooth_maximum(held, exercised)
 
     def divide(self, length: float) -> Array:
         return np.linspace(0, length, self._steps.between(length), endpoint=False)

@@ -17,6 +17,8 @@ _BATCH_CELLS = 50_000
 def zero_prices(lattice: Lattice, model: Model, maturities: Array) -> Array:
     """The lattice's own prices of zeros with ascending `maturities`."""
     starts, count = np.append(0, maturities[:-1]), len(lattice.nodes)
+    if knots_of(model) and hasattr(lattice, "zero_prices"):
+        return np.asarray(lattice.zero_prices(maturities))
     if knots_of(model):
         values = np.empty((count, 0))
         for start, end in zip(starts[::-1], maturities[::-1], strict=True):

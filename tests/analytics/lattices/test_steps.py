@@ -101,3 +101,29 @@ def test_a_square_root_rate_with_steps(tmp_path):
     fitted = fit_quotes(model, quotes).model
     found = [swaption_volatility(fitted, times[first:], quote="normal") for first in range(3)]
     assert found == pytest.approx(quotes["normal_volatility"], abs=1e-9)
+
+
+def _best_date_known_at_one(times, dates, strike):
+    """A receiver, where sigma is 2% for a year and then 0: a mean over one normal, under the forward measure."""
+    kappa, rate = 0.05, 0.03
+    variance = 0.02**2 * -np.expm1(-2 * kappa) / (2 * kappa)
+    normals = np.linspace(-8, 8, 2001)
+
+    def zeros(maturities):
+        loadings = -np.expm1(-kappa * (maturities[:, None] - 1)) / kappa
+        return np.exp(-rate * maturities[:, None] - loadings * normals * variance**0.5 - loadings**2 * variance / 2)
+
+    coupons = strike * np.diff(times)[:, None] * zeros(times[1:])
+    accrued = strike * (dates - times[np.searchsorted(times, dates, "right") - 1])
+    gains = (times[1:] > dates[:, None]) @ coupons + zeros(times[-1:]) - (1 + accrued[:, None]) * zeros(dates)
+    return np.average(gains.max(axis=0, initial=0), weights=np.exp(-(normals**2) / 2))
+
+
+@pytest.mark.parametrize("sigma", [0, 1e-8])
+def test_early_exercise_where_the_volatility_stops(sigma):
+    model = hull_white.Model(kappa=0.05, sigma=[0.02, sigma], sigma_knots=[1], curve=0.03)
+    quarters = np.arange(1, 8.1, 0.25)
+    simulated = swaption(model, quarters, 0.035, "receiver", quarters[:-1], method=MonteCarlo(4096))
+    assert simulated == pytest.approx(_best_date_known_at_one(quarters, quarters[:-1], 0.035), abs=6e-4)
+    american = swaption(model, TIMES, 0.035, "receiver", "american", method=Grid(200, 101))
+    assert american == pytest.approx(_best_date_known_at_one(TIMES, np.linspace(1, 7, 601), 0.035), abs=1e-5)
