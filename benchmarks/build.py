@@ -58,12 +58,13 @@ def main() -> None:
     for kind, model in ONE_FACTOR.items():
         report(f"one factor {kind}", seconds(str(model)), "at most 6")
     report("two factors with marked jumps", seconds(str(SPECS / "marks.toml")))
+    report("long-run risk", seconds(str(Path(__file__).with_name("long_run_risk.toml"))), "at most 15")
     if find_spec("numba"):
         report("vasicek with --backend numba", seconds("vasicek", "--backend", "numba"))
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "five_factors.toml")
         spec.write_text(gaussian_spec(5), "utf-8")
-        report("five correlated Gaussian factors", seconds(str(spec)), "at most 16.5")
+        report("five correlated Gaussian factors", seconds(str(spec)), "under 60")
     report("the whole catalogue", seconds("--shared-runtime"), "about 120 on two cores")
 
 

@@ -581,6 +581,9 @@ def _accumulate(c: Any, function: Callable[..., Any], low: Any, high: Any, *rest
     return np.reshape([np.bincount(owner, row, len(low)) for row in values], (len(values), *arrays[0].shape))
 
 
+_GRID_BLOCK = 12 * _BLOCK
+
+
 def _is_grid(dates: Sequence[Array], state: Sequence[Array]) -> bool:
     """Whether it is a large one, with the long axes of the dates all before or all after those of the states."""
     times, states = np.broadcast(*dates), np.broadcast(*state)
@@ -589,29 +592,35 @@ def _is_grid(dates: Sequence[Array], state: Sequence[Array]) -> bool:
 
 
 def _grid(rows: Array, basis: Sequence[Array], finish: Callable[[Array, Array], Any] | None = None) -> Array:
-    """rows[0] + Σ rows[i]·basis[i]; or what finish(those, out) makes of them.
-
-    It then goes in blocks, through one buffer that stays in the cache, so that the result's memory is touched once.
-    """
+    """rows[0] + Σ rows[i]·basis[i]; or what finish(those, out) makes of them."""
     shape = np.broadcast(*basis).shape
     points, flat = np.empty((len(rows), *shape)), rows.reshape(len(rows), -1)
     for index, values in enumerate((1, *basis)):
         points[index] = values
     points = points.reshape(len(rows), -1)
     left, right = (points.T, flat) if _leads(shape, rows.shape[1:]) else (flat.T, points)
-    if finish is None:
-        out = left @ right
-    else:
-        out = np.empty((len(left), right.shape[1]))
-        width = min(right.shape[1], 6 * _BLOCK)
-        height = 6 * _BLOCK // width
-        buffer = np.empty(min(height, len(left)) * width)
-        for top, side in itertools.product(range(0, len(left), height), range(0, right.shape[1], width)):
-            target = out[top : top + height, side : side + width]
-            block = buffer[: target.size].reshape(target.shape)
-            finish(np.matmul(left[top : top + height], right[:, side : side + width], out=block), target)
+    out = left @ right if finish is None else _finished_product(left, right, finish)
     bounded = np.vdot(flat, flat) + np.vdot(points, points) < 1e300  # so no NaN can have come of it
     return (out if bounded else _without_nan(out)).reshape(np.broadcast_shapes(rows.shape[1:], shape))
+
+
+def _finished_product(left: Array, right: Array, finish: Callable[[Array, Array], Any]) -> Array:
+    """A block at a time. Each product goes where the last block will, which so stays in the cache and costs no memory.
+
+    A block is some whole rows, or a part of one. The first is the one that may be short.
+    """
+    out = np.empty((len(left), right.shape[1]))
+    width = min(out.shape[1], _GRID_BLOCK)
+    height = min(len(out), _GRID_BLOCK // width)
+    last = out[-height:, -width:]
+    for down, across in itertools.product(_spans(len(out), height), _spans(out.shape[1], width)):
+        target = out[down, across]
+        finish(np.matmul(left[down], right[:, across], out=last[: len(target), : target.shape[1]]), target)
+    return out
+
+
+def _spans(length: int, most: int) -> list[slice]:
+    return [slice(max(end - most, 0), end) for end in reversed(range(length, 0, -most))]
 
 
 def _leads(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
@@ -2534,7 +2543,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "49647ea5dde7"
+_EDITION = "baab79d5bc5b"
 
 
 class _Model:

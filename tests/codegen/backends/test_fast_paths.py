@@ -246,7 +246,7 @@ def test_one_option_checks_its_terms(terms, keywords, message):
         vasicek.Model(curve=0.03).zero_option(*terms, **keywords)
 
 
-@pytest.mark.parametrize("shape", [(9, 70_000), (70_000, 9), (700, 130)])
+@pytest.mark.parametrize("shape", [(8, 110_000), (110_000, 8), (700, 300), (90, 100)])
 @pytest.mark.parametrize("states_first", [True, False])
 def test_a_grid_of_any_shape_is_its_prices_one_by_one(shape, states_first):
     years, rates = np.linspace(0, 30, shape[0]), np.linspace(-0.02, 0.1, shape[1])
