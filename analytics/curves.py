@@ -6,6 +6,7 @@ are linear in the nodes' values, which lets one Newton iteration bootstrap eithe
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -204,13 +205,19 @@ class Curve:
         rows = np.vstack([(0, *self.times), np.zeros((4 - len(pieces), pieces.shape[1])), pieces])
         return list(rows.T.tolist())
 
-    def _one_exponent(self, tau: float) -> float:
-        """-log P at one valid time. Generated pricers that find this name call it, and `_exponent` on arrays."""
+    @cached_property
+    def _one_exponent(self) -> Callable[[float], float]:
+        """-log P at one valid time. Generated pricers look for this name, to spare an `exp` and a `log`."""
         if self.spread:
-            return float(self._exponent(np.asarray(tau, float)))
-        start, a, b, c, d = self._cubics[bisect_right(self.times, tau)]
-        x = tau - start
-        return ((a * x + b) * x + c) * x + d
+            return lambda tau: float(self._exponent(np.asarray(tau, float)))
+        times, cubics = self.times, self._cubics
+
+        def exponent(tau: float) -> float:
+            start, a, b, c, d = cubics[bisect_right(times, tau)]
+            x = tau - start
+            return ((a * x + b) * x + c) * x + d if a or b else c * x + d
+
+        return exponent
 
     def _exponent(self, tau: Array) -> Array:
         exponent: Array = self._interpolant(tau)

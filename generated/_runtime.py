@@ -166,7 +166,8 @@ class _Constants:
         self.kind = type(model)
         self.curve = model.curve
         self.fitted = model.curve is not None
-        self.curves_own_exponent = vars(type(model.curve)).get("_one_exponent")  # a subclass may have other prices
+        is_own_curve = self.fitted and "_one_exponent" in vars(type(model.curve))  # a subclass may have other prices
+        self.curves_own_exponent = model.curve._one_exponent if is_own_curve else None
         self.knotted = False
         self.reach = -1.0  # until the textbook formula has its constants
         self.cache: dict[Any, Any] = {}
@@ -1559,11 +1560,11 @@ def _curve_exponent_of_floats(c: Any, t: float, tau: float) -> float:
 
     Years reach a curve as floats, or one that fills an array like its argument would round its values.
     """
+    if own := c.curves_own_exponent:
+        return own(t + tau) - own(t) if t else own(tau)  # type: ignore[no-any-return]
     curve = c.curve
     if type(curve) is float:
         return curve * tau
-    if own := c.curves_own_exponent:
-        return own(curve, t + tau) - own(curve, t) if t else own(curve, tau)  # type: ignore[no-any-return]
     date = t if c.kind.time == "discrete" else t + 0.0
     try:
         if not date and "starts_at_one" in c.cache:
@@ -2543,7 +2544,7 @@ def _with_increments(motion: _Motion, increments: _Motion) -> _Motion:
     return _Motion(motion.normals + increments.normals, run)
 
 
-_EDITION = "baab79d5bc5b"
+_EDITION = "ddd7d4caa698"
 
 
 class _Model:

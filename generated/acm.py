@@ -877,7 +877,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3", "X4", "X5")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="baab79d5bc5b"):
+class Model(_Affine, formulas=_FORMULAS, edition="ddd7d4caa698"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): the short rate where the factors are 0

@@ -430,7 +430,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "Sigma": ("Sigma1_1", "", "", "", "Sigma2_2", "", "", "", "Sigma3_3"), "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="baab79d5bc5b"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="ddd7d4caa698"):
     """The model at one set of parameters.
 
     lambda_ in (0, inf): Nelson and Siegel's rate of decay

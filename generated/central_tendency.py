@@ -349,7 +349,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="baab79d5bc5b"):
+class Model(_Affine, formulas=_FORMULAS, edition="ddd7d4caa698"):
     """The model at one set of parameters.
 
     phi1 in [0, 1]: persistence of z1

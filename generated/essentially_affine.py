@@ -411,7 +411,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "X": ("X1", "X2", "X3")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="baab79d5bc5b"):
+class Model(_Affine, _Continuous, formulas=_FORMULAS, edition="ddd7d4caa698"):
     """The model at one set of parameters.
 
     delta0 in (-inf, inf): mean of the short rate

@@ -393,7 +393,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
 
 @_with_steps
 @dataclass(frozen=True, kw_only=True)
-class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="baab79d5bc5b"):
+class Model(_Stepped, _Affine, _UnitByFormula, formulas=_FORMULAS, edition="ddd7d4caa698"):
     """The model at one set of parameters.
 
     kappa in (-inf, inf): speed of mean reversion

@@ -481,7 +481,7 @@ _FORMULAS = globals().copy()  # the functions above, which the class runs on arr
     "P": ("", "P1_2", "P2_1", "")
 })
 @dataclass(frozen=True, kw_only=True)
-class Model(_Affine, formulas=_FORMULAS, edition="baab79d5bc5b"):
+class Model(_Affine, formulas=_FORMULAS, edition="ddd7d4caa698"):
     """The model at one set of parameters.
 
     mu1 in (-inf, inf): intercept in each regime

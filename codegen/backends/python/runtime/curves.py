@@ -94,11 +94,11 @@ def _curve_exponent_of_floats(c: Any, t: float, tau: float) -> float:
 
     Years reach a curve as floats, or one that fills an array like its argument would round its values.
     """
+    if own := c.curves_own_exponent:
+        return own(t + tau) - own(t) if t else own(tau)  # type: ignore[no-any-return]
     curve = c.curve
     if type(curve) is float:
         return curve * tau
-    if own := c.curves_own_exponent:
-        return own(curve, t + tau) - own(curve, t) if t else own(curve, tau)  # type: ignore[no-any-return]
     date = t if c.kind.time == "discrete" else t + 0.0
     try:
         if not date and "starts_at_one" in c.cache:

@@ -28,7 +28,8 @@ class _Constants:
         self.kind = type(model)
         self.curve = model.curve
         self.fitted = model.curve is not None
-        self.curves_own_exponent = vars(type(model.curve)).get("_one_exponent")  # a subclass may have other prices
+        is_own_curve = self.fitted and "_one_exponent" in vars(type(model.curve))  # a subclass may have other prices
+        self.curves_own_exponent = model.curve._one_exponent if is_own_curve else None
         self.knotted = False
         self.reach = -1.0  # until the textbook formula has its constants
         self.cache: dict[Any, Any] = {}
