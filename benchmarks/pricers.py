@@ -74,7 +74,7 @@ def grids() -> None:
     floor = partial(np.exp, -YEARS * RATES)
     for name, model in MODELS.items():
         ours, bare = best_times(pricing(model, np.linspace(0.3, 30, 100), RATES[:10_000, None]), floor, rounds=25)
-        report(f"  {name}", ours / bare, "at most 1.5")
+        report(f"  {name}", ours / bare)
 
 
 def grids_by_hand() -> None:
