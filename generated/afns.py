@@ -123,7 +123,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 
 def _textbook_constants(c: Any) -> Any:
-    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    """Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."""
     c.total = 2 * c.Sigma2_2_squared + 5 * c.Sigma3_3**2
     c.of_e_squared = c.total / (8 * c.lambda_**3)
     c.of_tau_squared = c.Sigma3_3**2 / (4 * c.lambda_)

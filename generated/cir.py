@@ -105,7 +105,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 
 def _textbook_constants(c: Any) -> Any:
-    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    """Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."""
     c.bend = c.rise / c.gamma
     c.of_log = 2 * c.kappa * c.theta / c.sigma**2
     c.long_yield = c.kappa * c.theta / c.fall

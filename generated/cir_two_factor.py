@@ -151,7 +151,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 
 def _textbook_constants(c: Any) -> Any:
-    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    """Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."""
     c.bend1 = c.rise1 / c.gamma1
     c.bend2 = c.rise2 / c.gamma2
     c.of_log1 = 2 * c.kappa1 * c.theta1 / c.sigma1**2

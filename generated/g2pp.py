@@ -101,7 +101,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 
 def _textbook_constants(c: Any) -> Any:
-    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    """Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."""
     c.of_e_squared = c.eta_squared / (4 * c.b**3)
     c.of_e2_squared = c.sigma_squared / (4 * c.a**3)
     c.of_e = -c.eta * (c.a * c.eta + c.b * c.eta + 2 * c.b * c.rho * c.sigma) / (2 * c.b**3 * (c.a + c.b))

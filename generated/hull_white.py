@@ -83,7 +83,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 
 def _textbook_constants(c: Any) -> Any:
-    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    """Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."""
     c.of_e_squared = c.sigma_squared / (4 * c.kappa**3)
     c.of_e = -c.sigma_squared / (2 * c.kappa**3)
     c.long_yield = 0.03 - c.sigma_squared / (2 * c.kappa**2)

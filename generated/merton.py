@@ -76,7 +76,7 @@ def _slopes(c: Any, tau: Any) -> Any:
 
 
 def _textbook_constants(c: Any) -> Any:
-    """Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."""
+    """Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."""
     c.of_tau_squared = c.mu / 2 - c.lambda_ * c.sigma / 2
     c.of_tau_cubed = -c.sigma_squared / 6
     c.yearly_size = 64 * abs(c.mu) + 16384 * abs(c.of_tau_cubed) + 64 * c.sigma * abs(c.lambda_)

@@ -55,7 +55,7 @@ class Printer(Infix):
 
     def textbook_constants(self, steps: Sequence[Assign]) -> str:
         lines = [f"{self.text(step.target)} = {self.text(step.value, CHOICE)}" for step in steps]
-        about = "Adds those of `_textbook`. The sizes of its terms, which cancel, fix its `reach` and `limit`."
+        about = "Adds the constants of `_textbook`. Its terms cancel, so their sizes fix its `reach` and `limit`."
         return _definition("_textbook_constants(c: Any)", about, lines)
 
     def function(self, function: Function) -> str:
